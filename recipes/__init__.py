@@ -1,0 +1,1 @@
+"""Benchmarks, experiments and training recipes. Run one with `python -m recipes.NAME`."""

@@ -1,0 +1,51 @@
+"""From audio files to text with a grammar, beside PocketSphinx."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import soundfile
+
+import wfst_asr
+from recipes import corpora
+from recipes.bench.peer import Peer
+from recipes.common import Report, percent, race
+
+
+def coffee(folder: Path, report: Report) -> None:
+    text = (folder / "coffee" / "coffee.gram").read_text()
+    grammar = wfst_asr.load_grammar(text)
+
+    def slots(sentence: str) -> object:
+        parse = grammar.parse(sentence)
+        return parse and parse.slots
+
+    _compare("Coffee orders", text, corpora.coffee(folder), slots, report)
+
+
+def commands(folder: Path, report: Report) -> None:
+    grammar = corpora.word_grammar(corpora.COMMAND_WORDS)
+    _compare("Ten commands", grammar, corpora.commands(folder), str, report)
+
+
+def _compare(
+    title: str,
+    grammar: str,
+    items: list[corpora.Item],
+    meaning: Callable[[str], object],
+    report: Report,
+) -> None:
+    ours = wfst_asr.Recognizer(grammar)
+    systems: dict[str, Callable[[Path], str]] = {
+        "PocketSphinx": Peer(grammar).recognize,
+        "wfst-asr": lambda path: ours.recognize(path).text,
+    }
+    race(systems, [items[0].path])  # loads torch
+    texts, seconds = race(systems, [item.path for item in items])
+    audio = sum(soundfile.info(item.path).duration for item in items)
+    rows = []
+    for name in systems:
+        right = [meaning(text) == item.truth for text, item in zip(texts[name], items, strict=True)]
+        speed = f"{seconds[name] / audio:.4f}", f"{seconds['PocketSphinx'] / seconds[name]:.1f}x"
+        rows.append([name, percent(right), percent(corpora.held_out(right)), *speed])
+    header = ["system", "right", "held-out half", "CPU s per audio s", "speed-up"]
+    report.table(f"{title} ({len(items)} files)", header, rows)

@@ -1,0 +1,22 @@
+"""PocketSphinx, set up as its users would for speed."""
+
+import re
+from pathlib import Path
+
+import pocketsphinx
+import soundfile
+
+
+class Peer:
+    def __init__(self, grammar: str) -> None:
+        self._decoder = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL")
+        self._decoder.add_jsgf_string("grammar", re.sub(r"\{.*?\}", "", grammar))
+        self._decoder.activate_search("grammar")
+
+    def recognize(self, path: Path) -> str:
+        samples, _ = soundfile.read(path, dtype="int16")
+        self._decoder.start_utt()
+        self._decoder.process_raw(samples.tobytes(), full_utt=True)
+        self._decoder.end_utt()
+        found = self._decoder.hyp()
+        return found.hypstr if found else ""

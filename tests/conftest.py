@@ -1,0 +1,83 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import wfst_asr
+from recipes.corpora import default_folder
+from wfst_asr.cli import cli, use_one_thread
+
+use_one_thread()
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    if not (default_folder() / "coffee").is_dir():
+        pytest.skip("the speech corpora are absent; set WFST_ASR_CORPORA")
+    return default_folder()
+
+
+@pytest.fixture(scope="session")
+def sphinx_data():
+    folder = Path("/usr/share/pocketsphinx/test/data")
+    if not folder.is_dir():
+        pytest.skip("Debian's pocketsphinx-testdata is not installed")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model():
+    return wfst_asr.Model.load()
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """Synthetic speech: "please call the doctor at the office"."""
+    return ROOT / "grammars" / "demo.flac"
+
+
+@pytest.fixture(scope="session")
+def dialling():
+    return ROOT / "grammars" / "voice-dialling.gram"
+
+
+@pytest.fixture(scope="session")
+def recognizer(dialling, model):
+    return wfst_asr.Recognizer(dialling, model)
+
+
+@pytest.fixture
+def run():
+    """Runs the command line in this process. A traceback fails the test."""
+
+    def run(*arguments, **options):
+        return CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False, **options)
+
+    return run
+
+
+@pytest.fixture
+def python():
+    """Runs Python in a process of its own and returns what it printed."""
+
+    def python(*arguments):
+        command = [sys.executable, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=240)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return python
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

@@ -1,0 +1,56 @@
+"""Speech recognition with lazily composed weighted finite-state transducers.
+
+The names listed here are the public interface. They are imported on first use, so that the
+command line can limit threads before numpy loads.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wfst_asr.acoustic.model import Model as Model
+    from wfst_asr.acoustic.scorer import Scorer as Scorer
+    from wfst_asr.corpus.error_rate import ErrorRate as ErrorRate
+    from wfst_asr.corpus.error_rate import error_rate as error_rate
+    from wfst_asr.errors import InputError as InputError
+    from wfst_asr.frontend.stages import FrontEnd as FrontEnd
+    from wfst_asr.grammar.formats import load_grammar as load_grammar
+    from wfst_asr.grammar.grammar import Grammar as Grammar
+    from wfst_asr.grammar.meaning import Parse as Parse
+    from wfst_asr.grammar.openfst import Machine as Machine
+    from wfst_asr.recognizer.recognizer import Recognizer as Recognizer
+    from wfst_asr.search.options import Duration as Duration
+    from wfst_asr.search.options import SearchOptions as SearchOptions
+    from wfst_asr.search.result import Hypothesis as Hypothesis
+    from wfst_asr.search.result import Phone as Phone
+    from wfst_asr.search.result import Result as Result
+    from wfst_asr.search.result import Word as Word
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "acoustic.model": "Model",
+    "acoustic.scorer": "Scorer",
+    "corpus.error_rate": "ErrorRate error_rate",
+    "errors": "InputError",
+    "frontend.stages": "FrontEnd",
+    "grammar.formats": "load_grammar",
+    "grammar.grammar": "Grammar",
+    "grammar.meaning": "Parse",
+    "grammar.openfst": "Machine",
+    "recognizer.recognizer": "Recognizer",
+    "search.options": "Duration SearchOptions",
+    "search.result": "Hypothesis Phone Result Word",
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_MODULE_OF)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'wfst_asr' has no attribute '{name}'")
+        return getattr(importlib.import_module(f"wfst_asr.{_MODULE_OF[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,79 @@
+"""The native core. The headers in `_core/` state each algorithm's meaning and cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+class Machine:
+    def start(self) -> int: ...
+    def final_weight(self, state: int, /) -> float: ...
+    def arcs(self, state: int, /) -> list[tuple[int, int, float, int]]: ...
+    @property
+    def cache_bytes(self) -> int: ...
+    def write_out(self, max_states: int, /) -> tuple[bytes, bytes, bytes] | None: ...
+
+class StoredMachine(Machine):
+    def __init__(
+        self, start: int, finals: np.ndarray, offsets: np.ndarray, arcs: np.ndarray, /
+    ) -> None: ...
+
+class LazyMachine(Machine):
+    @property
+    def expansions(self) -> int: ...
+
+class PythonMachine(LazyMachine):
+    def __init__(self, source: object, /) -> None: ...
+
+class Composition(LazyMachine):
+    def __init__(self, left: Machine, right: Machine, /) -> None: ...
+
+class Forest:
+    def __init__(self, machine: StoredMachine, /) -> None: ...
+
+class LookAheadComposition(LazyMachine):
+    def __init__(self, left: Forest, right: Machine, leading_links: bool = True) -> None: ...
+
+class RuleStack(LazyMachine):
+    def __init__(
+        self,
+        machines: Sequence[Machine],
+        offsets: Sequence[int],
+        actions: np.ndarray,
+        max_depth: int,
+        /,
+    ) -> None: ...
+
+class HmmSet:
+    def __init__(
+        self,
+        offsets: np.ndarray,
+        tied: np.ndarray,
+        costs: np.ndarray,
+        phones: np.ndarray,
+        insertion: Sequence[float],
+        duration: Sequence[Sequence[float]],
+        /,
+    ) -> None: ...
+
+class Decoder:
+    @staticmethod
+    def create(
+        network: Machine,
+        hmms: HmmSet,
+        roles: np.ndarray,
+        beam: float,
+        max_active: int,
+        acoustic_scale: float,
+        nbest: int,
+        lattice_beam: float,
+        cache_bytes: int,
+    ) -> Decoder: ...
+    def restart(self) -> None: ...
+    def advance(self, scores: np.ndarray, columns: np.ndarray, /) -> None: ...
+    def best(self) -> list[tuple[float, bool, bytes]]: ...
+    def lattice(self) -> bytes: ...
+    def activity(self) -> bytes: ...
+
+class NoiseSuppressor:
+    def __init__(self, bands: int, /) -> None: ...
+    def apply(self, powers: np.ndarray) -> None: ...

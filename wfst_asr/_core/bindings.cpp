@@ -1,0 +1,180 @@
+// The Python face of the core; _core.pyi describes it. Long calls release the GIL.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/shared_ptr.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/unique_ptr.h>
+#include <nanobind/stl/vector.h>
+
+#include "decoder.h"
+#include "look_ahead.h"
+#include "noise_suppressor.h"
+#include "rule_stack.h"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+using namespace wfst;
+
+namespace {
+
+template <class T>
+using Vector = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+template <class T, int columns = -1>
+using Matrix = nb::ndarray<T, nb::shape<-1, columns>, nb::c_contig, nb::device::cpu>;
+using ArcTuple = std::tuple<Label, Label, float, State>;
+using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+
+template <class T>
+Span<T> span(const Vector<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+template <class T>
+std::vector<T> copied(const Vector<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+// The bytes of a vector, for numpy to view with the right dtype.
+template <class T>
+nb::bytes raw(const std::vector<T>& items) {
+  return nb::bytes(items.data(), items.size() * sizeof(T));
+}
+
+// A machine written in Python. Its states are the integers that it chooses.
+class PythonMachine : public LazyMachine {
+ public:
+  explicit PythonMachine(nb::object source) : source_(std::move(source)) {}
+
+ private:
+  std::optional<Key> start_key() override {
+    nb::gil_scoped_acquire gil;
+    return Key{nb::cast<State>(source_.attr("start")()), 0, 0};
+  }
+  float final_of(Key key) override {
+    nb::gil_scoped_acquire gil;
+    const float weight = nb::cast<float>(source_.attr("final_weight")(key.a));
+    require(is_cost(weight), "a final weight is NaN or minus infinity");
+    return weight;
+  }
+  void expand(Key key, std::vector<Move>& moves) override {
+    nb::gil_scoped_acquire gil;
+    for (nb::handle item : source_.attr("arcs")(key.a)) {
+      const auto [input, output, weight, next] = nb::cast<ArcTuple>(item);
+      require(input >= 0 && output >= 0 && is_cost(weight), "an arc has a bad label or weight");
+      moves.push_back({input, output, weight, {next, 0, 0}});
+    }
+  }
+  size_t operand_bytes() const override { return 0; }
+  void forget_operands(std::vector<Key>&) override {}
+
+  nb::object source_;
+};
+
+void bind_machines(nb::module_& m) {
+  nb::class_<Machine>(m, "Machine")
+      .def("start", &Machine::start)
+      .def("final_weight", &Machine::final_weight)
+      .def("arcs",
+           [](Machine& self, State state) {
+             std::vector<ArcTuple> arcs;
+             for (const Arc& a : self.arcs(state)) arcs.emplace_back(a.input, a.output, a.weight, a.next);
+             return arcs;
+           })
+      .def_prop_ro("cache_bytes", &Machine::cache_bytes)
+      .def("write_out", [](Machine& self, size_t max_states) -> nb::object {
+        std::optional<Expansion> all;
+        {
+          nb::gil_scoped_release released;
+          all = write_out(self, max_states);
+        }
+        if (!all) return nb::none();
+        return nb::make_tuple(raw(all->finals), raw(all->offsets), raw(all->arcs));
+      });
+
+  nb::class_<StoredMachine, Machine>(m, "StoredMachine")
+      .def("__init__", [](StoredMachine* self, State start, Vector<float> finals,
+                          Vector<int64_t> offsets, Matrix<const int32_t, 4> arcs) {
+        const Arc* first = reinterpret_cast<const Arc*>(arcs.data());
+        auto owner = std::make_shared<std::tuple<decltype(finals), decltype(offsets), decltype(arcs)>>(
+            finals, offsets, arcs);
+        new (self) StoredMachine(start, span(finals), span(offsets), {first, first + arcs.shape(0)},
+                                 std::move(owner));
+      });
+
+  nb::class_<LazyMachine, Machine>(m, "LazyMachine")
+      .def_prop_ro("expansions", &LazyMachine::expansions);
+  nb::class_<PythonMachine, LazyMachine>(m, "PythonMachine").def(nb::init<nb::object>());
+  nb::class_<Composition, LazyMachine>(m, "Composition").def(nb::init<MachinePtr, MachinePtr>());
+  nb::class_<Forest>(m, "Forest").def(nb::init<std::shared_ptr<StoredMachine>>());
+  nb::class_<LookAheadComposition, LazyMachine>(m, "LookAheadComposition")
+      .def(nb::init<std::shared_ptr<Forest>, MachinePtr, bool>(), "left"_a, "right"_a,
+           "leading_links"_a = true);
+  nb::class_<RuleStack, LazyMachine>(m, "RuleStack")
+      .def("__init__", [](RuleStack* self, std::vector<MachinePtr> machines,
+                          std::vector<Label> offsets, Vector<int32_t> actions, int32_t max_depth) {
+        new (self) RuleStack(std::move(machines), std::move(offsets), copied(actions), max_depth);
+      });
+}
+
+void bind_search(nb::module_& m) {
+  nb::class_<HmmSet>(m, "HmmSet")
+      .def("__init__", [](HmmSet* self, Vector<int32_t> offsets, Vector<int32_t> tied,
+                          Matrix<const float, 3> costs, Vector<int32_t> phones,
+                          std::vector<float> insertion, std::vector<std::vector<float>> duration) {
+        require(costs.shape(0) == tied.size(), "each HMM state needs one row of transitions");
+        require(insertion.size() == duration.size(), "each phone needs both penalties");
+        std::vector<HmmState> states;
+        for (size_t i = 0; i < tied.size(); ++i)
+          states.push_back({tied(i), costs(i, 0), costs(i, 1), costs(i, 2)});
+        std::vector<Penalties> penalties;
+        for (size_t i = 0; i < insertion.size(); ++i) penalties.push_back({insertion[i], duration[i]});
+        new (self) HmmSet(span(offsets), std::move(states), span(phones), std::move(penalties));
+      });
+
+  nb::class_<Decoder>(m, "Decoder")
+      .def_static(
+          "create",
+          [](MachinePtr network, std::shared_ptr<HmmSet> hmms, Vector<uint8_t> roles, float beam,
+             int32_t max_active, float acoustic_scale, int32_t nbest, float lattice_beam,
+             size_t cache_bytes) {
+            return Decoder::create(network, hmms, copied(roles),
+                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, cache_bytes});
+          },
+          "network"_a, "hmms"_a, "roles"_a, "beam"_a, "max_active"_a, "acoustic_scale"_a, "nbest"_a,
+          "lattice_beam"_a, "cache_bytes"_a)
+      .def("restart", &Decoder::restart, WithoutGil())
+      .def(
+          "advance",
+          [](Decoder& self, const Matrix<const float>& scores, const Vector<int32_t>& columns) {
+            require(scores.shape(1) == columns.size(), "each column of scores needs a tied state");
+            self.advance(scores.data(), scores.shape(0), span(columns));
+          },
+          WithoutGil())
+      .def("best",
+           [](Decoder& self) {
+             nb::list result;
+             for (const Hypothesis& found : self.best())
+               result.append(nb::make_tuple(found.cost, found.complete, raw(found.steps)));
+             return result;
+           })
+      .def("lattice", [](Decoder& self) { return raw(self.lattice()); })
+      .def("activity", [](Decoder& self) { return raw(self.activity()); });
+}
+
+}  // namespace
+
+NB_MODULE(_core, m) {
+  static_assert(sizeof(Arc) == 16 && sizeof(Step) == 40, "Python views these as numpy records");
+  bind_machines(m);
+  bind_search(m);
+  nb::class_<NoiseSuppressor>(m, "NoiseSuppressor")
+      .def(nb::init<size_t>())
+      .def(
+          "apply",
+          [](NoiseSuppressor& self, const Matrix<float>& powers) {
+            require(powers.shape(1) == self.bands(), "the number of bands has changed");
+            for (size_t t = 0; t < powers.shape(0); ++t) self.apply(powers.data() + t * self.bands());
+          },
+          "powers"_a.noconvert(), WithoutGil());
+}

@@ -1,0 +1,375 @@
+#include "decoder.h"
+
+#include "frame_index.h"
+#include "token_holders.h"
+
+namespace wfst {
+namespace {
+
+template <class Policy>
+class TokenPassing : public Decoder {
+ public:
+  template <class MakePolicy>
+  TokenPassing(MachinePtr network, std::shared_ptr<const HmmSet> hmms, std::vector<uint8_t> roles,
+               SearchOptions options, MakePolicy make_policy)
+      : network_(std::move(network)), hmms_(std::move(hmms)), options_(options),
+        history_{PathTable(std::move(roles)), {}}, policy_(make_policy(history_)),
+        active_(size_t(hmms_->longest()) * width()), reached_(width()),
+        scratch_(width()) {
+    restart();
+  }
+
+  void restart() override {
+    history_.paths.clear();
+    history_.traceback.clear();
+    history_.frame = 0;
+    history_.base = 0;
+    collect_at_ = kCollectEvery;
+    activity_.clear();
+    active_.clear();
+    clear_reached();
+    best_ = 0;
+    cutoff_ = kInfinity;
+    if (const State start = network_->start(); start != kNone) {
+      std::fill(scratch_.begin(), scratch_.end(), Token());
+      scratch_[0].cost = 0;
+      reach(start, scratch_.data(), 0, kEpsilon, kEpsilon);
+      follow_epsilons();
+    }
+  }
+
+  void advance(const float* scores, size_t frames, Span<int32_t> columns) override {
+    int32_t tied_states = hmms_->tied_states();
+    for (int32_t tied : columns) {
+      require(tied >= 0 && tied < kMaxTiedStates, "a tied state is out of range");
+      tied_states = std::max(tied_states, tied + 1);
+    }
+    emission_.assign(tied_states, kInfinity);
+    for (size_t t = 0; t < frames; ++t) {
+      read_scores(scores + t * columns.size(), columns);
+      update_hmms();
+      narrow_beam();
+      enter_hmms();
+      narrow_beam();
+      ++history_.frame;
+      leave_hmms();
+      follow_epsilons();
+      activity_.push_back(active_.size());
+      free_memory();
+    }
+  }
+
+  std::vector<Hypothesis> best() override {
+    std::vector<Token> winners = finish();
+    const bool complete = winners[0].alive();
+    if (!complete) {
+      winners.resize(1);
+      for_each_token([&](Token& token) {
+        if (token.cost < winners[0].cost) winners[0] = token;
+      });
+    }
+    std::vector<Hypothesis> result;
+    for (const Token& token : winners) {
+      if (!token.alive()) break;
+      result.push_back(
+          {history_.base + token.cost, complete, history_.traceback.path_to(token.step)});
+    }
+    return result;
+  }
+
+  std::vector<Step> lattice() override {
+    Token end = finish()[0];
+    if (!end.alive()) return {};
+    Traceback copy = history_.traceback;
+    end.step = copy.add({history_.base + end.cost, end.step, history_.frame, kEpsilon, kEpsilon});
+    copy.collect({&end.step});
+    return copy.steps();
+  }
+
+  const std::vector<int32_t>& activity() const override { return activity_; }
+
+ private:
+  // An HMM with tokens in it. Arcs with the same HMM and destination share one, as their
+  // weights and outputs are applied on the way in.
+  struct ActiveHmm {
+    Hmm hmm;
+    Label label;
+    State next;
+    float best;
+  };
+  // A network state with tokens in it, between two frames.
+  struct ReachedState {
+    State state;
+    int32_t visits = 0;
+    bool queued = false;
+  };
+  static constexpr size_t kCollectEvery = 1 << 15;
+
+  int width() const { return policy_.width(); }
+
+  // Turns a row of log-likelihoods into costs that bring the best token back near zero.
+  void read_scores(const float* row, Span<int32_t> columns) {
+    float top = -kInfinity;
+    bool valid = true;
+    for (size_t i = 0; i < columns.size(); ++i) {
+      top = std::max(top, row[i]);
+      valid &= row[i] < kInfinity;
+    }
+    require(valid, "a score is NaN or infinite");
+    if (top == -kInfinity) top = 0;
+    const float shift = best_ < kInfinity ? best_ : 0;
+    for (size_t i = 0; i < columns.size(); ++i)
+      emission_[columns.first[i]] = options_.acoustic_scale * (top - row[i]) - shift;
+    history_.base += double(shift) - double(options_.acoustic_scale) * top;
+  }
+
+  // Emitting step inside the HMMs. Those that the last frame's cutoff condemned go here.
+  void update_hmms() {
+    const float condemned = cutoff_;
+    float best = kInfinity;
+    float cutoff = width() > 1 ? estimate_cutoff() : kInfinity;
+    active_index_.clear();
+    for (int32_t at = 0; at < active_.size();) {
+      ActiveHmm& active = active_[at];
+      if (!(active.best < condemned)) {
+        active_.remove(at, width());
+        continue;
+      }
+      if (hmms_->has_durations()) drop_outstayed(active.hmm, active_.tokens(at));
+      active.best = update_hmm(active.hmm, active_.tokens(at), cutoff);
+      if (active.best < best) {
+        best = active.best;
+        leader_ = at;
+        cutoff = std::min(cutoff, best + options_.beam);
+      }
+      active_index_.find_or_add(active.label, active.next, at);
+      ++at;
+    }
+    best_ = best;
+    cutoff_ = best + options_.beam;
+  }
+
+  // A cutoff that is known before the update, from letting the leading HMM's tokens stay put.
+  float estimate_cutoff() {
+    if (leader_ >= active_.size() || hmms_->has_durations()) return kInfinity;
+    const Hmm& hmm = active_[leader_].hmm;
+    float best = kInfinity;
+    for (int j = 0; j < hmm.size; ++j) {
+      const HmmState& state = hmms_->states(hmm)[j];
+      best = std::min(best, active_.tokens(leader_)[j * width()].cost + state.stay +
+                                emission_[state.tied]);
+    }
+    return best + options_.beam + 1e-3f;
+  }
+
+  // Last state first, so that each state still sees the old tokens of those before it.
+  float update_hmm(const Hmm& hmm, Token* tokens, float cutoff) {
+    const HmmState* states = hmms_->states(hmm);
+    float best = kInfinity;
+    for (int j = hmm.size - 1; j > 0; --j) {
+      Token* own = tokens + j * width();
+      const float emission = emission_[states[j].tied];
+      policy_.merge(own, states[j].stay + emission, own - width(), states[j - 1].step + emission,
+                    cutoff);
+      if (j > 1 && states[j - 2].skip < kInfinity)
+        policy_.merge(own, 0, own - 2 * width(), states[j - 2].skip + emission, cutoff);
+      best = std::min(best, own->cost);
+    }
+    policy_.shift(tokens, states[0].stay + emission_[states[0].tied], cutoff);
+    return std::min(best, tokens->cost);
+  }
+
+  void drop_outstayed(const Hmm& hmm, Token* tokens) {
+    const Penalties& penalties = hmms_->penalties(hmm);
+    for (int j = 0; j < hmm.size; ++j)
+      reprice(tokens + j * width(), [&](const Token& token) {
+        return penalties.outstayed(history_.frame + 1 - history_.entered(token)) ? kInfinity : 0;
+      });
+  }
+
+  // Adds a cost of its own to each token of a list, and restores the order.
+  template <class Cost>
+  void reprice(Token* list, Cost cost) {
+    Token* end = list;
+    for (; end != list + width() && end->alive(); ++end) end->cost += cost(*end);
+    std::sort(list, end, [](const Token& x, const Token& y) { return x.cost < y.cost; });
+  }
+
+  // Lowers the cutoff until at most max_active HMMs are below it, ties with the best apart.
+  void narrow_beam() {
+    if (active_.size() <= options_.max_active) return;
+    costs_.clear();
+    for (int32_t at = 0; at < active_.size(); ++at)
+      if (active_[at].best < cutoff_) costs_.push_back(active_[at].best);
+    if (costs_.size() <= size_t(options_.max_active)) return;
+    std::nth_element(costs_.begin(), costs_.begin() + options_.max_active, costs_.end());
+    cutoff_ = std::max(costs_[options_.max_active], std::nextafter(best_, kInfinity));
+  }
+
+  // Emitting step along the network's arcs, into the first states of their HMMs.
+  void enter_hmms() {
+    for (int32_t from = 0; from < reached_.size(); ++from) {
+      const Token* tokens = reached_.tokens(from);
+      for (const Arc& arc : network_->arcs(reached_[from].state)) {
+        if (arc.input == kEpsilon) continue;
+        const Hmm& hmm = hmms_->hmm(arc.input);
+        const float weight = arc.weight + hmms_->penalties(hmm).insertion;
+        const float cost = weight + emission_[hmm.first_tied];
+        const float total = tokens->cost + cost;
+        if (!(total < cutoff_)) continue;
+
+        const int32_t at = active_index_.find_or_add(arc.input, arc.next, active_.size());
+        if (at == active_.size()) active_.add({hmm, arc.input, arc.next, total}, width());
+        policy_.offer(active_.tokens(at), tokens, cost, cutoff_, [&](Token& token) {
+          record(token, weight, kEpsilon, arc.output);
+        });
+        active_[at].best = std::min(active_[at].best, total);
+        best_ = std::min(best_, total);
+        cutoff_ = std::min(cutoff_, best_ + options_.beam);
+      }
+    }
+  }
+
+  void leave_hmms() {
+    clear_reached();
+    for (int32_t at = 0; at < active_.size(); ++at) {
+      const ActiveHmm& active = active_[at];
+      const int last = active.hmm.size - 1;
+      const HmmState* states = hmms_->states(active.hmm);
+      const Token* tokens = active_.tokens(at) + last * width();
+      if (tokens->cost + states[last].step < cutoff_) leave(active, tokens, states[last].step);
+      if (last > 0 && tokens[-width()].cost + states[last - 1].skip < cutoff_)
+        leave(active, tokens - width(), states[last - 1].skip);
+    }
+  }
+
+  void leave(const ActiveHmm& active, const Token* tokens, float cost) {
+    if (hmms_->has_durations()) {
+      std::copy_n(tokens, width(), scratch_.begin());
+      reprice(scratch_.data(), [&](const Token& token) {
+        return hmms_->penalties(active.hmm).duration_cost(history_.frame - history_.entered(token));
+      });
+      tokens = scratch_.data();
+    }
+    reach(active.next, tokens, cost, active.label, kEpsilon);
+  }
+
+  // Non-emitting step, first in first out. A state is visited again if it improves (as in
+  // Bellman-Ford), so too many visits prove a negative cycle.
+  void follow_epsilons() {
+    for (size_t head = 0; head < queue_.size(); ++head) {
+      const int32_t from = queue_[head];
+      reached_[from].queued = false;
+      const Arcs arcs = network_->arcs(reached_[from].state);
+      if (arcs.empty() || arcs.first->input != kEpsilon) continue;
+      require(++reached_[from].visits <= int64_t(reached_.size() + 1) * width(),
+              "the network has a cycle of epsilon arcs with a negative cost");
+      const Token* tokens = reached_.tokens(from);
+      for (int i = 0; i < width() && (scratch_[i] = tokens[i]).alive();) ++i;
+      for (const Arc* arc = arcs.first; arc != arcs.last && arc->input == kEpsilon; ++arc)
+        reach(arc->next, scratch_.data(), arc->weight, kEpsilon, arc->output);
+    }
+  }
+
+  // Offers tokens to a network state. They must not lie in reached_, which may move.
+  void reach(State state, const Token* tokens, float cost, Label hmm, Label output) {
+    if (!(tokens->cost + cost < cutoff_)) return;
+    const int32_t at = reached_index_.find_or_add(state, 0, reached_.size());
+    if (at == reached_.size()) reached_.add({state}, width());
+    const bool improved = policy_.offer(reached_.tokens(at), tokens, cost, cutoff_,
+                                        [&](Token& token) { record(token, hmm ? 0 : cost, hmm, output); });
+    if (improved && !std::exchange(reached_[at].queued, true)) queue_.push_back(at);
+  }
+
+  void clear_reached() {
+    reached_.clear();
+    reached_index_.clear();
+    queue_.clear();
+  }
+
+  void record(Token& token, float weight, Label hmm, Label output) {
+    token.weights += weight;
+    if (hmm == kEpsilon && output == kEpsilon) return;
+    token.step = history_.traceback.add({history_.base + token.cost, token.step, history_.frame, hmm,
+                                         output, std::exchange(token.weights, 0)});
+    if (Policy::kUsesPaths && output) token.path = history_.paths.extend(token.path, output);
+  }
+
+  // The tokens that end here, with their final weights.
+  std::vector<Token> finish() {
+    std::vector<Token> winners(width());
+    for (int32_t at = 0; at < reached_.size(); ++at)
+      policy_.offer(winners.data(), reached_.tokens(at), network_->final_weight(reached_[at].state),
+                    kInfinity, [](Token&) {});
+    return winners;
+  }
+
+  template <class Visit>
+  void for_each_token(Visit visit) {
+    active_.for_each_token(width(), visit);
+    reached_.for_each_token(width(), visit);
+  }
+
+  void free_memory() {
+    if (history_.traceback.size() > collect_at_) {
+      std::vector<int32_t*> steps, paths;
+      for_each_token([&](Token& token) {
+        steps.push_back(&token.step);
+        paths.push_back(&token.path);
+      });
+      history_.traceback.collect(steps);
+      if (Policy::kUsesPaths) history_.paths.collect(paths);
+      collect_at_ = 2 * (history_.traceback.size() + steps.size()) + kCollectEvery;
+    }
+    if (network_->cache_bytes() > options_.cache_bytes) {
+      std::vector<State> live;
+      for (int32_t at = 0; at < active_.size(); ++at) live.push_back(active_[at].next);
+      for (int32_t at = 0; at < reached_.size(); ++at) live.push_back(reached_[at].state);
+      network_->forget(live);
+      const State* renumbered = live.data();
+      for (int32_t at = 0; at < active_.size(); ++at) active_[at].next = *renumbered++;
+      for (int32_t at = 0; at < reached_.size(); ++at) reached_[at].state = *renumbered++;
+    }
+  }
+
+  MachinePtr network_;
+  std::shared_ptr<const HmmSet> hmms_;
+  SearchOptions options_;
+  History history_;
+  Policy policy_;
+
+  TokenHolders<ActiveHmm> active_;
+  TokenHolders<ReachedState> reached_;
+  FrameIndex active_index_, reached_index_;
+  std::vector<int32_t> queue_;  // of positions in reached_
+
+  std::vector<float> emission_;  // this frame's cost of each tied state
+  float best_ = 0, cutoff_ = kInfinity;
+  int32_t leader_ = 0;  // the active HMM that had the best token after the last update
+  size_t collect_at_ = 0;
+  std::vector<int32_t> activity_;
+  std::vector<Token> scratch_;
+  std::vector<float> costs_;
+};
+
+}  // namespace
+
+std::unique_ptr<Decoder> Decoder::create(MachinePtr network, std::shared_ptr<const HmmSet> hmms,
+                                         std::vector<uint8_t> roles, SearchOptions options) {
+  require(network->input_sorted(), "the network must be sorted by input label");
+  require(options.beam > 0 && options.max_active > 0 && options.nbest > 0 &&
+              options.acoustic_scale > 0 && options.acoustic_scale < kInfinity,
+          "the beam, max_active, nbest and the acoustic scale must be positive");
+  require(!(options.lattice_beam > 0) || options.nbest == 1, "a lattice needs nbest = 1");
+  const auto with = [&](auto make_policy) -> std::unique_ptr<Decoder> {
+    using Policy = decltype(make_policy(std::declval<History&>()));
+    return std::make_unique<TokenPassing<Policy>>(network, hmms, std::move(roles), options,
+                                                  make_policy);
+  };
+  if (options.lattice_beam > 0)
+    return with([&](History& history) { return Rivals(history, options.lattice_beam); });
+  if (options.nbest > 1) return with([&](History& history) { return NBest(history, options.nbest); });
+  return with([](History&) { return OneBest(); });
+}
+
+}  // namespace wfst

@@ -1,0 +1,93 @@
+// The left-to-right HMMs that the input labels of a network stand for. Label n is HMM n - 1.
+#pragma once
+
+#include "machine.h"
+
+namespace wfst {
+
+constexpr int32_t kMaxTiedStates = 1 << 24;
+
+struct HmmState {
+  int32_t tied;  // which score it emits
+  // Costs of moving on by 0, 1 and 2 states. One past the last state is the exit.
+  float stay, step, skip;
+};
+
+struct Hmm {
+  int32_t first, size;  // its states
+  int32_t first_tied;   // that of its first state, which is needed before the HMM is entered
+  int32_t phone;        // which penalties apply
+};
+
+// What Watson calls a unit's insertion and duration penalties.
+struct Penalties {
+  float insertion = 0;
+  // The cost of lasting 1, 2, ... frames, continued in a straight line. Empty or at least two.
+  std::vector<float> duration;
+
+  float duration_cost(int32_t frames) const {
+    const int32_t size = int32_t(duration.size());
+    if (size == 0) return 0;
+    if (frames <= size) return duration[frames - 1];
+    const float last = duration[size - 1];
+    return last < kInfinity ? last + (last - duration[size - 2]) * (frames - size) : kInfinity;
+  }
+  // Whether a token that has spent this long in the HMM can never leave it.
+  bool outstayed(int32_t frames) const {
+    return !duration.empty() && frames >= int32_t(duration.size()) && duration.back() == kInfinity;
+  }
+};
+
+class HmmSet {
+ public:
+  // HMM h has states[offsets[h]] up to states[offsets[h + 1]] and penalties[phones[h]].
+  HmmSet(Span<int32_t> offsets, std::vector<HmmState> states, Span<int32_t> phones,
+         std::vector<Penalties> penalties)
+      : states_(std::move(states)), penalties_(std::move(penalties)) {
+    require(offsets.size() == phones.size() + 1 && offsets.first[0] == 0 &&
+                size_t(offsets.last[-1]) == states_.size() &&
+                std::is_sorted(offsets.first, offsets.last),
+            "the state offsets do not fit the HMMs");
+    for (const HmmState& state : states_) {
+      require(state.tied >= 0 && state.tied < kMaxTiedStates, "a tied state is out of range");
+      require(is_cost(state.stay) && is_cost(state.step) && is_cost(state.skip),
+              "a transition cost is NaN or minus infinity");
+      tied_states_ = std::max(tied_states_, state.tied + 1);
+    }
+    for (const Penalties& unit : penalties_) {
+      const std::vector<float>& costs = unit.duration;
+      require(is_cost(unit.insertion) && std::all_of(costs.begin(), costs.end(), is_cost),
+              "a penalty is NaN or minus infinity");
+      require(costs.empty() || (costs.size() > 1 && (costs.end()[-2] < kInfinity ||
+                                                     costs.back() == kInfinity)),
+              "a duration table must end in two finite costs or in infinity");
+      has_durations_ |= !costs.empty();
+    }
+    for (size_t h = 0; h < phones.size(); ++h) {
+      const int32_t first = offsets.first[h], size = offsets.first[h + 1] - first;
+      require(size > 0, "an HMM has no states");
+      require(size_t(phones.first[h]) < penalties_.size(), "an HMM's phone has no penalties");
+      hmms_.push_back({first, size, states_[first].tied, phones.first[h]});
+      longest_ = std::max(longest_, size);
+    }
+  }
+
+  const Hmm& hmm(Label label) const {
+    require(size_t(label - 1) < hmms_.size(), "the network has an input label that is no HMM");
+    return hmms_[label - 1];
+  }
+  const HmmState* states(const Hmm& hmm) const { return &states_[hmm.first]; }
+  const Penalties& penalties(const Hmm& hmm) const { return penalties_[hmm.phone]; }
+  int32_t tied_states() const { return tied_states_; }
+  int32_t longest() const { return longest_; }
+  bool has_durations() const { return has_durations_; }
+
+ private:
+  std::vector<Hmm> hmms_;
+  std::vector<HmmState> states_;
+  std::vector<Penalties> penalties_;
+  int32_t tied_states_ = 0, longest_ = 1;
+  bool has_durations_ = false;
+};
+
+}  // namespace wfst

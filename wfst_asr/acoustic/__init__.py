@@ -1,0 +1,1 @@
+"""HMM units, tying, scorers, model files and the import of CMU Sphinx models."""

@@ -1,0 +1,66 @@
+"""Which HMM a phone has in each context, and which tied states each HMM has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfst_asr.lexicon.phones import PhoneSet
+
+
+@dataclass(frozen=True, eq=False)
+class Hmms:
+    """Left-to-right HMMs of any lengths.
+
+    Attributes:
+        left_class, right_class: for each phone, the context that it makes on that side of
+            another. Monophones have one class; triphones have one for each phone.
+        table: the HMM for [position in the word, phone, left class, right class].
+        phone: for each HMM, its phone.
+        offsets: HMM `h` has the rows `offsets[h]:offsets[h + 1]` of the next two arrays.
+        tied: for each HMM state, the tied state whose density it emits.
+        transitions: for each HMM state, the costs of moving on by 0, 1 and 2 states.
+    """
+
+    phones: PhoneSet
+    left_class: np.ndarray
+    right_class: np.ndarray
+    table: np.ndarray
+    phone: np.ndarray
+    offsets: np.ndarray
+    tied: np.ndarray
+    transitions: np.ndarray
+
+    def __post_init__(self) -> None:
+        size = len(self.phones.names)
+        fits = (
+            set(self.phones.pauses) <= set(self.phones.names)
+            and self.table.ndim == 4
+            and self.table.shape[:2] == (4, size)
+            and indexes(self.left_class, self.table.shape[2], size)
+            and indexes(self.right_class, self.table.shape[3], size)
+            and indexes(self.table.ravel(), len(self.phone))
+            and indexes(self.phone, size, len(self.offsets) - 1)
+            and self.offsets[0] == 0
+            and (np.diff(self.offsets) > 0).all()
+            and self.transitions.shape == (self.offsets[-1], 3) == (len(self.tied), 3)
+            and (self.transitions > -np.inf).all()
+        )
+        if not fits:
+            raise ValueError("the HMM tables contradict each other")
+
+    def rows_of(self, hmms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The state rows of these HMMs, joined, and the offset at which each HMM's begin."""
+        sizes = np.diff(self.offsets)[hmms]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        return np.arange(offsets[-1]) + np.repeat(self.offsets[hmms] - offsets[:-1], sizes), offsets
+
+
+def indexes(array: np.ndarray, limit: int, length: int | None = None) -> bool:
+    """Whether `array` is a vector (of this length) of integers below `limit`."""
+    return (
+        array.dtype.kind == "i"
+        and array.shape == (array.size if length is None else length,)
+        and bool(((array >= 0) & (array < limit)).all())
+    )

@@ -1,0 +1,63 @@
+"""The parameters of diagonal Gaussian mixtures, tied at any level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfst_asr.acoustic.hmms import indexes
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """Each tied state mixes the Gaussians of one codebook, with weights of its own.
+
+    One codebook a state is a continuous model, one a phone a tied-mixture model, and one in
+    all a semi-continuous model. The features are split into independent streams, each with its
+    own weights. A Gaussian whose weights are all zero is absent.
+
+    Attributes:
+        means, variances: [codebook, Gaussian, feature].
+        weights: [tied state, stream, Gaussian].
+        codebook: for each tied state, its codebook.
+        stream: for each feature, its stream.
+    """
+
+    means: np.ndarray
+    variances: np.ndarray
+    weights: np.ndarray
+    codebook: np.ndarray
+    stream: np.ndarray
+
+    def __post_init__(self) -> None:
+        fits = (
+            self.means.ndim == self.weights.ndim == 3
+            and self.means.shape == self.variances.shape
+            and self.means.shape[1] == self.weights.shape[2]
+            and indexes(self.codebook, len(self.means), len(self.weights))
+            and indexes(self.stream, self.weights.shape[1], self.means.shape[2])
+        )
+        if not fits:
+            raise ValueError("the sizes of the Gaussians and the mixture weights do not agree")
+        finite = all(np.isfinite(a).all() for a in (self.means, self.variances, self.weights))
+        if not finite or self.variances.min() <= 0 or self.weights.min() < 0:
+            raise ValueError("a mean, variance or mixture weight is impossible")
+
+    @property
+    def kind(self) -> str:
+        if len(self.means) == len(self.weights):
+            return "continuous"
+        return "semi-continuous" if len(self.means) == 1 else "tied-mixture"
+
+    def present(self) -> np.ndarray:
+        """Whether any state uses each [codebook, stream, Gaussian]."""
+        order = np.argsort(self.codebook, kind="stable")
+        used, starts = np.unique(self.codebook[order], return_index=True)
+        present = np.zeros((len(self.means), *self.weights.shape[1:]), bool)
+        present[used] = np.logical_or.reduceat((self.weights > 0)[order], starts)
+        return present
+
+    def state_means(self, states: np.ndarray) -> np.ndarray:
+        """The mean feature vector of each of these tied states."""
+        weights = self.weights[states][:, self.stream].transpose(0, 2, 1)
+        total = (weights * self.means[self.codebook[states]]).sum(axis=1)
+        return total / weights.sum(axis=1).clip(1e-30)

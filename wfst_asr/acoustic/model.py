@@ -1,0 +1,139 @@
+"""An acoustic model, and the versioned file that holds one."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+
+from wfst_asr.acoustic.hmms import Hmms, indexes
+from wfst_asr.acoustic.mixtures import Mixtures
+from wfst_asr.acoustic.sphinx import import_sphinx
+from wfst_asr.errors import InputError
+from wfst_asr.files import PathLike, reading, write_atomically
+from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.lexicon.dictionary import Dictionary
+from wfst_asr.lexicon.phones import PhoneSet
+from wfst_asr.lexicon.pronouncer import Pronouncer
+
+DEFAULT_MODEL = "en-us"
+FORMAT, VERSION = "wfst-asr model", 1
+_HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
+_MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A front end, HMMs, their densities and a dictionary.
+
+    `options` holds the search options that suit this model better than the defaults.
+    """
+
+    front_end: CepstralFrontEnd
+    hmms: Hmms
+    mixtures: Mixtures
+    dictionary: Dictionary
+    options: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not indexes(self.hmms.tied, self.tied_states):
+            raise ValueError("an HMM uses a tied state that has no density")
+        if self.front_end.dimension != self.mixtures.means.shape[2]:
+            raise ValueError("the front end and the Gaussians differ in dimension")
+
+    def __repr__(self) -> str:
+        return f"<Model: {self.mixtures.kind}, {self.tied_states} tied states>"
+
+    @property
+    def tied_states(self) -> int:
+        """The number of columns in a matrix of scores."""
+        return len(self.mixtures.weights)
+
+    @classmethod
+    def load(cls, source: PathLike = DEFAULT_MODEL) -> Model:
+        """Opens "en-us", a model file, or the folder of a CMU Sphinx model."""
+        try:
+            if source == DEFAULT_MODEL:
+                dictionary = Dictionary.read(default_data() / "cmudict-en-us.dict")
+                return cls(*import_sphinx(default_data() / "en-us"), dictionary)
+            if Path(source).is_dir():
+                return cls(*import_sphinx(Path(source)), _beside(Path(source)))
+            return _read(Path(source))
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, safetensors.SafetensorError) as error:
+            raise InputError(
+                f"{source}: not a usable model ({error}); give {DEFAULT_MODEL}, a whole model "
+                "file or the folder of a CMU Sphinx model"
+            ) from None
+
+    def pronouncer(self, lexicon: PathLike | None = None) -> Pronouncer:
+        """Looks words up in the file `lexicon` and then in the model's dictionary."""
+        extra = [] if lexicon is None else [Dictionary.read(lexicon)]
+        return Pronouncer(self.hmms.phones, [*extra, self.dictionary])
+
+    def save(self, path: PathLike) -> None:
+        arrays = {f"hmms.{name}": getattr(self.hmms, name) for name in _HMM_ARRAYS}
+        arrays |= {f"mixtures.{name}": getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}
+        arrays["dictionary"] = np.frombuffer(self.dictionary.text.encode(), np.uint8)
+        header = {
+            "front_end": self.front_end.to_json(),
+            "phones": asdict(self.hmms.phones),
+            "options": dict(self.options),
+        }
+        metadata = {"format": FORMAT, "version": str(VERSION), "header": json.dumps(header)}
+        arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        write_atomically(path, safetensors.numpy.save(arrays, metadata))
+
+
+def is_model(source: PathLike) -> bool:
+    if source == DEFAULT_MODEL or Path(source).is_dir():
+        return True
+    with reading(source), open(source, "rb") as file:
+        return file.read(10)[7:] == b'\0{"'  # a 64-bit length, then a JSON header
+
+
+def default_data() -> Path:
+    """The folder of English data in the pocketsphinx package, found without importing it."""
+    spec = importlib.util.find_spec("pocketsphinx")
+    if spec is None or spec.origin is None:
+        raise InputError(f"{DEFAULT_MODEL} comes with pocketsphinx; run: pip install pocketsphinx")
+    return Path(spec.origin).parent / "model" / "en-us"
+
+
+def _beside(folder: Path) -> Dictionary:
+    """The dictionary in a Sphinx model's folder or next to it, if there is just one."""
+    for place in (folder, folder.resolve().parent):
+        found = [path for path in place.iterdir() if path.suffix in (".dic", ".dict")]
+        if len(found) == 1:
+            return Dictionary.read(found[0])
+    return Dictionary()
+
+
+def _read(path: Path) -> Model:
+    with reading(path), path.open("rb"), safetensors.safe_open(path, "numpy") as file:
+        metadata = file.metadata() or {}
+        if metadata.get("format") != FORMAT:
+            raise ValueError("it holds other tensors")
+        if int(metadata["version"]) > VERSION:
+            raise InputError(
+                f"{path}: this model has format version {metadata['version']}, and this release "
+                f"reads up to {VERSION}; upgrade wfst-asr"
+            )
+        header = json.loads(metadata["header"])
+        phones = header["phones"]
+        return Model(
+            CepstralFrontEnd.from_json(header["front_end"]),
+            Hmms(
+                PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
+                *(file.get_tensor(f"hmms.{name}") for name in _HMM_ARRAYS),
+            ),
+            Mixtures(*(file.get_tensor(f"mixtures.{name}") for name in _MIXTURE_ARRAYS)),
+            Dictionary(file.get_tensor("dictionary").tobytes().decode(), f"{path} (dictionary)"),
+            header["options"],
+        )

@@ -1,0 +1,75 @@
+"""The `wfst-asr` command: thin commands over the library."""
+
+import importlib
+import logging
+import os
+import sys
+
+import click
+
+from wfst_asr import __version__
+from wfst_asr.errors import InputError, log
+
+# Each command's module, which is imported only when the command is used.
+_COMMANDS = {
+    "decode": "decode",
+    "compile": "grammars",
+    "parse": "grammars",
+    "score": "score",
+    "info": "models",
+    "convert": "models",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = importlib.import_module(f"wfst_asr.cli.{_COMMANDS[cmd_name]}")
+        return getattr(module, f"{cmd_name.replace('-', '_')}_command")
+
+    def invoke(self, ctx: click.Context) -> None:
+        handler = logging.StreamHandler()
+        handler.setFormatter(_Formatter())
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        try:
+            super().invoke(ctx)
+        except InputError as error:
+            log.error("%s", error)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+        finally:
+            log.removeHandler(handler)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return level + record.getMessage()
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="wfst-asr")
+def cli() -> None:
+    """Speech recognition with weighted finite-state transducers.
+
+    Exit status: 0 for success; 1 for a "no", or a batch in which some files failed; 2 for
+    unusable input.
+    """
+
+
+def use_one_thread() -> None:
+    """So that --jobs alone decides. It must come before numpy and torch are imported."""
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+
+
+def main() -> None:
+    use_one_thread()
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    cli(prog_name="wfst-asr")

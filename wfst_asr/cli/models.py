@@ -1,0 +1,74 @@
+"""wfst-asr info and wfst-asr convert"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wfst_asr.acoustic.model import Model, is_model
+from wfst_asr.fst.flat import FlatFst
+from wfst_asr.grammar.formats import load_grammar
+from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.lexicon.dictionary import Dictionary
+
+
+@click.command("info")
+@click.argument("source", required=False, metavar="[MODEL | GRAMMAR]")
+@click.option("--model", default="en-us", hidden=True)
+@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+def info_command(source: str | None, model: str, form: str) -> None:
+    """Describe a model (en-us by default) or a grammar."""
+    if source is None or is_model(source):
+        facts = {"model": source or model, **_model_facts(Model.load(source or model))}
+    else:
+        facts = _grammar_facts(load_grammar(source))
+    if form == "json":
+        click.echo(json.dumps(facts, ensure_ascii=False))
+        return
+    for key, value in facts.items():
+        shown = " ".join(value) if isinstance(value, list) else value
+        click.echo(f"{key.replace('_', ' ') + ':':18}{shown}")
+
+
+def _model_facts(model: Model) -> dict[str, Any]:
+    mixtures, front_end = model.mixtures, model.front_end
+    return {
+        "kind": mixtures.kind,
+        "sample_rate": front_end.sample_rate,
+        "frame_step": front_end.frame_step,
+        "features": front_end.dimension,
+        "normalisation": front_end.normalisation,
+        "phones": list(model.hmms.phones.names),
+        "hmms": len(model.hmms.phone),
+        "tied_states": model.tied_states,
+        "codebooks": len(mixtures.means),
+        "streams": mixtures.weights.shape[1],
+        "gaussians": int(mixtures.present().sum()),
+        "words": len(model.dictionary),
+    }
+
+
+def _grammar_facts(grammar: Grammar) -> dict[str, Any]:
+    stored = [machine for machine in grammar.machines.values() if isinstance(machine, FlatFst)]
+    return {
+        "grammar": grammar.name,
+        "rules": grammar.rules,
+        "slots": grammar.slots,
+        "words": len(grammar.words),
+        "states": sum(len(machine.finals) for machine in stored),
+        "arcs": sum(len(machine.arcs) for machine in stored),
+    }
+
+
+@click.command("convert")
+@click.argument("model")
+@click.option("-o", "--output", required=True, type=Path, help="The model file to write.")
+@click.option("--lexicon", metavar="FILE", help="The dictionary to store in it.")
+def convert_command(model: str, output: Path, lexicon: str | None) -> None:
+    """Store a CMU Sphinx model and its dictionary as one model file."""
+    loaded = Model.load(model)
+    if lexicon:
+        loaded = replace(loaded, dictionary=Dictionary.read(lexicon))
+    loaded.save(output)

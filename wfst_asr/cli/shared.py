@@ -1,0 +1,94 @@
+"""Options and output that several commands have in common."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+
+from wfst_asr.errors import InputError
+from wfst_asr.search.options import Duration, SearchOptions
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+T = TypeVar("T")
+
+model_option = click.option(
+    "--model", default="en-us", show_default=True, metavar="MODEL",
+    help="A model file, or the folder of a CMU Sphinx model.",
+)  # fmt: skip
+lexicon_option = click.option(
+    "--lexicon", metavar="FILE", help="Pronunciations that add to, or replace, the model's."
+)
+jobs_option = click.option(
+    "--jobs", default=1, type=click.IntRange(1, 1024), show_default=True, metavar="N",
+    help="Processes to use, with one thread each.",
+)  # fmt: skip
+raw_rate_option = click.option(
+    "--raw-rate", type=int, metavar="HZ", help="The sample rate of .raw and .pcm files (16-bit)."
+)
+
+
+def search_options(command: Command) -> Command:
+    """A flag for each field of SearchOptions. `given_options` collects their values."""
+    command = click.option(
+        "--duration", "durations", multiple=True, metavar="PHONE=MIN:MAX[:COST]",
+        help="Frames that a phone (* for all) may last, and the cost of each frame outside.",
+    )(command)  # fmt: skip
+    command = click.option(
+        "--insertion-penalty", multiple=True, metavar="PHONE=COST",
+        help="Added each time that a phone (* for all) is entered.",
+    )(command)  # fmt: skip
+    for option in reversed(fields(SearchOptions)):
+        if option.metadata:
+            command = click.option(
+                "--" + option.name.replace("_", "-"),
+                type=type(option.default),
+                metavar="N",
+                help=f"{option.metadata['about']}  [default: {option.default:g}]",
+            )(command)
+    return command
+
+
+def given_options(values: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, as `Recognizer` takes them."""
+    options = {name: value for name, value in values.items() if value is not None and value != ()}
+    readers: dict[str, Callable[[str], Any]] = {"insertion_penalty": float, "durations": _duration}
+    for name in readers.keys() & options.keys():
+        try:
+            options[name] = {phone: readers[name](text) for phone, text in pairs(options[name])}
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"cannot read {' '.join(values[name])} ({error}); write it as in "
+                "--insertion-penalty AA=1.5 or --duration AA=3:40"
+            ) from None
+    return options
+
+
+def pairs(texts: Iterable[str]) -> Iterator[tuple[str, str]]:
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"'{text}' has no '='; write NAME=VALUE")
+        yield name, value
+
+
+def _duration(text: str) -> Duration:
+    shortest, longest, *penalty = text.split(":")
+    return Duration(int(shortest or 1), int(longest) if longest else None, *map(float, penalty))
+
+
+def with_progress(items: Iterable[T], total: int, unit: str = "file") -> Iterator[T]:
+    """Draws a bar on a terminal. It is out of the way while the caller prints."""
+    if total < 2 or not sys.stderr.isatty():
+        yield from items
+        return
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # no thread of its own
+    with tqdm(total=total, unit=unit, leave=False) as bar:
+        for item in items:
+            bar.clear()
+            yield item
+            bar.update()
+            bar.refresh()

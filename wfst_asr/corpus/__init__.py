@@ -1,0 +1,1 @@
+"""Audio in, data directories, transcripts and error rates."""

@@ -1,0 +1,120 @@
+"""Mel cepstra, with the variations that CMU Sphinx models were trained on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from wfst_asr import _core
+from wfst_asr.errors import InputError
+from wfst_asr.frontend.stages import Chain, Framer, Stage
+
+_POWER_FLOOR = 1e-4
+_FRAMES_AT_ONCE = 256  # keeps the spectra in the processor's cache
+
+
+@dataclass(frozen=True)
+class MelCepstra:
+    """Coefficient 0 is the energy: a multiple of the mean log power of the filters."""
+
+    sample_rate: int = 16000
+    frame_step: float = 0.01
+    window_length: float = 0.025625
+    fft_size: int = 512
+    preemphasis: float = 0.97
+    remove_dc: bool = False
+    filters: int = 40
+    low_hz: float = 133.33334
+    high_hz: float = 6855.4976
+    round_filters: bool = True
+    unit_area: bool = True
+    remove_noise: bool = False
+    transform: Literal["dct", "htk", "legacy"] = "dct"
+    size: int = 13
+    lifter: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 < self._step <= self._length <= self.fft_size <= 1 << 16:
+            raise InputError("the front end needs frame step <= window length <= FFT size")
+        if not 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2 + 1:
+            raise InputError("the front end's filters must lie below half the sample rate")
+        if not 0 < self.size <= self.filters <= self.fft_size:
+            raise InputError("the front end needs at least as many filters as cepstra")
+        if self.transform not in ("dct", "htk", "legacy"):
+            raise InputError(f"unknown transform '{self.transform}'; use dct, htk or legacy")
+
+    @property
+    def _length(self) -> int:
+        return round(self.window_length * self.sample_rate)
+
+    @property
+    def _step(self) -> int:
+        return round(self.frame_step * self.sample_rate)
+
+    def open(self) -> Stage:
+        return Chain([Framer(self._length, self._step, self.preemphasis), _Analysis(self)])
+
+    @cached_property
+    def window(self) -> np.ndarray:
+        return np.hamming(self._length).astype(np.float32)
+
+    @cached_property
+    def filter_bank(self) -> np.ndarray:
+        """Triangles evenly spaced in Mel: filters by FFT bins."""
+        mel_range = np.log1p(np.array([self.low_hz, self.high_hz]) / 700)
+        corners = 700 * np.expm1(np.linspace(mel_range[0], mel_range[1], self.filters + 2))
+        bin_width = self.sample_rate / self.fft_size
+        if self.round_filters:
+            corners = np.floor(corners / bin_width + 0.5) * bin_width
+        if not np.diff(corners).all():
+            raise InputError("the front end's filters are narrower than an FFT bin; use fewer")
+        low, centre, high = corners[:-2, None], corners[1:-1, None], corners[2:, None]
+        hz = np.arange(self.fft_size // 2 + 1) * bin_width
+        bank = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
+        bank[:, -1] = 0
+        return (bank * 2 / (high - low) if self.unit_area else bank).astype(np.float32)
+
+    @cached_property
+    def cosines(self) -> np.ndarray:
+        """From log powers to liftered cepstra: cepstra by filters."""
+        order = np.arange(self.size)[:, None]
+        matrix = np.cos(np.pi / self.filters * order * (np.arange(self.filters) + 0.5))
+        if self.transform == "legacy":
+            matrix[:, 0] /= 2
+            matrix /= self.filters
+        else:
+            matrix *= np.sqrt(2 / self.filters)
+            matrix[0] /= np.sqrt(2) if self.transform == "dct" else 1
+        if self.lifter:
+            matrix *= 1 + self.lifter // 2 * np.sin(order * np.pi / self.lifter)
+        return matrix.astype(np.float32)
+
+    @property
+    def energy_per_db(self) -> float:
+        """How much coefficient 0 rises when the signal gets one decibel louder."""
+        return float(self.cosines[0].sum() * np.log(10) / 10)
+
+
+class _Analysis:
+    """Uses einsum, not BLAS: a frame's result must not depend on how many come with it."""
+
+    def __init__(self, settings: MelCepstra) -> None:
+        self._settings = settings
+        self._noise = _core.NoiseSuppressor(settings.filters) if settings.remove_noise else None
+
+    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
+        settings = self._settings
+        powers = np.empty((len(piece), settings.filters), np.float32)
+        for at in range(0, len(piece), _FRAMES_AT_ONCE):
+            powers[at : at + _FRAMES_AT_ONCE] = self._band_powers(piece[at : at + _FRAMES_AT_ONCE])
+        if self._noise and len(powers):
+            self._noise.apply(powers)
+        return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), settings.cosines)
+
+    def _band_powers(self, frames: np.ndarray) -> np.ndarray:
+        settings = self._settings
+        if settings.remove_dc:
+            frames = frames - frames.mean(axis=1, keepdims=True)
+        spectrum = np.fft.rfft(frames * settings.window, settings.fft_size)
+        return np.einsum("tb,fb->tf", spectrum.real**2 + spectrum.imag**2, settings.filter_bank)

@@ -1,0 +1,1 @@
+"""Grammar files -> one rule tree -> G (Watson's GrammarFactory)."""

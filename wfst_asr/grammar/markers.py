@@ -1,0 +1,34 @@
+"""The output symbols of G that are not spoken. Each is `{kind}` or `{kind:text}`.
+
+They are part of the compiled grammar format, which docs/formats.md describes.
+"""
+
+import re
+from enum import StrEnum
+from urllib.parse import quote, unquote
+
+
+class Kind(StrEnum):
+    OPEN = "open"  # a tagged expansion begins
+    CLOSE = "close"  # it ends, and its words fill the slot named
+    SINCE = "since"  # fills a slot from the last OPEN to here (left recursion)
+    UNTIL = "until"  # fills a slot from here to that OPEN's CLOSE (right recursion)
+    SET = "set"  # slot=value
+    RULE = "rule"  # the top-level rule that this sentence comes from
+    GRAMMAR = "grammar"  # calls one of the loaded grammars
+    CALL = "call"  # calls a self-embedding rule
+
+
+def marker(kind: Kind, text: str = "") -> str:
+    """Spaces are escaped, since OpenFst's text files cannot hold them."""
+    escaped = re.sub(r"[%\s]", lambda match: quote(match[0]), text)
+    return f"{{{kind}:{escaped}}}" if text else f"{{{kind}}}"
+
+
+_MARKER = re.compile(r"\{(" + "|".join(Kind) + r")(?::(.*))?\}")
+
+
+def read_marker(symbol: str) -> tuple[Kind, str] | None:
+    """The kind and text of a marker; None for a word."""
+    match = _MARKER.fullmatch(symbol) if symbol[:1] == "{" else None
+    return (Kind(match[1]), unquote(match[2] or "")) if match else None

@@ -1,0 +1,37 @@
+"""Matching typed sentences against G."""
+
+import pynini
+
+from wfst_asr import _core
+from wfst_asr.errors import InputError
+from wfst_asr.files import fold
+from wfst_asr.fst.flat import FlatFst
+from wfst_asr.grammar.linker import Linked
+from wfst_asr.grammar.meaning import Parse, read_symbols
+
+_MAX_STATES = 2_000_000
+_PUNCTUATION = '.,;:!?"“”'
+
+
+def parse_sentence(linked: Linked, sentence: str) -> Parse | None:
+    """Composes G's output with an acceptor of the sentence that lets markers pass."""
+    labels: dict[str, list[int]] = {}
+    for label, symbol in enumerate(linked.symbols):
+        if label and label not in linked.markers:
+            labels.setdefault(fold(symbol), []).append(label)
+    typed = [fold(word) for word in sentence.split()]
+    words = [word if word in labels else word.strip(_PUNCTUATION) for word in typed]
+    words = [word for word in words if word]
+
+    arcs = [(at, m, m, 0.0, at) for at in range(len(words) + 1) for m in linked.markers]
+    for at, word in enumerate(words):
+        arcs += [(at, label, label, 0.0, at + 1) for label in labels.get(word, [])]
+    acceptor = FlatFst.from_arcs(arcs, {len(words): 0.0})
+    paths = FlatFst.from_machine(_core.Composition(linked.machine, acceptor.machine), _MAX_STATES)
+    if paths is None:
+        raise InputError("the sentence has too many readings; make the grammar less ambiguous")
+    best = pynini.shortestpath(paths.to_fst())
+    if not best.num_states():
+        return None
+    outputs = best.paths().olabels()
+    return read_symbols((linked.symbols[label] for label in outputs if label), linked.only).parse

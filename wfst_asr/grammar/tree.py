@@ -1,0 +1,144 @@
+"""The rule tree that every grammar format is read into."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from wfst_asr.errors import Place
+from wfst_asr.grammar.markers import Kind, marker, read_marker
+
+MAX_NESTING = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Word:
+    text: str
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """Writes a marker and reads nothing."""
+
+    symbol: str
+
+
+@dataclass(frozen=True, eq=False)
+class Ref:
+    rule: str
+    place: Place
+
+
+@dataclass(frozen=True, eq=False)
+class Seq:
+    items: tuple[Expansion, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    items: tuple[Expansion, ...]
+    costs: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat:
+    """`most` is None for no limit. Past `least`, going on costs `again` and stopping `stop`."""
+
+    item: Expansion
+    least: int
+    most: int | None
+    again: float = 0.0
+    stop: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Puts the words that `item` matches into a slot."""
+
+    item: Expansion
+    slot: str
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """An automaton whose edges (source, expansion, target) are expansions."""
+
+    edges: tuple[tuple[int, Expansion, int], ...]
+    start: int
+    final: int
+
+
+Expansion = Word | Mark | Ref | Seq | Choice | Repeat | Capture | Graph
+NULL, VOID = Seq(()), Choice((), ())
+
+
+@dataclass
+class RuleSet:
+    """A grammar as read. Its sentences are those of the `public` rules."""
+
+    name: str
+    source: str
+    rules: dict[str, Expansion] = field(default_factory=dict)
+    public: list[str] = field(default_factory=list)
+
+
+def sequence(items: Sequence[Expansion]) -> Expansion:
+    kept = tuple(item for item in items if item is not NULL)
+    return NULL if not kept else kept[0] if len(kept) == 1 else Seq(kept)
+
+
+def choice(items: Sequence[Expansion], weights: Sequence[float] | None = None) -> Expansion:
+    """Alternatives, whose probabilities are in proportion to their weights."""
+    weights = [1.0] * len(items) if weights is None else weights
+    kept = [(item, weight) for item, weight in zip(items, weights, strict=True) if weight > 0]
+    if len(kept) < 2:
+        return kept[0][0] if kept else VOID
+    total = sum(weights)
+    return Choice(tuple(item for item, _ in kept), tuple(math.log(total / w) for _, w in kept))
+
+
+def weighted(item: Expansion, cost: float) -> Expansion:
+    return Choice((item,), (cost,)) if cost else item
+
+
+def words(text: str, place: Place) -> Expansion:
+    for word in text.split():
+        if read_marker(word) or word == "<eps>":
+            raise place.error(f"'{word}' is reserved and cannot be a word; remove it")
+    return sequence([Word(word, place) for word in text.split()])
+
+
+def tagged(item: Expansion, tag: str) -> Expansion:
+    """`slot` captures the words of `item`; `slot=value` sets the slot when `item` is matched."""
+    if isinstance(item, Repeat) and (item.least, item.most) == (0, 1):  # only if it is spoken
+        return Repeat(tagged(item.item, tag), 0, 1, item.again, item.stop)
+    slot, equals, value = (part.strip() for part in tag.partition("="))
+    if equals:
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'":
+            value = value[1:-1]
+        return Seq((item, Mark(marker(Kind.SET, f"{slot}={value}"))))
+    return Capture(item, slot) if slot else item
+
+
+def walk(expansion: Expansion) -> Iterator[Expansion]:
+    """The expansion and everything in it, each shared part once. References are not followed."""
+    stack, seen = [expansion], set()
+    while stack:
+        node = stack.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        yield node
+        match node:
+            case Seq(items) | Choice(items):
+                stack += reversed(items)
+            case Repeat(item) | Capture(item):
+                stack.append(item)
+            case Graph(edges):
+                stack += [item for _, item, _ in edges]
+
+
+def references(expansion: Expansion) -> list[Ref]:
+    return [node for node in walk(expansion) if isinstance(node, Ref)]

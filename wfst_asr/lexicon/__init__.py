@@ -1,0 +1,1 @@
+"""Dictionaries and the lexicon transducer L (Watson's Pronounce)."""

@@ -1,0 +1,52 @@
+"""Phones, and the labels that they have between C and L."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+
+class Position(IntEnum):
+    """Where a phone stands in its word. A pause is silence or noise between words."""
+
+    INTERNAL = 0
+    BEGIN = 1
+    END = 2
+    SINGLE = 3
+    PAUSE = 4
+
+
+@dataclass(frozen=True)
+class PhoneSet:
+    names: tuple[str, ...]
+    silence: str
+    noises: tuple[str, ...] = ()
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    @property
+    def pauses(self) -> tuple[str, ...]:
+        return (self.silence, *self.noises)
+
+    @property
+    def spoken(self) -> list[str]:
+        return [name for name in self.names if name not in self.pauses]
+
+    def label(self, name: str, position: Position) -> int:
+        return 1 + position * len(self.names) + self.numbers[name]
+
+    def word_labels(self, phones: tuple[str, ...]) -> list[int]:
+        size = len(self.names)
+        labels = [1 + self.numbers[name] for name in phones]
+        if len(labels) == 1:
+            return [labels[0] + Position.SINGLE * size]
+        labels[0] += Position.BEGIN * size
+        labels[-1] += Position.END * size
+        return labels
+
+    @property
+    def symbols(self) -> list[str]:
+        """A name for each label, with Kaldi's suffixes."""
+        suffixes = ("_I", "_B", "_E", "_S", "")
+        return ["<eps>", *(name + suffix for suffix in suffixes for name in self.names)]

@@ -1,0 +1,1 @@
+"""The context transducer C and the cascade C o L o G."""

@@ -1,0 +1,86 @@
+"""C: HMMs in, phones out."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.lexicon.phones import Position
+
+
+class Part(IntEnum):
+    """What a unit is to its word. Word times are read from these, wherever labels have moved."""
+
+    INSIDE = 0
+    LAST = 1
+    PAUSE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """C, and for each of its input labels less one, the unit: an HMM and its part."""
+
+    fst: FlatFst
+    hmm: np.ndarray
+    part: np.ndarray
+
+
+_IDLE, _FLUSHED, _FIRST_WAITING = 0, 1, 2
+
+
+def build_context(hmms: Hmms) -> Context:
+    """Cross-word context dependency, deterministic and sorted on its phone side.
+
+    A phone's HMM depends on the phone after it, so C reads it one phone late: a waiting state
+    remembers a phone and its left context. At the end of a word it may instead flush, taking
+    silence for the right context, after which only a pause or the end can come. Pauses have no
+    context and are read at once, so that all words after a pause share its HMM.
+    """
+    phones = hmms.phones
+    size, silence = len(phones.names), phones.numbers[phones.silence]
+    pauses = np.array([phones.numbers[name] for name in phones.pauses])
+    left_silence, right_silence = hmms.left_class[silence], hmms.right_class[silence]
+
+    # Number the units that exist.
+    position, phone = np.divmod(np.arange(4 * size), size)  # of each phone label, less one
+    ends_word = np.isin(position, (Position.END, Position.SINGLE))
+    begins_word = np.isin(position, (Position.BEGIN, Position.SINGLE))
+    table = hmms.table.reshape(4 * size, *hmms.table.shape[2:])
+    codes = len(Part) * table + ends_word[:, None, None]
+    pause_codes = len(Part) * hmms.table[Position.SINGLE, pauses, left_silence, right_silence]
+    pause_codes += Part.PAUSE
+    exists = np.zeros(len(Part) * len(hmms.phone), bool)
+    exists[codes] = exists[pause_codes] = True
+    label_of = np.cumsum(exists, dtype=np.int32)
+    units = label_of[codes]  # [waiting phone, left class, right class]
+
+    classes = units.shape[1]
+    waiting = _FIRST_WAITING + np.arange(4 * size * classes, dtype=np.int32).reshape(-1, classes)
+    pieces = []
+
+    def add(source: np.ndarray | int, unit: np.ndarray | int, label: np.ndarray | int,
+            target: np.ndarray | int) -> None:  # fmt: skip
+        source, unit, label, target = np.broadcast_arrays(source, unit, label, target)
+        pieces.append((source.ravel(), make_arcs(unit, label, 0, target)))
+
+    first = np.flatnonzero(begins_word)
+    add(_IDLE, 0, first + 1, waiting[first, left_silence])
+    pause_labels = 1 + Position.PAUSE * size + pauses
+    add(np.array([[_IDLE], [_FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
+    add(waiting[ends_word], units[ends_word, :, right_silence], 0, _FLUSHED)
+    for across in (True, False):
+        held, following = np.flatnonzero(ends_word == across), np.flatnonzero(begins_word == across)
+        add(
+            waiting[held, :, None],
+            units[held][:, :, hmms.right_class[phone[following]]],
+            following + 1,
+            waiting[following, hmms.left_class[phone[held], None, None]],
+        )
+
+    finals = np.full(_FIRST_WAITING + waiting.size, np.inf)
+    finals[[_IDLE, _FLUSHED]] = 0
+    sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    hmm, part = np.divmod(np.flatnonzero(exists), len(Part))
+    return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part)

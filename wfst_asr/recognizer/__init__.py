@@ -1,0 +1,1 @@
+"""The public objects that wire the parts together (Watson's Controller)."""

@@ -1,0 +1,1 @@
+"""The decoder, its options and its results (Watson's Decoder)."""

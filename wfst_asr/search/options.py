@@ -1,0 +1,86 @@
+"""Everything that can be tuned about a search. Costs are negative natural logarithms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+from wfst_asr.errors import InputError
+
+MAX_DURATION = 10_000
+
+
+@dataclass(frozen=True)
+class Duration:
+    """The frames that a phone should last, and the cost of each frame too few or too many.
+
+    The default penalty makes the limits hard.
+    """
+
+    shortest: int = 1
+    longest: int | None = None
+    penalty: float = math.inf
+
+    def __post_init__(self) -> None:
+        longest = MAX_DURATION if self.longest is None else self.longest
+        if not (1 <= self.shortest <= longest <= MAX_DURATION and self.penalty >= 0):
+            raise InputError(
+                f"a duration needs 1 <= shortest <= longest <= {MAX_DURATION} and a penalty >= 0"
+            )
+
+    def costs(self) -> list[float]:
+        """For 1, 2, ... frames. The decoder continues the last two in a straight line."""
+        last = self.longest or self.shortest + 1
+        outside = [max(self.shortest - frames, 0) for frames in range(1, last + 1)]
+        outside += [1] if self.longest else []
+        return [self.penalty * frames if frames else 0.0 for frames in outside]
+
+
+def _option(default: float, about: str, positive: bool = False) -> Any:
+    return field(default=default, metadata={"about": about, "positive": positive})
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    beam: float = _option(
+        16.0, "Drop paths that cost this much more than the best. Wider is slower and safer.", True
+    )
+    max_active: int = _option(
+        4000, "Narrow the beam to keep this many HMMs, which bounds the time of a frame.", True
+    )
+    acoustic_scale: float = _option(
+        0.125, "Weight of the acoustic scores. Lower trusts the grammar's weights more.", True
+    )
+    word_cost: float = _option(0.5, "Added for each word. Higher gives fewer, longer words.")
+    silence_cost: float = _option(1.0, "Added for each silence between words.")
+    noise_cost: float = _option(8.0, "Added for each noise between words. Lower skips more speech.")
+    cache_mb: float = _option(
+        256.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
+    )
+    # By phone, with "*" for all that are not named:
+    insertion_penalty: Mapping[str, float] = field(default_factory=dict)
+    durations: Mapping[str, Duration] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            if not option.metadata:
+                continue
+            value, least = (
+                getattr(self, option.name),
+                0 if option.metadata["positive"] else -math.inf,
+            )
+            if not isinstance(value, Real) or not float(value) > least:
+                wanted = "a number above 0" if least == 0 else "a number"
+                raise InputError(f"{option.name} must be {wanted}, not {value!r}")
+        if self.acoustic_scale > 1e6 or self.cache_mb < 0 or self.max_active < 1:
+            raise InputError("needed: acoustic_scale <= 1e6, cache_mb >= 0 and max_active >= 1")
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> SearchOptions:
+        known = [option.name for option in fields(cls)]
+        if unknown := set(values) - set(known):
+            raise InputError(f"unknown option '{min(unknown)}'; the options are {', '.join(known)}")
+        return cls(**values)

@@ -1,0 +1,72 @@
+"""What recognition returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Phone:
+    phone: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Word:
+    """A spoken word. Times are in seconds, and the confidence lies between 0 and 1."""
+
+    word: str
+    start: float
+    end: float
+    confidence: float
+    phones: tuple[Phone, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """One sentence that may have been said. A lower cost is better."""
+
+    text: str
+    slots: dict[str, str]
+    words: list[Word] = field(repr=False)
+    confidence: float
+    cost: float
+    grammar: str | None
+    rule: str | None
+
+
+@dataclass(frozen=True)
+class Result(Hypothesis):
+    """The best hypothesis, and how far to trust it.
+
+    Attributes:
+        complete: whether the search reached the end of a sentence. If not, this is the
+            beginning of one, and `nbest` is empty.
+        rejected: whether to disregard this result. It keeps its best guess all the same.
+        nbest: the best hypotheses, this one first.
+        duration: the seconds of audio that were searched.
+    """
+
+    complete: bool
+    rejected: bool
+    nbest: list[Hypothesis] = field(repr=False)
+    duration: float = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `--format json` prints."""
+        return {
+            "text": self.text,
+            "words": [
+                {"word": w.word, "start": w.start, "end": w.end, "confidence": w.confidence}
+                for w in self.words
+            ],
+            "slots": self.slots,
+            "confidence": self.confidence,
+            "rejected": self.rejected,
+            "complete": self.complete,
+            "grammar": self.grammar,
+            "rule": self.rule,
+            "nbest": [
+                {"text": h.text, "cost": round(h.cost, 4), "slots": h.slots} for h in self.nbest
+            ],
+        }
