@@ -43,7 +43,7 @@ def test_en_us_scores_equal_the_definition(model, recognizer, demo):
 
 
 def test_a_saved_model_is_whole(model, recognizer, dialling, demo, tmp_path):
-    replace(model, options={"beam": 17}).save(tmp_path / "model")
+    replace(model, options={**model.options, "beam": 17}).save(tmp_path / "model")
     loaded = Recognizer(dialling, tmp_path / "model")
     assert loaded.options.beam == 17
     assert loaded.model.front_end == model.front_end

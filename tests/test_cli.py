@@ -11,7 +11,10 @@ def records(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 
-def test_decode_prints_the_documented_fields(run, dialling, demo):
+def test_decode_prints_the_documented_fields(run, write, demo):
+    dialling = write(
+        "a.gram", "public <a> = please call ((the | a) doctor) {name} at (the | an) office;"
+    )
     (record,) = records(
         run("decode", "--grammar", dialling, "--format", "json", "--nbest", 3, demo)
     )

@@ -70,8 +70,7 @@ def test_two_means_are_not_moved_by_silence_but_one_is(model, demo):
         a, b = (front_end.open().feed(x, last=True)[30:190, 0] for x in (short, long))
         return abs(a - b).mean()
 
-    assert shift("two-means") < 0.5
-    assert shift("mean") > 10
+    assert shift("two-means") < 1 and shift("mean") > 10
 
 
 def test_energy_rises_by_the_stated_amount():

@@ -23,7 +23,9 @@ _Part = Callable[[torch.Tensor], torch.Tensor]
 
 
 class GmmScorer:
-    def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
+    def __init__(
+        self, mixtures: Mixtures, device: str = "cpu", variance_scale: float = 1.0
+    ) -> None:
         try:
             self._device = torch.empty(0, device=device).device
         except (RuntimeError, AssertionError) as error:
@@ -32,7 +34,7 @@ class GmmScorer:
                 f"torch cannot use the device '{device}' ({reason}); try cpu"
             ) from None
         self._mixtures = mixtures
-        terms, self._coefficients = _linear_form(mixtures)
+        terms, self._coefficients = _linear_form(mixtures, variance_scale)
         self._terms = self._tensor(terms)
         self._plan = lru_cache(maxsize=8)(self._make_plan)
 
@@ -93,7 +95,7 @@ class GmmScorer:
         return part
 
 
-def _linear_form(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
+def _linear_form(mixtures: Mixtures, variance_scale: float) -> tuple[np.ndarray, np.ndarray]:
     """The rows of [x, x*x, 1] that each stream reads, and what multiplies them.
 
     The shapes are [stream, term] and [stream, codebook, Gaussian, term]. The constant comes
@@ -108,7 +110,7 @@ def _linear_form(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
     for stream in range(streams):
         features = np.flatnonzero(mixtures.stream == stream)
         means = mixtures.means[..., features].astype(np.float64)
-        precisions = 1 / mixtures.variances[..., features].astype(np.float64)
+        precisions = 1 / variance_scale / mixtures.variances[..., features].astype(np.float64)
         constant = 0.5 * (np.log(precisions / (2 * np.pi)) - means**2 * precisions).sum(axis=-1)
         used = slice(2 * len(features))
         terms[stream, used] = np.concatenate([features, dimension + features])

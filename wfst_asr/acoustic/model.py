@@ -22,6 +22,8 @@ from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 
 DEFAULT_MODEL = "en-us"
+# A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
+_DEFAULT_OPTIONS = {"variance_scale": 1.35}
 FORMAT, VERSION = "wfst-asr model", 1
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
 _MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
@@ -60,7 +62,7 @@ class Model:
         try:
             if source == DEFAULT_MODEL:
                 dictionary = Dictionary.read(default_data() / "cmudict-en-us.dict")
-                return cls(*import_sphinx(default_data() / "en-us"), dictionary)
+                return cls(*import_sphinx(default_data() / "en-us"), dictionary, _DEFAULT_OPTIONS)
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
             return _read(Path(source))

@@ -45,7 +45,7 @@ def search_options(command: Command) -> Command:
                 "--" + option.name.replace("_", "-"),
                 type=type(option.default),
                 metavar="N",
-                help=f"{option.metadata['about']}  [default: {option.default:g}]",
+                help=f"{option.metadata['about']}  [default: the model's, or {option.default:g}]",
             )(command)
     return command
 

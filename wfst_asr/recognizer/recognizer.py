@@ -129,7 +129,7 @@ class Recognizer:
         if self._scorer is None:
             from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
 
-            self._scorer = GmmScorer(self.model.mixtures, self._device)
+            self._scorer = GmmScorer(self.model.mixtures, self._device, self.options.variance_scale)
         scores = as_matrix(self._scorer.score(frames, states), len(states))
         if len(scores) != len(frames):
             raise InputError(f"the scorer gave {len(scores)} rows for {len(frames)} frames")

@@ -96,7 +96,7 @@ class Search:
             network.machine,
             units,
             _roles(network.words, distinct),
-            beam=options.beam,
+            beam=options.beam + (options.nbest_beam if nbest > 1 else 0),
             max_active=int(min(options.max_active, 2**31 - 1)),
             acoustic_scale=options.acoustic_scale,
             nbest=nbest,

@@ -48,11 +48,17 @@ class SearchOptions:
     beam: float = _option(
         16.0, "Drop paths that cost this much more than the best. Wider is slower and safer.", True
     )
+    nbest_beam: float = _option(
+        5.0, "Added to the beam for an n-best search. Wider finds more of the n hypotheses."
+    )
     max_active: int = _option(
         4000, "Narrow the beam to keep this many HMMs, which bounds the time of a frame.", True
     )
     acoustic_scale: float = _option(
         0.125, "Weight of the acoustic scores. Lower trusts the grammar's weights more.", True
+    )
+    variance_scale: float = _option(
+        1.0, "Widens the Gaussians. Higher suits short or unfamiliar recordings.", True
     )
     word_cost: float = _option(0.5, "Added for each word. Higher gives fewer, longer words.")
     silence_cost: float = _option(1.0, "Added for each silence between words.")
@@ -75,8 +81,14 @@ class SearchOptions:
             if not isinstance(value, Real) or not float(value) > least:
                 wanted = "a number above 0" if least == 0 else "a number"
                 raise InputError(f"{option.name} must be {wanted}, not {value!r}")
-        if self.acoustic_scale > 1e6 or self.cache_mb < 0 or self.max_active < 1:
-            raise InputError("needed: acoustic_scale <= 1e6, cache_mb >= 0 and max_active >= 1")
+        if (
+            self.acoustic_scale > 1e6
+            or min(self.cache_mb, self.nbest_beam) < 0
+            or self.max_active < 1
+        ):
+            raise InputError(
+                "needed: acoustic_scale <= 1e6, cache_mb, nbest_beam >= 0 and max_active >= 1"
+            )
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> SearchOptions:
