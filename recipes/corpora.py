@@ -44,3 +44,17 @@ def commands(folder: Path) -> list[Item]:
         for word in COMMAND_WORDS
         for path in sorted((folder / "commands" / word).glob("*.flac"))
     ]
+
+
+def librispeech(folder: Path) -> list[Item]:
+    """In the order of the speakers' names."""
+    return [
+        Item(path, text)
+        for listing in sorted((folder / "librispeech").glob("*/*/*.trans.txt"))
+        for name, _, text in (line.partition(" ") for line in listing.read_text().splitlines())
+        if (path := listing.with_name(f"{name}.flac")).exists()
+    ]
+
+
+def speaker_of(item: Item) -> str:
+    return item.path.name.partition("-")[0]

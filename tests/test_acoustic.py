@@ -7,7 +7,7 @@ import pytest
 from wfst_asr import InputError, Model, Recognizer
 from wfst_asr.acoustic.gmm import GmmScorer
 from wfst_asr.acoustic.mixtures import Mixtures
-from wfst_asr.acoustic.model import default_data
+from wfst_asr.default_data import default_data
 
 
 def by_definition(mixtures, frames, state):

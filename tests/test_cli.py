@@ -67,8 +67,7 @@ def test_a_kaldi_directory_with_segments(run, dialling, demo, write):
 
 
 def test_compile_then_decode_scores(run, dialling, recognizer, demo, tmp_path):
-    assert run("compile", dialling, "-o", tmp_path / "G.fst", "--parts", tmp_path).exit_code == 0
-    assert {path.stem for path in tmp_path.iterdir()} == {"G", "L", "L_disambig", "C"}
+    assert run("compile", dialling, "-o", tmp_path / "G.fst").exit_code == 0
     np.save(tmp_path / "own.npy", recognizer.scores(demo))
     done = run(
         "decode", "--grammar", tmp_path / "G.fst", tmp_path / "own.npy", "--duration", "*=3:"
@@ -84,11 +83,14 @@ def test_parse_says_yes_or_no(run, dialling):
 
 def test_an_unknown_word_names_its_line_and_writes_nothing(run, write, tmp_path):
     grammar = write("a.gram", "#JSGF V1.0;\ngrammar a;\npublic <a> = hello\n| capuccinno;\n")
-    done = run("compile", grammar, "-o", tmp_path / "G.fst")
+    done = run("compile", grammar, "-o", tmp_path / "G.fst", "--strict")
     assert done.exit_code == 2
     assert "a.gram:4: 'capuccinno'" in done.stderr
     assert "cappuccino" in done.stderr
     assert not (tmp_path / "G.fst").exists()
+    guessing = run("compile", grammar, "-o", tmp_path / "G.fst")
+    assert guessing.exit_code == 0
+    assert "a.gram:4: 'capuccinno'" in guessing.stderr and "guessed K" in guessing.stderr
 
 
 def test_score_reads_each_transcript_form(run, write):

@@ -8,8 +8,7 @@ import reference_decoder
 from machines import best_sequences, random_fst
 
 from wfst_asr import Duration, _core
-from wfst_asr.fst.flat import FlatFst
-from wfst_asr.search.decoder import STEP
+from wfst_asr.fst.flat import STEP, FlatFst
 
 TIED = 5
 

@@ -53,7 +53,7 @@ def test_the_parts_compose_and_homophones_determinise(model):
     words = parts["G"].copy().project("input").rmepsilon()
     result = pynini.determinize(parts["L_disambig"] @ words)
     assert result.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
-    assert parts["L_disambig"].input_symbols().member("#3")
+    assert parts["L_disambig"].input_symbols().member("#6")
 
 
 def test_a_lexicon_file_adds_words(model, demo, write):

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from wfst_asr.frontend.stages import FrontEnd as FrontEnd
     from wfst_asr.grammar.formats import load_grammar as load_grammar
     from wfst_asr.grammar.grammar import Grammar as Grammar
+    from wfst_asr.grammar.language_model import estimate_language_model as estimate_language_model
     from wfst_asr.grammar.meaning import Parse as Parse
     from wfst_asr.grammar.openfst import Machine as Machine
     from wfst_asr.recognizer.recognizer import Recognizer as Recognizer
+    from wfst_asr.search.lattice import Lattice as Lattice
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
     from wfst_asr.search.result import Hypothesis as Hypothesis
@@ -36,9 +38,11 @@ _PUBLIC = {
     "frontend.stages": "FrontEnd",
     "grammar.formats": "load_grammar",
     "grammar.grammar": "Grammar",
+    "grammar.language_model": "estimate_language_model",
     "grammar.meaning": "Parse",
     "grammar.openfst": "Machine",
     "recognizer.recognizer": "Recognizer",
+    "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",
     "search.result": "Hypothesis Phone Result Word",
 }

@@ -38,7 +38,7 @@ class RuleStack(LazyMachine):
         self,
         machines: Sequence[Machine],
         offsets: Sequence[int],
-        actions: np.ndarray,
+        callees: np.ndarray,
         max_depth: int,
         /,
     ) -> None: ...

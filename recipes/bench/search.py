@@ -8,9 +8,8 @@ import numpy as np
 import wfst_asr
 from recipes import corpora
 from recipes.common import Report, race
-from wfst_asr.lexicon.transducer import LexiconCosts
 from wfst_asr.network.cascade import Cascade, Network
-from wfst_asr.search.decoder import Search, unit_set
+from wfst_asr.search.decoder import Request, Search, unit_set
 
 _FILES, _ROUNDS = 60, 5
 
@@ -19,19 +18,15 @@ def search(folder: Path, report: Report) -> None:
     grammar = wfst_asr.load_grammar(folder / "coffee" / "coffee.gram")
     recognizer = wfst_asr.Recognizer(grammar)
     model, options = recognizer.model, recognizer.options
-    costs = LexiconCosts(options.word_cost, options.silence_cost, options.noise_cost)
-    cascade = Cascade(model.hmms, model.pronouncer(), costs)
-    lazy, units = (
-        cascade.network({"coffee": grammar}),
-        unit_set(model.hmms, cascade.context, options),
-    )
-    states = lazy.tied_states
+    cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
+    lazy = cascade.network({"coffee": grammar})
+    units, states = unit_set(model.hmms, cascade.context, options), lazy.tied_states()
     items = corpora.coffee(folder)[:_FILES]
     scores = [recognizer.scores(item.path).take(states, axis=1) for item in items]
 
     def system(network: Network, nbest: int) -> Callable[[np.ndarray], list[np.ndarray]]:
         def run(matrix: np.ndarray) -> list[np.ndarray]:
-            search = Search(network, units, options, nbest)
+            search = Search(network, units, options, Request(nbest))
             search.advance(matrix, states)
             return [path.steps["output"] for path in search.paths()]
 

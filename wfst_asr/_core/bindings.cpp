@@ -112,8 +112,8 @@ void bind_machines(nb::module_& m) {
            "leading_links"_a = true);
   nb::class_<RuleStack, LazyMachine>(m, "RuleStack")
       .def("__init__", [](RuleStack* self, std::vector<MachinePtr> machines,
-                          std::vector<Label> offsets, Vector<int32_t> actions, int32_t max_depth) {
-        new (self) RuleStack(std::move(machines), std::move(offsets), copied(actions), max_depth);
+                          std::vector<Label> offsets, Vector<int32_t> callees, int32_t max_depth) {
+        new (self) RuleStack(std::move(machines), std::move(offsets), copied(callees), max_depth);
       });
 }
 

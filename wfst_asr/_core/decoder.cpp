@@ -267,7 +267,8 @@ class TokenPassing : public Decoder {
       const Token* tokens = reached_.tokens(from);
       for (int i = 0; i < width() && (scratch_[i] = tokens[i]).alive();) ++i;
       for (const Arc* arc = arcs.first; arc != arcs.last && arc->input == kEpsilon; ++arc)
-        reach(arc->next, scratch_.data(), arc->weight, kEpsilon, arc->output);
+        if (history_.paths.role_of(arc->output) != kBlocks)
+          reach(arc->next, scratch_.data(), arc->weight, kEpsilon, arc->output);
     }
   }
 

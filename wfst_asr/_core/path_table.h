@@ -8,13 +8,14 @@
 
 namespace wfst {
 
-// What an output label does to a path's identity.
+// What an output label does to a path.
 enum Role : uint8_t {
   kIgnored,
   kSignificant,
   kSignificantInside,  // only between a kOpens and its kCloses
   kOpens,
   kCloses,
+  kBlocks,  // epsilon-input arcs with this output are switched off
 };
 
 class PathTable {
@@ -30,8 +31,12 @@ class PathTable {
   }
   size_t size() const { return entries_.size(); }
 
+  uint8_t role_of(Label label) const {
+    return size_t(label) < roles_.size() ? roles_[label] : uint8_t(kSignificant);
+  }
+
   int32_t extend(int32_t path, Label label) {
-    const uint8_t role = size_t(label) < roles_.size() ? roles_[label] : uint8_t(kSignificant);
+    const uint8_t role = role_of(label);
     const int32_t depth = entries_[path].depth;
     if (role == kIgnored || (role == kSignificantInside && depth <= 0)) return path;
 

@@ -3,14 +3,14 @@
 namespace wfst {
 
 RuleStack::RuleStack(std::vector<MachinePtr> machines, std::vector<Label> offsets,
-                     std::vector<int32_t> actions, int32_t max_depth)
-    : machines_(std::move(machines)), offsets_(std::move(offsets)), actions_(std::move(actions)),
+                     std::vector<int32_t> callees, int32_t max_depth)
+    : machines_(std::move(machines)), offsets_(std::move(offsets)), callees_(std::move(callees)),
       max_depth_(max_depth) {
   require(!machines_.empty() && machines_.size() == offsets_.size(),
           "there must be a root machine, and one offset for each machine");
   for (Label offset : offsets_) require(offset >= 0, "an offset is negative");
-  for (int32_t action : actions_)
-    require(action >= kBlock && action < int32_t(machines_.size()), "a call has no machine");
+  for (int32_t callee : callees_)
+    require(callee >= kNone && callee < int32_t(machines_.size()), "a call has no machine");
 }
 
 std::optional<Key> RuleStack::start_key() {
@@ -34,13 +34,13 @@ void RuleStack::expand(Key key, std::vector<Move>& moves) {
   for (const Arc& arc : machine.arcs(key.b)) {
     const Key after{key.a, arc.next, key.c};
     const size_t output = arc.output == kEpsilon ? 0 : size_t(arc.output) + offsets_[key.a];
-    require(output < actions_.size(), "an output label has no action");
-    const int32_t action = output ? actions_[output] : kPass;
-    if (action == kPass) {
+    require(output < callees_.size(), "an output label is out of range");
+    const int32_t callee = output ? callees_[output] : kNone;
+    if (callee == kNone) {
       moves.push_back({arc.input, Label(output), arc.weight, after});
-    } else if (action != kBlock && depth(key.c) < max_depth_) {
-      if (const State start = machines_[action]->start(); start != kNone)
-        moves.push_back({arc.input, Label(output), arc.weight, {action, start, push(after)}});
+    } else if (depth(key.c) < max_depth_) {
+      if (const State start = machines_[callee]->start(); start != kNone)
+        moves.push_back({arc.input, Label(output), arc.weight, {callee, start, push(after)}});
     }
   }
   if (key.c == kNone) return;

@@ -2,7 +2,8 @@
 //
 // Meaning: an arc whose output is a call stands for any path through the called machine.
 // Machine 0 is the root. Each machine's outputs are shifted by its own offset, so that machines
-// with separate symbol tables can be joined; `actions` is indexed by the shifted label.
+// with separate symbol tables can be joined; `callees` gives the machine that each shifted label
+// calls, or kNone.
 // Preconditions: no machine reaches a call to itself without reading input (left recursion),
 // and the machines share no lazy operand.
 // Cost: a state takes time linear in its arcs. With recursion there are infinitely many states.
@@ -14,12 +15,9 @@ namespace wfst {
 
 class RuleStack : public LazyMachine {
  public:
-  // Any other action is the index of the machine to call.
-  enum Action : int32_t { kPass = -1, kBlock = -2 };
-
   // Calls that would nest deeper than `max_depth` are left out.
   RuleStack(std::vector<MachinePtr> machines, std::vector<Label> offsets,
-            std::vector<int32_t> actions, int32_t max_depth);
+            std::vector<int32_t> callees, int32_t max_depth);
 
  private:
   // Keys are (machine, its state, frame). A frame is the key to return to; kNone is no frame.
@@ -34,7 +32,7 @@ class RuleStack : public LazyMachine {
 
   std::vector<MachinePtr> machines_;
   std::vector<Label> offsets_;
-  std::vector<int32_t> actions_;
+  std::vector<int32_t> callees_;
   int32_t max_depth_;
   KeyTable frames_;
   std::vector<int32_t> depths_;

@@ -21,6 +21,7 @@ class Hmms:
         offsets: HMM `h` has the rows `offsets[h]:offsets[h + 1]` of the next two arrays.
         tied: for each HMM state, the tied state whose density it emits.
         transitions: for each HMM state, the costs of moving on by 0, 1 and 2 states.
+        plain: for each phone, its HMM without context.
     """
 
     phones: PhoneSet
@@ -31,6 +32,7 @@ class Hmms:
     offsets: np.ndarray
     tied: np.ndarray
     transitions: np.ndarray
+    plain: np.ndarray
 
     def __post_init__(self) -> None:
         size = len(self.phones.names)
@@ -42,6 +44,7 @@ class Hmms:
             and indexes(self.right_class, self.table.shape[3], size)
             and indexes(self.table.ravel(), len(self.phone))
             and indexes(self.phone, size, len(self.offsets) - 1)
+            and indexes(self.plain, len(self.phone), size)
             and self.offsets[0] == 0
             and (np.diff(self.offsets) > 0).all()
             and self.transitions.shape == (self.offsets[-1], 3) == (len(self.tied), 3)
@@ -49,6 +52,9 @@ class Hmms:
         )
         if not fits:
             raise ValueError("the HMM tables contradict each other")
+
+    def tied_states_of(self, hmms: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.bincount(self.tied[self.rows_of(hmms)[0]]))
 
     def rows_of(self, hmms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The state rows of these HMMs, joined, and the offset at which each HMM's begin."""

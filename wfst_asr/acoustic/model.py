@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
@@ -14,14 +13,15 @@ import safetensors.numpy
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.mixtures import Mixtures
 from wfst_asr.acoustic.sphinx import import_sphinx
+from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, reading, write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
+from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 
-DEFAULT_MODEL = "en-us"
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
 _DEFAULT_OPTIONS = {"variance_scale": 1.35}
 FORMAT, VERSION = "wfst-asr model", 1
@@ -57,10 +57,10 @@ class Model:
         return len(self.mixtures.weights)
 
     @classmethod
-    def load(cls, source: PathLike = DEFAULT_MODEL) -> Model:
+    def load(cls, source: PathLike = DEFAULT) -> Model:
         """Opens "en-us", a model file, or the folder of a CMU Sphinx model."""
         try:
-            if source == DEFAULT_MODEL:
+            if source == DEFAULT:
                 dictionary = Dictionary.read(default_data() / "cmudict-en-us.dict")
                 return cls(*import_sphinx(default_data() / "en-us"), dictionary, _DEFAULT_OPTIONS)
             if Path(source).is_dir():
@@ -70,14 +70,20 @@ class Model:
             raise
         except (ValueError, LookupError, TypeError, safetensors.SafetensorError) as error:
             raise InputError(
-                f"{source}: not a usable model ({error}); give {DEFAULT_MODEL}, a whole model "
+                f"{source}: not a usable model ({error}); give {DEFAULT}, a whole model "
                 "file or the folder of a CMU Sphinx model"
             ) from None
 
-    def pronouncer(self, lexicon: PathLike | None = None) -> Pronouncer:
+    def pronouncer(
+        self,
+        lexicon: PathLike | None = None,
+        strict: bool = False,
+        letter_to_sound: PathLike | None = None,
+    ) -> Pronouncer:
         """Looks words up in the file `lexicon` and then in the model's dictionary."""
         extra = [] if lexicon is None else [Dictionary.read(lexicon)]
-        return Pronouncer(self.hmms.phones, [*extra, self.dictionary])
+        guesser = None if letter_to_sound is None else LetterToSound.load(letter_to_sound)
+        return Pronouncer(self.hmms.phones, [*extra, self.dictionary], strict, guesser)
 
     def save(self, path: PathLike) -> None:
         arrays = {f"hmms.{name}": getattr(self.hmms, name) for name in _HMM_ARRAYS}
@@ -94,18 +100,10 @@ class Model:
 
 
 def is_model(source: PathLike) -> bool:
-    if source == DEFAULT_MODEL or Path(source).is_dir():
+    if source == DEFAULT or Path(source).is_dir():
         return True
     with reading(source), open(source, "rb") as file:
         return file.read(10)[7:] == b'\0{"'  # a 64-bit length, then a JSON header
-
-
-def default_data() -> Path:
-    """The folder of English data in the pocketsphinx package, found without importing it."""
-    spec = importlib.util.find_spec("pocketsphinx")
-    if spec is None or spec.origin is None:
-        raise InputError(f"{DEFAULT_MODEL} comes with pocketsphinx; run: pip install pocketsphinx")
-    return Path(spec.origin).parent / "model" / "en-us"
 
 
 def _beside(folder: Path) -> Dictionary:

@@ -128,6 +128,7 @@ def _hmms(definition: sphinx_files.Definition, matrices: Path) -> Hmms:
         offsets=np.arange(0, tied.size + 1, tied.shape[1], dtype=np.int32),
         tied=tied.ravel(),
         transitions=costs[definition.matrix[first]].reshape(-1, 3),
+        plain=hmm_of[: len(names)].astype(np.int32),
     )
 
 

@@ -15,7 +15,11 @@ _COMMANDS = {
     "decode": "decode",
     "compile": "grammars",
     "parse": "grammars",
+    "graph": "grammars",
+    "ngram": "grammars",
+    "pronounce": "models",
     "score": "score",
+    "rescore": "score",
     "info": "models",
     "convert": "models",
 }

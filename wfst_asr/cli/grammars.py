@@ -1,48 +1,49 @@
-"""wfst-asr compile and wfst-asr parse"""
+"""wfst-asr compile, parse, graph and ngram"""
 
 import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
 from wfst_asr.cli import shared
-from wfst_asr.errors import log
+from wfst_asr.errors import InputError, UnknownWords, log
 from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import describe
 from wfst_asr.grammar.formats import load_grammar
+from wfst_asr.grammar.language_model import estimate_language_model
+
+_depth_option = click.option(
+    "--depth",
+    type=click.IntRange(0, 10_000),
+    metavar="N",
+    help="How deep self-embedding rules may nest.",
+)
 
 
 @click.command("compile")
 @click.argument("grammar")
 @click.option("-o", "--output", required=True, type=Path, help="The FST file to write.")
-@click.option("--depth", type=click.IntRange(0, 10_000), metavar="N",
-              help="How deep self-embedding rules may nest.")  # fmt: skip
-@click.option("--parts", type=Path, metavar="DIR", help="Also write C, L, L_disambig and G here.")
-@shared.model_option
-@shared.lexicon_option
+@_depth_option
+@shared.pronouncing_options
 def compile_command(
-    grammar: str,
-    output: Path,
-    depth: int | None,
-    parts: Path | None,
-    model: str,
-    lexicon: str | None,
+    grammar: str, output: Path, depth: int | None, model: str, **options: Any
 ) -> None:
-    """Compile a grammar to an OpenFst file, and check that its words can be pronounced."""
+    """Compile a grammar or an n-gram model to an OpenFst file, and check its words."""
     from wfst_asr.acoustic.model import Model
 
     compiled = load_grammar(grammar)
     fst = compiled.to_fst(depth)
-    loaded = Model.load(model)
-    loaded.pronouncer(lexicon).pronounce_all(compiled.words, compiled.places, compiled.source)
-    if parts:
-        from wfst_asr.recognizer.recognizer import Recognizer
-
-        for name, part in Recognizer(fst, loaded, lexicon=lexicon).machines().items():
-            write_atomically(parts / f"{name}.fst", part.write_to_string())
-            log.info("%s: %s", parts / f"{name}.fst", describe(part))
+    try:
+        Model.load(model).pronouncer(**options).pronounce_all(
+            compiled.words, compiled.places, compiled.source
+        )
+    except UnknownWords as error:
+        if options["strict"]:
+            raise
+        log.warning("%s", error)  # G does not depend on the model, which may be another
     write_atomically(output, fst.write_to_string())
     log.info("%s: %s, %d words", output, describe(fst), len(compiled.words))
 
@@ -50,11 +51,66 @@ def compile_command(
 @click.command("parse")
 @click.argument("grammar")
 @click.argument("words", nargs=-1, required=True)
-def parse_command(grammar: str, words: tuple[str, ...]) -> None:
+@shared.rule_option
+@shared.list_option
+def parse_command(
+    grammar: str, words: tuple[str, ...], rules: tuple[str, ...], lists: tuple[str, ...]
+) -> None:
     """Check typed WORDS against a grammar, and print their slots as JSON."""
-    compiled, sentence = load_grammar(grammar), " ".join(words)
-    parse = compiled.parse(sentence)
+    sentence, files = " ".join(words), {name: Path(path) for name, path in shared.pairs(lists)}
+    parse = load_grammar(grammar).parse(sentence, rules or None, files)
     if parse is None:
         log.info('%s does not accept "%s"', grammar, sentence)
         sys.exit(1)
     click.echo(json.dumps(asdict(parse), ensure_ascii=False))
+
+
+@click.command("graph")
+@click.argument("source", required=False, metavar="GRAMMAR")
+@click.option("--grammar", "--lm", "named", hidden=True)
+@click.option("-o", "--output", type=Path, help="An FST file to write, or a picture as for --draw.")
+@click.option("--draw", "picture", type=Path, help="A .dot, .svg, .png or .pdf file to draw in.")
+@click.option("--machine", metavar="NAME", help="G, L, L_disambig, C, LG, CLG or HCLG.  "
+              "[default: HCLG to write, G to draw]")  # fmt: skip
+@_depth_option
+@shared.pronouncing_options
+@shared.search_options
+def graph_command(
+    source: str | None,
+    named: str | None,
+    output: Path | None,
+    picture: Path | None,
+    machine: str | None,
+    depth: int | None,
+    **options: Any,
+) -> None:
+    """Write a static HCLG for Kaldi's decoders, or write or draw any machine on the way."""
+    from wfst_asr.fst import drawing
+    from wfst_asr.recognizer.recognizer import Recognizer
+
+    if not (source := source or named):
+        raise InputError("name a grammar or an n-gram model")
+    if output and output.suffix.lower() in drawing.SUFFIXES:
+        output, picture = None, output
+    grammar = load_grammar(source)
+    grammar = grammar if depth is None else load_grammar(grammar.to_fst(depth))
+    written, drawn = machine or "HCLG", machine or "G"
+    names = [written] * bool(output or not picture) + [drawn] * bool(picture)
+    if names == ["G"]:
+        machines = {"G": grammar.to_fst()}
+    else:
+        machines = Recognizer(grammar, **shared.given_options(options)).machines(*names)
+    if picture:
+        drawing.draw(machines[drawn], picture)
+    if output:
+        write_atomically(output, machines[written].write_to_string())
+        log.info("%s: %s", output, describe(machines[written]))
+
+
+@click.command("ngram")
+@click.argument("text")
+@click.option("-o", "--output", required=True, type=Path, help="The ARPA file to write.")
+@click.option("--order", default=3, type=click.IntRange(1, 20), show_default=True, metavar="N")
+def ngram_command(text: str, output: Path, order: int) -> None:
+    """Estimate a Kneser-Ney n-gram model from TEXT, which has one sentence a line."""
+    estimate_language_model(text, output, order)

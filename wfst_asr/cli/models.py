@@ -1,4 +1,4 @@
-"""wfst-asr info and wfst-asr convert"""
+"""wfst-asr info, convert and pronounce"""
 
 import json
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from wfst_asr.acoustic.model import Model, is_model
+from wfst_asr.cli import shared
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.formats import load_grammar
 from wfst_asr.grammar.grammar import Grammar
@@ -56,6 +57,7 @@ def _grammar_facts(grammar: Grammar) -> dict[str, Any]:
         "grammar": grammar.name,
         "rules": grammar.rules,
         "slots": grammar.slots,
+        "lists": grammar.lists,
         "words": len(grammar.words),
         "states": sum(len(machine.finals) for machine in stored),
         "arcs": sum(len(machine.arcs) for machine in stored),
@@ -72,3 +74,16 @@ def convert_command(model: str, output: Path, lexicon: str | None) -> None:
     if lexicon:
         loaded = replace(loaded, dictionary=Dictionary.read(lexicon))
     loaded.save(output)
+
+
+@click.command("pronounce")
+@click.argument("words", nargs=-1, required=True)
+@shared.pronouncing_options
+def pronounce_command(words: tuple[str, ...], model: str, **options: Any) -> None:
+    """Print how WORDS are pronounced, as the lines of a lexicon file."""
+    pronouncer = Model.load(model).pronouncer(**options)
+    found = pronouncer.pronounce_all(" ".join(words).split(), {}, "pronounce")
+    for word, ways in found.items():
+        for way in ways:
+            chance = [f"{way.probability:.2g}"] if way.probability < 1 else []
+            click.echo(" ".join([word, *chance, *way.phones]))

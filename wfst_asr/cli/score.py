@@ -1,13 +1,17 @@
-"""wfst-asr score"""
+"""wfst-asr score and rescore"""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 
 import click
 
 from wfst_asr.corpus.error_rate import error_rate
 from wfst_asr.corpus.transcripts import read_transcripts
 from wfst_asr.errors import InputError, log
+from wfst_asr.grammar.formats import load_grammar
+from wfst_asr.search.lattice import Lattice
 
 
 @click.command("score")
@@ -17,9 +21,17 @@ from wfst_asr.errors import InputError, log
 def score_command(ref: str, hyp: str, form: str) -> None:
     """Count the word errors of HYP against REF.
 
-    Each has lines of `id words`, `words (id)`, or the JSON that `decode` prints.
+    Each has lines of `id words`, `words (id)`, or the JSON that `decode` prints. If HYP is a
+    folder of lattices, each counts as its sentence with the fewest errors: the oracle error rate.
     """
-    references, hypotheses = read_transcripts(ref), read_transcripts(hyp)
+    references = read_transcripts(ref)
+    if Path(hyp).is_dir():
+        hypotheses = {
+            name: lattice.oracle(references.get(name, ())).split()
+            for name, lattice in _lattices(Path(hyp))
+        }
+    else:
+        hypotheses = read_transcripts(hyp)
     if not any(references.values()):
         raise InputError(
             f"{ref}: there are no words; write a line of 'id words' for each recording"
@@ -38,3 +50,28 @@ def score_command(ref: str, hyp: str, form: str) -> None:
     rate = error_rate(references, hypotheses)
     record = {"wer": rate.wer, "ser": rate.ser, "errors": rate.errors, **asdict(rate)}
     click.echo(json.dumps(record) if form == "json" else rate)
+
+
+@click.command("rescore")
+@click.argument("lattices", type=Path)
+@click.option("--old", required=True, metavar="FILE", help="The grammar or model that made them.")
+@click.option("--new", required=True, metavar="FILE", help="The one to use in its place.")
+@click.option("-o", "--output", type=Path, metavar="DIR", help="Write the new lattices here.")
+def rescore_command(lattices: Path, old: str, new: str, output: Path | None) -> None:
+    """Print the best sentence of each lattice in a folder under another grammar."""
+    grammars = load_grammar(old), load_grammar(new)
+    for name, lattice in _lattices(lattices):
+        rescored = lattice.rescore(*grammars)
+        if not (best := rescored.nbest()):
+            log.warning("%s: none of its sentences is in both --old and --new", name)
+        click.echo(" ".join([name, *(text for text, _ in best)]))
+        if output:
+            rescored.save(output / f"{name}.fst")
+
+
+def _lattices(folder: Path) -> Iterator[tuple[str, Lattice]]:
+    paths = sorted(folder.rglob("*.fst"))
+    if not paths:
+        raise InputError(f"{folder}: no lattices here; write them with decode --lattices")
+    for path in paths:
+        yield path.relative_to(folder).with_suffix("").as_posix(), Lattice.load(path)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
+from functools import reduce
 from typing import Any, TypeVar
 
 import click
@@ -13,12 +14,36 @@ from wfst_asr.search.options import Duration, SearchOptions
 Command = TypeVar("Command", bound=Callable[..., Any])
 T = TypeVar("T")
 
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """One decorator that applies several, which are listed in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
 model_option = click.option(
     "--model", default="en-us", show_default=True, metavar="MODEL",
     help="A model file, or the folder of a CMU Sphinx model.",
 )  # fmt: skip
 lexicon_option = click.option(
     "--lexicon", metavar="FILE", help="Pronunciations that add to, or replace, the model's."
+)
+pronouncing_options = together(
+    model_option,
+    lexicon_option,
+    click.option("--strict", is_flag=True, help="Refuse words whose pronunciation is a guess."),
+    click.option(
+        "--letter-to-sound", metavar="FILE", help="A model from recipes.g2p to guess with."
+    ),
+)
+rule_option = click.option(
+    "--rule",
+    "rules",
+    multiple=True,
+    metavar="NAME",
+    help="Use only this top-level rule. May be repeated.",
+)
+list_option = click.option(
+    "--list", "lists", multiple=True, metavar="NAME=FILE", help="Fill a list with a file's lines."
 )
 jobs_option = click.option(
     "--jobs", default=1, type=click.IntRange(1, 1024), show_default=True, metavar="N",

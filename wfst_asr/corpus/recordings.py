@@ -91,6 +91,8 @@ def read_table(path: PathLike) -> dict[str, tuple[Place, str]]:
     table: dict[str, tuple[Place, str]] = {}
     for place, line in read_lines(path):
         name, *rest = line.split(maxsplit=1)
+        if name.startswith("/") or ".." in name.split("/"):  # ids become names of files
+            raise place.error(f"the id '{name}' looks like a path; choose a plain one")
         if name in table:
             raise place.error(f"'{name}' is on line {table[name][0].line} too; remove one")
         table[name] = (place, "".join(rest))

@@ -5,6 +5,7 @@ import pynini
 import pywrapfst
 
 from wfst_asr.binary import Cursor
+from wfst_asr.errors import InputError
 
 _HAS_TABLES = (1, 2)  # flags for the input and the output symbols
 _IS_ALIGNED = 4
@@ -38,6 +39,19 @@ def read_fst(data: bytes, source: str) -> pywrapfst.Fst:
         )
     except pywrapfst.FstError:
         raise file.damaged("OpenFst cannot read it") from None
+
+
+def stored_name(table_name: str, form: str, version: int, source: str) -> str | None:
+    """Our files call their symbol table 'format version name'. None for anyone else's."""
+    fields = table_name.split(" ", 2)
+    if len(fields) < 3 or fields[0] != form:
+        return None
+    if not fields[1].isdecimal() or int(fields[1]) > version:
+        raise InputError(
+            f"{source}: this file has format version {fields[1]}, and this release reads up to "
+            f"{version}; upgrade wfst-asr"
+        )
+    return fields[2]
 
 
 def _skip_symbol_table(file: Cursor) -> None:

@@ -14,6 +14,14 @@ import pywrapfst
 from wfst_asr import _core
 
 ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("weight", "<f4"), ("next", "<i4")])
+# A row of the decoder's traceback.
+STEP = np.dtype(
+    [
+        ("cost", "f8"), ("previous", "i4"), ("frame", "i4"), ("unit", "i4"), ("output", "i4"),
+        ("weights", "f4"), ("rival", "i4"), ("rival_excess", "f4"),
+    ],
+    align=True,
+)  # fmt: skip
 EPSILON = "<eps>"
 
 # OpenFst's "const" file is a header and these two arrays, so whole machines cross in one copy.
@@ -94,6 +102,12 @@ class FlatFst:
     def sources(self) -> np.ndarray:
         """The state that each arc leaves."""
         return np.repeat(np.arange(len(self.finals), dtype=np.int32), np.diff(self.offsets))
+
+    def without_outputs(self, labels: Sequence[int]) -> FlatFst:
+        """The same machine less the arcs that write one of these labels."""
+        kept = ~np.isin(self.arcs["output"], labels)
+        offsets = np.append(0, np.cumsum(kept))[self.offsets]
+        return FlatFst(self.start, self.finals, offsets, self.arcs[kept])
 
     def relabelled(self, inputs: np.ndarray, outputs: np.ndarray) -> FlatFst:
         """The same machine with new labels for each arc, sorted by input."""

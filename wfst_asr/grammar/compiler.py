@@ -66,7 +66,9 @@ class _Compiler:
             labels = flat.arcs["output"]
             machines[name.strip()] = flat.relabelled(np.where(unspoken[labels], 0, labels), labels)
         rule_set = self._rule_set
-        return Grammar(rule_set.name, rule_set.source, list(self._labels), machines, self._places)
+        return Grammar(
+            rule_set.name, rule_set.source, list(self._labels), machines, self._places, rule_set.off
+        )
 
     def _build_order(self) -> Iterable[str]:
         """The rules that the public ones need, each after those that are spliced into it."""
@@ -111,6 +113,8 @@ class _Compiler:
                 self._arc(source, self._label(text), target, cost)
             case tree.Mark(symbol):
                 self._arc(source, self._label(symbol), target, cost)
+            case tree.ListUse(name):
+                self._arc(source, self._label(marker(Kind.LIST, name)), target, cost)
             case tree.Ref(rule) if rule in self._called:
                 self._arc(source, self._label(marker(Kind.CALL, rule.strip())), target, cost)
             case tree.Ref(rule) if self._built[rule].num_states():

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 import pynini
 
 from wfst_asr import _core
-from wfst_asr.errors import InputError, Place
-from wfst_asr.files import PathLike, write_atomically
+from wfst_asr.errors import InputError, Place, find_name
+from wfst_asr.files import PathLike, fold, write_atomically
 from wfst_asr.fst.flat import FlatFst, labelled, symbol_table
-from wfst_asr.grammar.linker import MAIN, Linked, link
+from wfst_asr.grammar.linker import MAIN, Switch, link
 from wfst_asr.grammar.markers import Kind, read_marker
 from wfst_asr.grammar.meaning import Parse
 from wfst_asr.grammar.sentences import parse_sentence
@@ -33,10 +33,15 @@ class Grammar:
         symbols: Sequence[str],
         machines: Mapping[str, FlatFst | _core.Machine],
         places: Mapping[str, Place] | None = None,
+        off: Collection[str] = (),
     ) -> None:
-        """`machines` has MAIN and the self-embedding rules; `places` says where words stand."""
+        """`machines` has MAIN and the self-embedding rules; `places` says where words stand.
+
+        `off` names the rules that start switched off.
+        """
         self.name, self.source, self.symbols = name, source, symbols
         self.machines, self.places = machines, places or {}
+        self.off = frozenset(off)
 
     def __repr__(self) -> str:
         return f"<Grammar {self.name}: {len(self.word_labels)} words>"
@@ -54,14 +59,27 @@ class Grammar:
             if label and label not in self.markers
         }
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
         return list(self.word_labels)
+
+    @cached_property
+    def folded_words(self) -> dict[str, list[int]]:
+        """The labels of each word, whatever its case."""
+        labels: dict[str, list[int]] = {}
+        for word, label in self.word_labels.items():
+            labels.setdefault(fold(word), []).append(label)
+        return labels
 
     @property
     def rules(self) -> list[str]:
         """The top-level rules."""
         return [text for kind, text in self.markers.values() if kind is Kind.RULE]
+
+    @property
+    def lists(self) -> list[str]:
+        """The lists that can be filled at run time."""
+        return [text for kind, text in self.markers.values() if kind is Kind.LIST]
 
     @property
     def slots(self) -> list[str]:
@@ -73,9 +91,32 @@ class Grammar:
         machine = self.machines[name]
         return machine.machine if isinstance(machine, FlatFst) else machine
 
-    def parse(self, sentence: str) -> Parse | None:
-        """The likeliest reading of typed words, or None if the grammar does not accept them."""
-        return parse_sentence(self._linked(), sentence)
+    def parse(
+        self,
+        sentence: str,
+        rules: Collection[str] | None = None,
+        lists: Mapping[str, Iterable[str] | PathLike] | None = None,
+    ) -> Parse | None:
+        """The likeliest reading of typed words, or None if the grammar does not accept them.
+
+        `rules` are those to try, in place of those that start on; `lists` fills lists.
+        """
+        from wfst_asr.grammar.phrases import list_grammar  # which builds on this module
+
+        filled = {
+            find_name(name, self.lists, f"{self.source} has no list"): list_grammar(name, entries)
+            for name, entries in (lists or {}).items()
+        }
+        linked = link({self.name: self}, filled)
+        return parse_sentence(linked, linked.blocked(self._switched_off(rules)), sentence)
+
+    def check_rule(self, rule: str) -> str:
+        """The name of a top-level rule as this grammar spells it."""
+        return find_name(rule, self.rules, f"{self.source} has no top-level rule")
+
+    def _switched_off(self, rules: Collection[str] | None) -> list[Switch]:
+        off = self.off if rules is None else set(self.rules) - set(map(self.check_rule, rules))
+        return [(self.name, rule) for rule in off]
 
     def to_fst(self, depth: int | None = None) -> pynini.Fst:
         """One OpenFst machine. Self-embedding rules need a `depth` to which they may nest."""
@@ -85,19 +126,21 @@ class Grammar:
                 "no finite-state machine has its sentences. Decode with the grammar file itself, "
                 "or limit the nesting with --depth N"
             )
-        linked = self._linked(depth)
+        linked = link({self.name: self}, {}, depth=depth)
         flat = FlatFst.from_machine(linked.machine, _MAX_WRITTEN_STATES)
         if flat is None:
             raise InputError(f"{self.source}: over {_MAX_WRITTEN_STATES:,} states; lower the depth")
 
-        # Calls have been made, so their markers go.
+        flat = flat.without_outputs([linked.switches[key] for key in self._switched_off(None)])
+
+        # Calls have been made, so their markers go. A list stays as a symbol that must be read.
         labels = {"<eps>": 0}
         relabel, spoken = np.zeros((2, len(linked.symbols)), np.int32)
         for label in np.unique(flat.arcs["output"]).tolist():
             meaning = read_marker(symbol := linked.symbols[label])
             if not meaning or meaning[0] not in (Kind.CALL, Kind.GRAMMAR):
                 relabel[label] = labels.setdefault(symbol, len(labels))
-                spoken[label] = 0 if meaning else relabel[label]
+                spoken[label] = 0 if meaning and meaning[0] is not Kind.LIST else relabel[label]
         outputs = flat.arcs["output"]
         fst = flat.relabelled(spoken[outputs], relabel[outputs]).to_fst().connect()
         table = symbol_table(labels, f"{FORMAT} {VERSION} {self.name}")
@@ -105,6 +148,3 @@ class Grammar:
 
     def save(self, path: PathLike, depth: int | None = None) -> None:
         write_atomically(path, self.to_fst(depth).write_to_string())
-
-    def _linked(self, depth: int | None = None) -> Linked:
-        return link({self.name: self}, lambda _, grammar, name: grammar.machine(name), depth)

@@ -1,10 +1,13 @@
 """The Java Speech Grammar Format, version 1.0."""
 
+import os
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
+from wfst_asr.grammar.encoding import read_grammar_text
 from wfst_asr.grammar.scanner import SKIPPED, ExpressionParser
 from wfst_asr.grammar.tree import Expansion, RuleSet
 
@@ -21,10 +24,92 @@ _TOKENS = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _SPECIAL: dict[str, Expansion] = {"NULL": tree.NULL, "VOID": tree.VOID}
+_SUFFIXES = (".gram", ".jsgf", ".jsg")
+
+
+@dataclass
+class _File:
+    """One grammar file. Its rules are known to the rest by `prefix` and their name."""
+
+    source: str
+    prefix: str
+    name: str = ""
+    rules: dict[str, Expansion] = field(default_factory=dict)
+    public: list[str] = field(default_factory=list)
+    imports: list[tuple[str, str, Place]] = field(default_factory=list)  # grammar, rule or *
+    uses: dict[str, Place] = field(default_factory=dict)
 
 
 def read_jsgf(text: str, source: str) -> RuleSet:
-    return _Parser(text, source).grammar()
+    top = _Parser(text, _File(source, "")).file()
+    if not top.public:
+        raise Place(source).error(
+            "no rule is public, so nothing can be said; write 'public' before a rule"
+        )
+    return RuleSet(top.name, source, _Importer(top).rules(), top.public)
+
+
+class _Importer:
+    """Loads the files that a grammar refers to. An imported name becomes a rule that forwards."""
+
+    def __init__(self, top: _File) -> None:
+        self._files = {Path(top.source).resolve(): top}
+        self._pending = [top]
+
+    def rules(self) -> dict[str, Expansion]:
+        rules: dict[str, Expansion] = {}
+        while self._pending:
+            file = self._pending.pop()
+            rules |= {file.prefix + name: body for name, body in file.rules.items()}
+            for grammar, rule, place in file.imports:
+                self._exported(self._load(grammar, file, place), rule, place)
+            for name, place in file.uses.items():
+                if name not in file.rules and (target := self._resolve(name, file, place)):
+                    rules[file.prefix + name] = tree.Ref(target, place)
+        return rules
+
+    def _resolve(self, name: str, file: _File, place: Place) -> str | None:
+        qualifier, _, rule = name.rpartition(".")
+        if qualifier in (file.name, file.name.rpartition(".")[2]) and rule in file.rules:
+            return file.prefix + rule
+        found = {
+            other.prefix + rule
+            for grammar, imported, _ in file.imports
+            if imported in (rule, "*") and qualifier in ("", grammar, grammar.rpartition(".")[2])
+            if rule in (other := self._load(grammar, file, place)).public
+        }
+        if len(found) > 1:
+            raise place.error(f"<{name}> could be <{min(found)}> or <{max(found)}>; write which")
+        if found or not qualifier:
+            return min(found, default=None)
+        whole = next((g for g, *_ in file.imports if g.endswith(f".{qualifier}")), qualifier)
+        return self._exported(self._load(whole, file, place), rule, place)
+
+    @staticmethod
+    def _exported(file: _File, rule: str, place: Place) -> str:
+        if rule != "*" and rule not in file.public:
+            problem = "is not public in" if rule in file.rules else "is not defined in"
+            raise place.error(f"<{rule}> {problem} {file.source}; make it a public rule there")
+        return file.prefix + rule
+
+    def _load(self, grammar: str, importer: _File, place: Place) -> _File:
+        """`a.b.c` is a/b/c.gram, a.b.c.gram or c.gram, beside the importer or at its root."""
+        folder = Path(importer.source).parent
+        root = folder.joinpath(*[".."] * importer.name.count("."))
+        stems = (grammar.replace(".", "/"), grammar, grammar.rpartition(".")[2])
+        options = [base / (s + end) for base in (folder, root) for s in stems for end in _SUFFIXES]
+        path = next((path for path in options if os.path.isfile(path)), None)
+        if path is None:
+            raise place.error(f"the grammar '{grammar}' is not found; put it at {options[0]}")
+        if path.resolve() not in self._files:
+            if len(self._files) >= tree.MAX_FILES:
+                raise place.error(f"more than {tree.MAX_FILES} files are imported; merge some")
+            taken = any(file.prefix == f"{grammar}." for file in self._files.values())
+            prefix = f"{path}." if taken else f"{grammar}."
+            file = _Parser(read_grammar_text(path), _File(str(path), prefix)).file()
+            self._files[path.resolve()] = file
+            self._pending.append(file)
+        return self._files[path.resolve()]
 
 
 def _unescaped(text: str) -> str:
@@ -32,27 +117,35 @@ def _unescaped(text: str) -> str:
 
 
 class _Parser(ExpressionParser):
-    def __init__(self, text: str, source: str) -> None:
-        super().__init__(_TOKENS, text, source)
-        self._result = RuleSet(Path(source).stem, source)
+    def __init__(self, text: str, file: _File) -> None:
+        super().__init__(_TOKENS, text, file.source)
+        self._file = file
         self._defined: dict[str, Place] = {}
 
-    def grammar(self) -> RuleSet:
+    def file(self) -> _File:
+        self._file.name = Path(self._file.source).stem
         if self.token.text.upper() == "#JSGF":
             line = self.token.place.line
             while self.token.place.line == line and self.accept("word"):
                 pass
             self.expect(";", "';' to end the #JSGF header")
         if self.accept("word", "grammar"):
-            self._result.name = self.expect("word", "the grammar's name").text
+            self._file.name = self.expect("word", "the grammar's name").text
             self.end_statement()
         while self.token.kind != "end":
-            self._rule()
-        if not self._result.public:
-            raise Place(self._result.source).error(
-                "no rule is public, so nothing can be said; write 'public' before a rule"
-            )
-        return self._result
+            if self.accept("word", "import"):
+                self._import()
+            else:
+                self._rule()
+        return self._file
+
+    def _import(self) -> None:
+        _, name, place = self.expect("rule", "a name such as <grammar.rule> or <grammar.*>")
+        grammar, _, rule = name.strip().rpartition(".")
+        if not grammar:
+            raise place.error(f"an import names a rule too; write <{name}.*> or <{name}.rule>")
+        self._file.imports.append((grammar, rule, place))
+        self.end_statement()
 
     def _rule(self) -> None:
         public = self.accept("word", "public")
@@ -66,17 +159,23 @@ class _Parser(ExpressionParser):
             )
         self._defined[name] = place
         self.expect("=", f"'=' after <{name}>")
-        self._result.rules[name] = self.alternatives()
+        self._file.rules[name] = tree.definition(name, self.alternatives())
         self.end_statement()
         if public:
-            self._result.public.append(name)
+            self._file.public.append(name)
 
-    def atom(self, before: list[Expansion]) -> Expansion | None:
+    def atom(self) -> Expansion | None:
         if token := self.accept("word") or self.accept("quoted"):
-            return tree.words(_unescaped(token.text), token.place)
+            text = _unescaped(token.text)
+            return tree.wildcard(token.place) if text == "..." else tree.words(text, token.place)
         if token := self.accept("rule"):
             name = token.text.strip()
-            return _SPECIAL.get(name) or tree.Ref(name, token.place)
+            if name in _SPECIAL:
+                return _SPECIAL[name]
+            if name == "GARBAGE":
+                self._file.rules.setdefault(name, tree.wildcard(token.place))
+            self._file.uses.setdefault(name, token.place)
+            return tree.Ref(self._file.prefix + name, token.place)
         return None
 
     def suffixed(self, item: Expansion) -> Expansion:

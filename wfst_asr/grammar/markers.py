@@ -7,6 +7,10 @@ import re
 from enum import StrEnum
 from urllib.parse import quote, unquote
 
+from wfst_asr.errors import Place
+
+WILDCARD = "..."  # the word that stands for any speech
+
 
 class Kind(StrEnum):
     OPEN = "open"  # a tagged expansion begins
@@ -17,6 +21,10 @@ class Kind(StrEnum):
     RULE = "rule"  # the top-level rule that this sentence comes from
     GRAMMAR = "grammar"  # calls one of the loaded grammars
     CALL = "call"  # calls a self-embedding rule
+    LIST = "list"  # calls a list that is filled at run time
+    DEFAULT = "default"  # leads to a list's own entries, until it is filled
+    TEXT = "text"  # goes to the result unspoken
+    ADD = "add"  # a number that adds to the slot "value"
 
 
 def marker(kind: Kind, text: str = "") -> str:
@@ -32,3 +40,8 @@ def read_marker(symbol: str) -> tuple[Kind, str] | None:
     """The kind and text of a marker; None for a word."""
     match = _MARKER.fullmatch(symbol) if symbol[:1] == "{" else None
     return (Kind(match[1]), unquote(match[2] or "")) if match else None
+
+
+def check_word(word: str, place: Place) -> None:
+    if word == "<eps>" or read_marker(word):
+        raise place.error(f"'{word}' is reserved and cannot be a word; remove it")

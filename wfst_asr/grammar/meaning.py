@@ -38,12 +38,19 @@ def read_symbols(symbols: Iterable[str], grammar: str | None = None) -> Reading:
     spoken: list[str] = []
     fillings: list[_Filling] = []
     opened: list[tuple[int, list[_Filling]]] = [(0, [])]  # with those that wait for the close
+    written: list[str] = []
+    numbers: list[int] = []
     rule = None
     for symbol in symbols:
         here = len(spoken)
         match read_marker(symbol):
             case None:
                 spoken.append(symbol)
+                written.append(symbol)
+            case Kind.TEXT, text:
+                written.append(text)
+            case Kind.ADD, number if number.removeprefix("-").isdecimal():
+                numbers.append(int(number))
             case Kind.OPEN, _:
                 opened.append((here, []))
             case Kind.CLOSE, slot if len(opened) > 1:
@@ -75,4 +82,7 @@ def read_symbols(symbols: Iterable[str], grammar: str | None = None) -> Reading:
             values.setdefault(slot, []).extend(spoken[start:end])
             slot_words.setdefault(slot, []).extend(range(start, end))
     slots = {slot: " ".join(parts) for slot, parts in values.items()}
-    return Reading(Parse(" ".join(spoken), slots, grammar, rule), spoken, slot_words)
+    if numbers:
+        slots["value"] = str(sum(numbers))
+        slot_words["value"] = list(range(len(spoken)))
+    return Reading(Parse(" ".join(written), slots, grammar, rule), spoken, slot_words)

@@ -1,6 +1,8 @@
 """OpenFst machines as grammars: our compiled files, and other people's."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -10,11 +12,11 @@ import pywrapfst
 
 from wfst_asr import _core
 from wfst_asr.errors import Place
-from wfst_asr.files import read_lines
-from wfst_asr.fst.files import read_fst
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.files import numbered_lines, read_lines
+from wfst_asr.fst.files import read_fst, stored_name
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.grammar import FORMAT, MAIN, VERSION, Grammar
-from wfst_asr.grammar.markers import read_marker
+from wfst_asr.grammar.markers import Kind, marker, read_marker
 
 _UNSPOKEN = {EPSILON, "<epsilon>", "#0", "<s>", "</s>", "<sil>"}  # Kaldi's and Sphinx's
 _MAX_WORD_BYTES, _MAX_SPELLINGS = 100, 2_000_000
@@ -47,6 +49,56 @@ def read_binary(data: bytes, path: Path) -> Grammar:
     return from_fst(fst, str(path))
 
 
+def is_text_fst(text: str) -> bool:
+    """Whether all lines are arcs or final states, with at least one of each."""
+    lines = [line.split() for line in text.split("\n") if line.strip()]
+    numbered = all(field.isdecimal() for f in lines for field in f[: 2 if len(f) > 2 else 1])
+    return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
+
+
+def read_text_fst(text: str, path: Path) -> Grammar:
+    """`fstprint`'s lines, with words for labels, or numbers and a words.txt beside the file."""
+    lines = [(place, line.split()) for place, line in numbered_lines(text, str(path))]
+    arc_lines = [fields for _, fields in lines if len(fields) > 2]
+    numeric = all(fields[2].isdecimal() for fields in arc_lines)
+    beside = path.with_name("words.txt")
+    table = read_symbol_table(beside) if numeric and beside.exists() else pynini.SymbolTable()
+    numeric &= beside.exists()
+    if not numeric:
+        table.add_symbol(EPSILON)
+    # Four fields are an acceptor's arc with a weight, or a transducer's without.
+    acceptor = all(
+        len(f) == 3 or (len(f) == 4 and _is_weight(f[3], numeric) and f[3] != f[2])
+        for f in arc_lines
+    )
+    states: dict[int, int] = {}
+    arcs, finals = [], {}
+    for place, fields in lines:
+        try:
+            source = states.setdefault(int(fields[0]), len(states))
+            if len(fields) <= 2:
+                finals[source] = float(fields[1]) if fields[1:] else 0.0
+                continue
+            _, target, spoken, written, *weight = [*fields[:3], *fields[2 if acceptor else 3 :]]
+            labels = [int(s) if numeric else table.add_symbol(s) for s in (spoken, written)]
+            (cost,) = map(float, weight or ["0"])
+            if max(labels) >= 2**31:
+                raise ValueError
+            arcs.append((source, *labels, cost, states.setdefault(int(target), len(states))))
+        except ValueError:
+            raise place.error(
+                "expected 'from to input output [weight]' or 'state [weight]'"
+            ) from None
+    flat = FlatFst.from_arcs(arcs, {0: np.inf} | finals)  # type: ignore[arg-type]
+    return _from_flat(flat, table, table, Place(str(path)))
+
+
+def _is_weight(field: str, numeric: bool) -> bool:
+    return bool(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", field)) and not (
+        numeric and field.isdecimal()
+    )
+
+
 def read_symbol_table(path: Path) -> pynini.SymbolTable:
     table = pynini.SymbolTable(str(path))
     for place, line in read_lines(path):
@@ -63,40 +115,48 @@ def from_fst(fst: pywrapfst.Fst, source: str) -> Grammar:
         if fst.arc_type() not in ("log", "log64"):
             raise place.error(f"its arcs are of type {fst.arc_type()}; convert them to standard")
         fst = pywrapfst.arcmap(fst, map_type="to_std")
-    flat = FlatFst.from_fst(fst)
+    inputs = fst.input_symbols() or fst.output_symbols()
+    return _from_flat(FlatFst.from_fst(fst), inputs, fst.output_symbols() or inputs, place)
+
+
+def _from_flat(
+    flat: FlatFst, inputs: pynini.SymbolTable | None, outputs: pynini.SymbolTable, place: Place
+) -> Grammar:
     try:
         _ = flat.machine
     except ValueError as error:
         raise place.error(f"{error}; make the FST again") from None
-
-    inputs = fst.input_symbols() or fst.output_symbols()
-    outputs = fst.output_symbols() or inputs
     if inputs is None:
         return _from_spelling(flat, place)
     labels = {EPSILON: 0}
-    read, written = (
-        _relabel(flat.arcs[side], table, labels, place)
-        for side, table in (("input", inputs), ("output", outputs))
-    )
+    read = _relabel(flat.arcs["input"], inputs, labels, place)
+    spoken_count = len(labels)
+    written = _relabel(flat.arcs["output"], outputs, labels, place)
     symbols = list(labels)
     is_marker = np.array([read_marker(symbol) is not None for symbol in symbols])
-    if (read != np.where(is_marker[written], 0, written)).any():
-        raise place.error("its outputs differ from its inputs; project it onto the spoken side")
-    name = _stored_name(outputs.name(), place) or Path(source).stem
-    return Grammar(name, source, symbols, {MAIN: flat.relabelled(read, written)})
+    read[is_marker[read]] = 0
+    if (read == np.where(is_marker[written], 0, written)).all():
+        flat = flat.relabelled(read, written)
+    else:  # a translation: each output follows its input on an arc of its own
+        outs = [
+            s if m else marker(Kind.SET, f"output={s}")
+            for s, m in zip(symbols, is_marker, strict=True)
+        ]
+        symbols = symbols[:spoken_count] + outs[1:]
+        flat = _split_arcs(flat, read, np.where(written > 0, written + spoken_count - 1, 0))
+    name = stored_name(outputs.name(), FORMAT, VERSION, place.source) or Path(place.source).stem
+    return Grammar(name, place.source, symbols, {MAIN: flat})
 
 
-def _stored_name(table_name: str, place: Place) -> str | None:
-    """Our files name their symbol table 'format version grammar'."""
-    fields = table_name.split(" ", 2)
-    if len(fields) < 3 or fields[0] != FORMAT:
-        return None
-    if not fields[1].isdecimal() or int(fields[1]) > VERSION:
-        raise place.error(
-            f"this grammar has format version {fields[1]}, and this release reads up to "
-            f"{VERSION}; upgrade wfst-asr"
-        )
-    return fields[2]
+def _split_arcs(flat: FlatFst, read: np.ndarray, written: np.ndarray) -> FlatFst:
+    middles = len(flat.finals) + np.arange(len(read))
+    arcs = [
+        make_arcs(read, read, flat.arcs["weight"], middles),
+        make_arcs(0, written, 0, flat.arcs["next"]),
+    ]
+    finals = np.append(flat.finals, np.full(len(read), np.inf))
+    split = FlatFst.from_arrays(finals, np.append(flat.sources, middles), np.concatenate(arcs))
+    return replace(split, start=flat.start)
 
 
 def _relabel(

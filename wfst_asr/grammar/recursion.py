@@ -149,7 +149,7 @@ class _Splitter:
 
     def _corners(self, node: Expansion) -> Corners:
         match node:
-            case Word() | Graph():
+            case Word() | tree.ListUse() | Graph():
                 return [(None, node)]
             case Ref(rule) if rule in self._states:
                 return [(rule, tree.NULL)]

@@ -49,8 +49,8 @@ class ExpressionParser(ABC):
         self._depth = 0
 
     @abstractmethod
-    def atom(self, before: list[Expansion]) -> Expansion | None:
-        """A word or reference, if one comes next. `before` is the sequence so far."""
+    def atom(self) -> Expansion | None:
+        """A word or reference, if one comes next."""
 
     @abstractmethod
     def suffixed(self, item: Expansion) -> Expansion:
@@ -93,7 +93,7 @@ class ExpressionParser(ABC):
 
     def _sequence(self) -> Expansion:
         items: list[Expansion] = []
-        while (item := self._group() or self.atom(items)) is not None:
+        while (item := self._group() or self.atom()) is not None:
             items.append(self.suffixed(item))
         return tree.sequence(items) if items else self.empty()
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from wfst_asr.errors import Place
-from wfst_asr.grammar.markers import Kind, marker, read_marker
+from wfst_asr.grammar.markers import WILDCARD, Kind, check_word, marker
 
-MAX_NESTING = 100
+MAX_NESTING, MAX_REPEAT, MAX_FILES = 100, 1000, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,13 @@ class Mark:
     """Writes a marker and reads nothing."""
 
     symbol: str
+
+
+@dataclass(frozen=True, eq=False)
+class ListUse:
+    """One entry of a list that is filled at run time."""
+
+    name: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +77,19 @@ class Graph:
     final: int
 
 
-Expansion = Word | Mark | Ref | Seq | Choice | Repeat | Capture | Graph
+Expansion = Word | Mark | ListUse | Ref | Seq | Choice | Repeat | Capture | Graph
 NULL, VOID = Seq(()), Choice((), ())
 
 
 @dataclass
 class RuleSet:
-    """A grammar as read. Its sentences are those of the `public` rules."""
+    """A grammar as read. Its sentences are those of the `public` rules that are not `off`."""
 
     name: str
     source: str
     rules: dict[str, Expansion] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
+    off: set[str] = field(default_factory=set)
 
 
 def sequence(items: Sequence[Expansion]) -> Expansion:
@@ -105,9 +113,18 @@ def weighted(item: Expansion, cost: float) -> Expansion:
 
 def words(text: str, place: Place) -> Expansion:
     for word in text.split():
-        if read_marker(word) or word == "<eps>":
-            raise place.error(f"'{word}' is reserved and cannot be a word; remove it")
+        check_word(word, place)
     return sequence([Word(word, place) for word in text.split()])
+
+
+def wildcard(place: Place) -> Expansion:
+    """Any speech, or none."""
+    return Repeat(Word(WILDCARD, place), 0, 1)
+
+
+def definition(name: str, body: Expansion) -> Expansion:
+    """A rule that is defined as VOID is a list, empty until it is filled."""
+    return ListUse(name) if body is VOID else body
 
 
 def tagged(item: Expansion, tag: str) -> Expansion:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
+GARBAGE = "<garbage>"  # the phone that wildcards are made of
+
 
 class Position(IntEnum):
     """Where a phone stands in its word. A pause is silence or noise between words."""
@@ -31,7 +33,7 @@ class PhoneSet:
 
     @property
     def spoken(self) -> list[str]:
-        return [name for name in self.names if name not in self.pauses]
+        return [name for name in self.names if name not in (*self.pauses, GARBAGE)]
 
     def label(self, name: str, position: Position) -> int:
         return 1 + position * len(self.names) + self.numbers[name]

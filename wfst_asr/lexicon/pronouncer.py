@@ -1,42 +1,162 @@
 """Finding out how the words of a grammar are said."""
 
-import difflib
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from wfst_asr.errors import InputError, Place
+from wfst_asr.errors import Place, UnknownWords, log
 from wfst_asr.files import fold
+from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
-from wfst_asr.lexicon.phones import PhoneSet
+from wfst_asr.lexicon.letter_to_sound import LetterToSound
+from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
+from wfst_asr.lexicon.spoken_forms import readings
 
 _MAX_REPORTED = 10
+_MAX_WAYS = 24  # of saying one token
+_LEAST_TO_LEARN_FROM = 1000  # words in a dictionary
+_MAX_INITIALS = 5
+_CURE = (
+    "Correct the spelling, or give a lexicon file (--lexicon) with lines like 'latte L AA T EY'."
+)
+
+
+class Found(NamedTuple):
+    ways: list[Pronunciation]
+    guessed: bool = False
 
 
 class Pronouncer:
-    """Looks words up in dictionaries. The first that has a word decides."""
+    """Tries added words, each dictionary, the rules for numbers and initials, and then guesses.
 
-    def __init__(self, phones: PhoneSet, dictionaries: Sequence[Dictionary]) -> None:
-        self._phones, self._dictionaries = phones, dictionaries
+    `guessed` collects the guesses. A `strict` pronouncer makes none.
+    """
+
+    def __init__(
+        self,
+        phones: PhoneSet,
+        dictionaries: Sequence[Dictionary],
+        strict: bool = False,
+        letter_to_sound: LetterToSound | None = None,
+    ) -> None:
+        self._phones, self._dictionaries, self._strict = phones, dictionaries, strict
+        self._letter_to_sound, self._own_guesser = letter_to_sound, letter_to_sound
+        self._added: dict[str, list[Pronunciation]] = {}
+        self._guesses: dict[str, list[Pronunciation]] = {}
+        self.guessed: dict[str, list[str]] = {}
+
+    def add(self, word: str, pronunciations: Iterable[str]) -> None:
+        place = Place("add_word")
+        ways = [Pronunciation(tuple(text.split()), place=place) for text in pronunciations]
+        if not all(way.phones for way in ways):
+            raise place.error(
+                f"a pronunciation of '{word}' is empty; give phones such as 'L AA T EY'"
+            )
+        self._added[fold(word)] = [self._checked(word, way) for way in ways]
+        self.guessed.pop(word, None)
+
+    def fingerprint(self) -> Iterator[str | bytes]:
+        """All that its answers depend on."""
+        yield repr((self._phones, self._strict, self._added))
+        yield from (dictionary.text for dictionary in self._dictionaries)
+        if self._own_guesser:
+            yield self._own_guesser.fst.arcs.tobytes()
 
     def pronounce_all(
-        self, words: Iterable[str], places: Mapping[str, Place], source: str
+        self, words: Sequence[str], places: Mapping[str, Place], source: str
     ) -> dict[str, list[Pronunciation]]:
-        """Raises one error that names all the unknown words."""
-        found = {word: self.look_up(word) for word in words}
-        if unknown := [word for word, ways in found.items() if not ways]:
+        """Warns of the guesses, and raises one error that names all the unknown words."""
+        mixed_case = not all(word.upper() == word for word in words)
+        found = {word: self.pronounce(word, mixed_case) for word in words}
+        if unknown := [word for word, (ways, _) in found.items() if not ways]:
             lines = [
                 f"{places.get(word, source)}: '{word}' is not in the dictionary{self._hint(word)}"
                 for word in unknown[:_MAX_REPORTED]
             ]
-            if len(unknown) > _MAX_REPORTED:
-                lines.append(f"... and {len(unknown) - _MAX_REPORTED} more words")
-            lines.append(
-                "Correct the spelling, or give a lexicon file (--lexicon) with lines such as "
-                "'latte L AA T EY'."
-            )
-            raise InputError("\n".join(lines))
-        return found
+            raise UnknownWords("\n".join([*lines, *_and_more(unknown), _CURE]))
+        self.note_guesses(
+            {
+                w: [" ".join(way.phones) for way in ways]
+                for w, (ways, guess) in found.items()
+                if guess
+            },
+            places,
+            source,
+        )
+        return {word: ways for word, (ways, _) in found.items()}
 
-    def look_up(self, word: str) -> list[Pronunciation]:
+    def note_guesses(
+        self, guesses: Mapping[str, list[str]], places: Mapping[str, Place], source: str
+    ) -> None:
+        new = [word for word in guesses if word not in self.guessed]
+        self.guessed |= guesses
+        lines = [
+            f"{places.get(word, source)}: '{word}' is not in the dictionary"
+            f"{self._hint(word) if len(new) <= _MAX_REPORTED else ''}; guessed {guesses[word][0]}"
+            for word in new[:_MAX_REPORTED]
+        ]
+        if lines:
+            log.warning("%s", "\n".join([*lines, *_and_more(new), f"To be sure: {_CURE}"]))
+
+    def pronounce(self, word: str, mixed_case: bool = True) -> Found:
+        """`mixed_case` says that capitals stand out, so that "US" may be initials."""
+        if word == WILDCARD:
+            return Found([Pronunciation((GARBAGE,))])
+        ways = self._look_up(word)
+        if ways and fold(word) not in self._added and mixed_case and _may_be_initials(word):
+            ways = ways + self._spelt(word)
+        if not ways and fold(word).endswith("'s") and (stem := self._look_up(word[:-2])):
+            ways = [way._replace(phones=way.phones + _possessive(way.phones[-1])) for way in stem]
+            ways = [way for way in ways if self._phones.numbers.keys() >= set(way.phones)]
+        if ways:
+            return Found(ways)
+        pieces = readings(word) if self._look_up("hundred") else None  # the rules are English
+        if pieces is None or pieces == [[word]]:
+            return self._unknown(word, mixed_case)
+        said = [[self._phrase(way, mixed_case) for way in piece] for piece in pieces]
+        whole = _joined([_either(options) for options in said])
+        return Found([way for way in whole.ways if way.phones], whole.guessed)
+
+    def _phrase(self, text: str, mixed_case: bool) -> Found:
+        return _joined(
+            [
+                Found(self._spelt(word))
+                if len(word) == 1 and word == text
+                else self.pronounce(word, mixed_case)
+                for word in text.split()
+            ]
+        )
+
+    def _unknown(self, word: str, mixed_case: bool) -> Found:
+        has_vowel = re.search("[aeiouy]", fold(word))
+        initials = (mixed_case and _may_be_initials(word)) or not has_vowel
+        spelt = self._spelt(word) if initials and self._look_up("hundred") else []
+        if self._strict or (spelt and (len(word) < 4 or not has_vowel)):
+            return Found(spelt)
+        guesses = self._guess(fold(word))
+        return Found(spelt + guesses, bool(guesses))
+
+    def _spelt(self, word: str) -> list[Pronunciation]:
+        letters = [self._look_up(f"{letter}.") or self._look_up(letter)[-1:] for letter in word]
+        return _joined([Found(ways[:1]) for ways in letters]).ways
+
+    def _guess(self, word: str) -> list[Pronunciation]:
+        if self._letter_to_sound is None:
+            largest = max(self._dictionaries, key=len)
+            if len(largest) < _LEAST_TO_LEARN_FROM:
+                return []
+            self._letter_to_sound = LetterToSound.for_dictionary(largest)
+        if word not in self._guesses:
+            self._guesses[word] = [
+                self._checked(word, w) for w in self._letter_to_sound.guess(word)
+            ]
+        return self._guesses[word]
+
+    def _look_up(self, word: str) -> list[Pronunciation]:
+        if ways := self._added.get(fold(word)):
+            return ways
         for dictionary in self._dictionaries:
             if word in dictionary:
                 return [self._checked(word, way) for way in dictionary[word]]
@@ -44,7 +164,7 @@ class Pronouncer:
 
     def _checked(self, word: str, way: Pronunciation) -> Pronunciation:
         known = self._phones.numbers
-        if all(phone in known for phone in way.phones):
+        if known.keys() >= set(way.phones):
             return way
         # CMUdict marks stress with digits, and people type phones in lower case.
         phones = tuple(p if p in known else p.rstrip("012").upper() for p in way.phones)
@@ -57,7 +177,41 @@ class Pronouncer:
         return way._replace(phones=phones)
 
     def _hint(self, word: str) -> str:
-        word = fold(word)
-        near = [known for d in self._dictionaries for known in d if known[:1] == word[:1]]
-        close = difflib.get_close_matches(word, near, n=1, cutoff=0.8)
+        from rapidfuzz import fuzz, process
+
+        known = list(itertools.chain(*self._dictionaries))
+        close = process.extractOne(fold(word), known, scorer=fuzz.ratio, score_cutoff=80)
         return f" (did you mean '{close[0]}'?)" if close else ""
+
+
+def _may_be_initials(word: str) -> bool:
+    return word.isupper() and word.isalpha() and 1 < len(word) <= _MAX_INITIALS
+
+
+def _possessive(last_phone: str) -> tuple[str, ...]:
+    if last_phone in ("S", "Z", "SH", "ZH", "CH", "JH"):
+        return ("IH", "Z")
+    return ("S",) if last_phone in ("P", "T", "K", "F", "TH") else ("Z",)
+
+
+def _either(options: Sequence[Found]) -> Found:
+    """Each option's first way comes before any second one, in case the list is cut."""
+    ranks = itertools.zip_longest(*(option.ways for option in options))
+    return Found([way for rank in ranks for way in rank if way], any(o.guessed for o in options))
+
+
+def _joined(parts: Sequence[Found]) -> Found:
+    """One after another, as a single word. Only the likeliest combinations are kept."""
+    ranked: list[tuple[int, tuple[str, ...], float]] = [(0, (), 0.0)]
+    for part in parts:
+        ranked = sorted(
+            (rank + n, phones + way.phones, cost - math.log(way.probability))
+            for rank, phones, cost in ranked
+            for n, way in enumerate(part.ways)
+        )[:_MAX_WAYS]
+    ways = [Pronunciation(phones, math.exp(-min(cost, 20))) for _, phones, cost in ranked]
+    return Found(ways, any(part.guessed for part in parts))
+
+
+def _and_more(words: Sequence[str]) -> list[str]:
+    return [f"... and {len(words) - _MAX_REPORTED} more words"] * (len(words) > _MAX_REPORTED)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
@@ -20,56 +21,77 @@ from wfst_asr.network.context import Context, build_context
 
 # A network with more states than this uses most tied states, so listing them would not pay.
 _MAX_SURVEYED_STATES = 20_000
-_MAX_PRECOMPOSED_STATES = 20_000_000
+_MAX_PRECOMPOSED_STATES = 10_000_000
+_CACHED_FROM_WORDS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A machine from units to the output labels of `words`."""
+    """A machine from units to the output labels of `words`. It serves one search at a time."""
 
     machine: _core.Machine
     words: Linked
     context: Context
     hmms: Hmms
 
-    @cached_property
     def tied_states(self) -> np.ndarray:
-        """The tied states that a path can use, or all of them for a large network."""
+        """The tied states that a path can use or, for a large network, nearly all."""
         flat = FlatFst.from_machine(self.machine, _MAX_SURVEYED_STATES)
         if flat is None:
-            return np.flatnonzero(np.bincount(self.hmms.tied))
+            return self.hmms.tied_states_of(self.context.hmm)
         units = np.flatnonzero(np.bincount(flat.arcs["input"])[1:])
-        return np.unique(self.hmms.tied[self.hmms.rows_of(self.context.hmm[units])[0]])
+        return self.hmms.tied_states_of(self.context.hmm[units])
 
-    def written_out(self) -> FlatFst:
-        """All of the network that leads to a final state."""
+    def precomposed(self) -> Network:
+        """With all states made, and those that lead nowhere removed."""
         flat = FlatFst.from_machine(self.machine, _MAX_PRECOMPOSED_STATES)
         if flat is None:
             raise InputError("this network is too large to precompose; decode it lazily")
-        return FlatFst.from_fst(flat.to_fst().connect())
-
-    def precomposed(self) -> Network:
-        return replace(self, machine=self.written_out().machine)
+        return replace(self, machine=FlatFst.from_fst(flat.to_fst().connect()).machine)
 
 
 class Cascade:
-    """Makes networks for one model. Each grammar has an L of its own."""
+    """Makes networks for one model.
+
+    Each grammar and list has an L of its own, and C lies over all of them. So changing one
+    compiles nothing else, and triphones still cross from one into the next.
+    """
 
     def __init__(self, hmms: Hmms, pronouncer: Pronouncer, costs: LexiconCosts) -> None:
         self.hmms, self.pronouncer, self.costs = hmms, pronouncer, costs
         self.context = build_context(hmms)
+        self._lexicons: WeakKeyDictionary[Grammar, _core.Forest] = WeakKeyDictionary()
 
-    def lexicon(self, grammar: Grammar) -> FlatFst:
-        found = self.pronouncer.pronounce_all(grammar.words, grammar.places, grammar.source)
-        words = {grammar.word_labels[word]: ways for word, ways in found.items()}
-        return lexicon_fst(words, self.hmms.phones, self.costs)
+    def prepare(self, grammar: Grammar, again: bool = False) -> _core.Forest:
+        """Pronounces the grammar's words and makes its L, unless that has been done."""
+        if again or grammar not in self._lexicons:
+            self._lexicons[grammar] = _core.Forest(self._lexicon(grammar).machine)
+        return self._lexicons[grammar]
 
-    def network(self, grammars: Mapping[str, Grammar]) -> Network:
-        forests = {name: _core.Forest(self.lexicon(g).machine) for name, g in grammars.items()}
+    def network(
+        self, grammars: Mapping[str, Grammar], lists: Mapping[str, Grammar] | None = None
+    ) -> Network:
+        def lift(grammar: Grammar, rule: str) -> _core.Machine:
+            begins_utterance = rule == MAIN and grammar in grammars.values()
+            forest = self.prepare(grammar)
+            return _core.LookAheadComposition(forest, grammar.machine(rule), begins_utterance)
 
-        def lift(name: str, grammar: Grammar, rule: str) -> _core.Machine:
-            return _core.LookAheadComposition(forests[name], grammar.machine(rule), rule == MAIN)
-
-        words = link(grammars, lift)
+        words = link(grammars, lists or {}, lift)
         machine = _core.Composition(self.context.fst.machine, words.machine)
         return Network(machine, words, self.context, self.hmms)
+
+    def _lexicon(self, grammar: Grammar) -> FlatFst:
+        pronouncer = self.pronouncer
+
+        def make() -> tuple[FlatFst, dict[str, list[str]]]:
+            found = pronouncer.pronounce_all(grammar.words, grammar.places, grammar.source)
+            words = {grammar.word_labels[word]: ways for word, ways in found.items()}
+            guessed = {word: pronouncer.guessed[word] for word in found.keys() & pronouncer.guessed}
+            return lexicon_fst(words, self.hmms.phones, self.costs), guessed
+
+        if len(grammar.symbols) < _CACHED_FROM_WORDS:
+            return make()[0]
+        inputs = ["\n".join(grammar.symbols), repr(self.costs), *pronouncer.fingerprint()]
+        fst, guessed = cached_fst("L", inputs, make)
+        pronouncer.note_guesses(guessed, grammar.places, grammar.source)
+        return fst

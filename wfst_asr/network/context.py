@@ -27,7 +27,7 @@ class Context:
     part: np.ndarray
 
 
-_IDLE, _FLUSHED, _FIRST_WAITING = 0, 1, 2
+_IDLE, FLUSHED, _FIRST_WAITING = 0, 1, 2
 
 
 def build_context(hmms: Hmms) -> Context:
@@ -68,8 +68,8 @@ def build_context(hmms: Hmms) -> Context:
     first = np.flatnonzero(begins_word)
     add(_IDLE, 0, first + 1, waiting[first, left_silence])
     pause_labels = 1 + Position.PAUSE * size + pauses
-    add(np.array([[_IDLE], [_FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
-    add(waiting[ends_word], units[ends_word, :, right_silence], 0, _FLUSHED)
+    add(np.array([[_IDLE], [FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
+    add(waiting[ends_word], units[ends_word, :, right_silence], 0, FLUSHED)
     for across in (True, False):
         held, following = np.flatnonzero(ends_word == across), np.flatnonzero(begins_word == across)
         add(
@@ -80,7 +80,7 @@ def build_context(hmms: Hmms) -> Context:
         )
 
     finals = np.full(_FIRST_WAITING + waiting.size, np.inf)
-    finals[[_IDLE, _FLUSHED]] = 0
+    finals[[_IDLE, FLUSHED]] = 0
     sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
     hmm, part = np.divmod(np.flatnonzero(exists), len(Part))
     return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -42,14 +42,14 @@ def _attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]
 
 
 def decode_recording(
-    recognizer: Recognizer, raw_rate: int | None, nbest: int, distinct: str, recording: Recording
+    recognizer: Recognizer, raw_rate: int | None, recording: Recording, **request: Any
 ) -> Result:
     """A `.npy` file is a matrix of scores; anything else is audio."""
     if recording.path.suffix != ".npy":
-        return recognizer.recognize(recording.read(raw_rate), nbest=nbest, distinct=distinct)
+        return recognizer.recognize(recording.read(raw_rate), **request)
     with reading(recording.path):
         try:
             scores = np.load(recording.path, mmap_mode="r")
         except (ValueError, EOFError):
             raise InputError("not a whole matrix of numbers; write it with numpy.save") from None
-    return recognizer.decode_scores(scores, nbest=nbest, distinct=distinct)
+    return recognizer.decode_scores(scores, **request)

@@ -2,40 +2,48 @@
 
 import threading
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pynini
 
-from wfst_asr.acoustic.model import DEFAULT_MODEL, Model
+from wfst_asr.acoustic.garbage import with_garbage
+from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import Scorer, as_matrix
 from wfst_asr.corpus.audio import as_audio
+from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.stages import FrontEnd
 from wfst_asr.grammar.formats import GrammarSource, load_grammar
-from wfst_asr.lexicon.transducer import LexiconCosts
+from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.language_model import load_language_model
 from wfst_asr.network.cascade import Cascade
-from wfst_asr.network.export import cascade_parts
-from wfst_asr.search.decoder import Search, unit_set
+from wfst_asr.network.export import StaticGraph
+from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.recognizer.scoring import Columns, Scoring
+from wfst_asr.search.decoder import Request, Search, unit_set
 from wfst_asr.search.hypotheses import PathReader
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.result import Result
 
-BLOCK_FRAMES = 128
-
 
 class Recognizer:
-    """Recognises the sentences of a grammar. Threads may share one; they take turns.
+    """Recognises the sentences of its grammars. Threads may share one.
 
     Args:
-        grammar: anything that `load_grammar` takes.
+        grammar: anything that `load_grammar` takes. More can be added later.
         model: "en-us", a model file, the folder of a CMU Sphinx model, or a `Model`.
+        lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
         lexicon: a dictionary file whose words add to, or replace, the model's.
+        strict: refuse words whose pronunciation would be a guess.
+        letter_to_sound: a file from `recipes.g2p` to guess with.
         normalisation: "two-means", "mean" or "none", in place of the model's choice.
         reject: whether results may be marked as rejected.
-        precompose: build the whole network now, and not while searching.
+        precompose: build the whole network before searching it.
         device: where torch scores the Gaussians.
         front_end, scorer: your own, in place of the model's.
         **options: any field of `SearchOptions`.
@@ -43,10 +51,13 @@ class Recognizer:
 
     def __init__(
         self,
-        grammar: GrammarSource,
-        model: PathLike | Model = DEFAULT_MODEL,
+        grammar: GrammarSource | None = None,
+        model: PathLike | Model = DEFAULT,
         *,
+        lm: PathLike | Grammar | None = None,
         lexicon: PathLike | None = None,
+        strict: bool = False,
+        letter_to_sound: PathLike | None = None,
         normalisation: str | None = None,
         reject: bool = True,
         precompose: bool = False,
@@ -55,29 +66,90 @@ class Recognizer:
         scorer: Scorer | None = None,
         **options: Any,
     ) -> None:
-        compiled = load_grammar(grammar)
         self.model = model if isinstance(model, Model) else Model.load(model)
         self.options = SearchOptions.of({**self.model.options, **options})
         own = self.model.front_end
         self._front_end = front_end or replace(
             own, normalisation=normalisation or own.normalisation
         )
-        self._scorer, self._device, self._reject = scorer, device, reject
+        self._own_scorer, self._device, self._reject = scorer, device, reject
         self._lock = threading.RLock()
 
-        hmms = self.model.hmms
-        costs = LexiconCosts(
-            self.options.word_cost, self.options.silence_cost, self.options.noise_cost
-        )
-        cascade = Cascade(hmms, self.model.pronouncer(lexicon), costs)
+        hmms = with_garbage(self.model.hmms, self.model.tied_states)
+        pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
+        cascade = Cascade(hmms, pronouncer, self.options.lexicon_costs)
         self._units = unit_set(hmms, cascade.context, self.options)
-        self._cascade, self._grammar = cascade, compiled
-        self._network = cascade.network({compiled.name: compiled})
-        if precompose:
-            self._network = self._network.precomposed()
+        self._set = GrammarSet(cascade, precompose)
+        if grammar is not None:
+            self.add_grammar(grammar)
+        if lm is not None:
+            self.add_grammar(load_language_model(lm))
+
+    # What can be said
+
+    @property
+    def grammars(self) -> dict[str, Grammar]:
+        """The loaded grammars, by name."""
+        return dict(self._set.grammars)
+
+    @property
+    def guessed(self) -> dict[str, list[str]]:
+        """The words that no dictionary has, with the pronunciations that were guessed."""
+        return dict(self._set.cascade.pronouncer.guessed)
+
+    def add_grammar(self, grammar: GrammarSource, name: str | None = None) -> str:
+        """Loads a grammar, switched on, and returns its name. A `name` in use is taken over."""
+        compiled = load_grammar(grammar)
+        with self._lock:
+            return self._set.add(compiled, name)
+
+    def remove_grammar(self, name: str) -> None:
+        with self._lock:
+            self._set.remove(name)
+
+    def enable(self, grammar: str, rule: str | None = None) -> None:
+        """Switches on a grammar, or one of its top-level rules. A rule needs both on."""
+        with self._lock:
+            self._set.switch(grammar, rule, on=True)
+
+    def disable(self, grammar: str, rule: str | None = None) -> None:
+        with self._lock:
+            self._set.switch(grammar, rule, on=False)
+
+    def set_list(self, name: str, entries: Iterable[str] | PathLike) -> None:
+        """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`."""
+        with self._lock:
+            self._set.set_list(name, entries)
+
+    def add_word(self, word: str, *pronunciations: str) -> None:
+        """Says how a word is pronounced, as in "L AA T EY", and lets n-gram models produce it."""
+        with self._lock:
+            self._set.add_word(word, pronunciations)
+
+    def machines(self, *names: str) -> dict[str, pynini.Fst]:
+        """The named OpenFst machines of the one grammar that is on.
+
+        They are "G", "L", "L_disambig" and "C", which are the default, and the steps of a
+        static graph: "LG", "CLG" and "HCLG".
+        """
+        with self._lock:
+            if len(active := self._set.active()) > 1:
+                raise InputError("machines are made for one grammar; disable the others")
+            graph = StaticGraph(
+                self._set.cascade, self._set.grammars[active[0]], self.options.acoustic_scale
+            )
+            return {name: graph.machine(name) for name in names or ("G", "L", "L_disambig", "C")}
+
+    # Recognition
 
     def recognize(
-        self, audio: Any, sample_rate: int | None = None, *, nbest: int = 1, distinct: str = "words"
+        self,
+        audio: Any,
+        sample_rate: int | None = None,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        lattice: bool = False,
     ) -> Result:
         """Recognises one utterance.
 
@@ -86,26 +158,17 @@ class Recognizer:
             sample_rate: the rate of the samples.
             nbest: how many hypotheses to find.
             distinct: what must differ between them: their "words" or their "slots".
+            lattice: whether to make `result.lattice`.
         """
-        frames = self.features(audio, sample_rate)
-        with self._lock:
-            states = self._network.tied_states
-            blocks = (
-                self._score(frames[at : at + BLOCK_FRAMES], states)
-                for at in range(0, len(frames), BLOCK_FRAMES)
-            )
-            return self._search(blocks, states, nbest, distinct)
+        request = Request(nbest, distinct, lattice)
+        return self._search(self._scorer, self.features(audio, sample_rate), request)
 
-    def decode_scores(self, scores: Any, *, nbest: int = 1, distinct: str = "words") -> Result:
+    def decode_scores(
+        self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
+    ) -> Result:
         """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
-        matrix = as_matrix(scores, self.model.tied_states)
-        with self._lock:
-            states = self._network.tied_states
-            blocks = (
-                matrix[at : at + BLOCK_FRAMES].take(states, axis=1)
-                for at in range(0, len(matrix), BLOCK_FRAMES)
-            )
-            return self._search(blocks, states, nbest, distinct)
+        request = Request(nbest, distinct, lattice)
+        return self._search(Columns(), as_matrix(scores, self.model.tied_states), request)
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The front end's output: a row a frame."""
@@ -114,40 +177,36 @@ class Recognizer:
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The log-likelihoods of all tied states, as `decode_scores` takes them."""
-        frames, states = self.features(audio, sample_rate), np.arange(self.model.tied_states)
-        starts = range(0, max(len(frames), 1), BLOCK_FRAMES)
-        return np.concatenate(
-            [self._score(frames[at : at + BLOCK_FRAMES], states) for at in starts]
-        )
+        states = np.arange(self.model.tied_states)
+        blocks = Scoring(self._scorer, self.model, states).blocks(self.features(audio, sample_rate))
+        return np.concatenate([np.zeros((0, len(states)), np.float32), *blocks])
 
-    def machines(self) -> dict[str, pynini.Fst]:
-        """The network's parts "C", "L" and "G" as OpenFst machines with their symbols."""
-        with self._lock:
-            return cascade_parts(self._cascade, self._grammar)
+    @cached_property
+    def _scorer(self) -> Scorer:
+        if self._own_scorer is not None:
+            return self._own_scorer
+        from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
 
-    def _score(self, frames: np.ndarray, states: np.ndarray) -> np.ndarray:
-        if self._scorer is None:
-            from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
+        return GmmScorer(self.model.mixtures, self._device, self.options.variance_scale)
 
-            self._scorer = GmmScorer(self.model.mixtures, self._device, self.options.variance_scale)
-        scores = as_matrix(self._scorer.score(frames, states), len(states))
-        if len(scores) != len(frames):
-            raise InputError(f"the scorer gave {len(scores)} rows for {len(frames)} frames")
-        return scores
-
-    def _search(
-        self, blocks: Iterable[np.ndarray], states: np.ndarray, nbest: int, distinct: str
-    ) -> Result:
-        search = Search(self._network, self._units, self.options, nbest, distinct)
-        ceiling = [np.zeros(0, np.float32)]
-        for block in blocks:
-            search.advance(block, states)
-            ceiling.append(block.max(axis=1, initial=-1e30))
-        reader = PathReader(
-            self._network,
-            self._front_end.frame_step,
-            self.options.acoustic_scale,
-            np.concatenate(ceiling),
-        )
-        result = reader.result(search.paths(), distinct)
-        return result if self._reject else replace(result, rejected=False)
+    def _search(self, scorer: Scorer, frames: np.ndarray, request: Request) -> Result:
+        with ExitStack() as stack:
+            with self._lock:
+                scoring = Scoring(scorer, self.model, self._set.tied_states())
+                network = stack.enter_context(self._set.network())
+                blocked = network.words.blocked(self._set.off)
+            search = Search(network, self._units, self.options, request, blocked)
+            ceiling = [np.zeros(0, np.float32)]
+            for block in scoring.blocks(frames):
+                search.advance(block, scoring.states)
+                ceiling.append(block.max(axis=1, initial=-1e30))
+            reader = PathReader(
+                network,
+                self._front_end.frame_step,
+                self.options.acoustic_scale,
+                np.concatenate(ceiling),
+            )
+            result = reader.result(search.paths(), request.distinct)
+            return replace(
+                result, rejected=result.rejected and self._reject, lattice=search.lattice()
+            )

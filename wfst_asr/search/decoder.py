@@ -1,6 +1,6 @@
 """The native decoder, set up for a network."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,27 +9,39 @@ import numpy as np
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
+from wfst_asr.fst.flat import STEP
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.grammar.markers import Kind
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Context
+from wfst_asr.search.lattice import Lattice
 from wfst_asr.search.options import SearchOptions
 
 MAX_NBEST = 1000
-STEP = np.dtype(
-    [
-        ("cost", "f8"), ("previous", "i4"), ("frame", "i4"), ("unit", "i4"), ("output", "i4"),
-        ("weights", "f4"), ("rival", "i4"), ("rival_excess", "f4"),
-    ],
-    align=True,
-)  # fmt: skip
 
 # The core's roles of labels in a path's identity.
-_IGNORED, _SIGNIFICANT, _INSIDE, _OPENS, _CLOSES = range(5)
+_IGNORED, _SIGNIFICANT, _INSIDE, _OPENS, _CLOSES, _BLOCKS = range(6)
 _SLOT_ROLES = {Kind.OPEN: _OPENS, Kind.CLOSE: _CLOSES} | dict.fromkeys(
-    (Kind.SET, Kind.SINCE, Kind.UNTIL), _SIGNIFICANT
+    (Kind.SET, Kind.ADD, Kind.SINCE, Kind.UNTIL), _SIGNIFICANT
 )
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted of one search."""
+
+    nbest: int = 1
+    distinct: str = "words"
+    lattice: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.nbest, int | np.integer) and 1 <= self.nbest <= MAX_NBEST):
+            raise InputError(f"nbest must be from 1 to {MAX_NBEST}, not {self.nbest!r}")
+        if self.distinct not in ("words", "slots"):
+            raise InputError(f"distinct must be 'words' or 'slots', not {self.distinct!r}")
+        if self.lattice and (self.nbest > 1 or self.distinct != "words"):
+            raise InputError("ask for a lattice or for the n best; a lattice has its own nbest()")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +80,14 @@ def _by_phone(values: Mapping[str, T], hmms: Hmms) -> list[T | None]:
     return [values.get(p, None if p in phones.pauses else values.get("*")) for p in phones.names]
 
 
-def _roles(words: Linked, distinct: str) -> np.ndarray:
-    if distinct not in ("words", "slots"):
-        raise InputError(f"distinct must be 'words' or 'slots', not {distinct!r}")
+def _roles(words: Linked, distinct: str, blocked: Sequence[int]) -> np.ndarray:
     by_slots = distinct == "slots"
     roles = np.full(len(words.symbols), _INSIDE if by_slots else _SIGNIFICANT, np.uint8)
     for label, (kind, _) in words.markers.items():
         roles[label] = _SLOT_ROLES.get(kind, _IGNORED) if by_slots else _IGNORED
+        if kind is Kind.TEXT:
+            roles[label] = _INSIDE if by_slots else _SIGNIFICANT
+    roles[list(blocked)] = _BLOCKS
     return roles
 
 
@@ -86,21 +99,21 @@ class Search:
         network: Network,
         units: _core.HmmSet,
         options: SearchOptions,
-        nbest: int = 1,
-        distinct: str = "words",
+        request: Request,
+        blocked: Sequence[int] = (),
     ) -> None:
-        if not (isinstance(nbest, int | np.integer) and 1 <= nbest <= MAX_NBEST):
-            raise InputError(f"nbest must be a whole number from 1 to {MAX_NBEST}, not {nbest!r}")
+        self._words = network.words
+        self._lattice_beam = options.lattice_beam if request.lattice else 0.0
         self._decoder = self._guarded(
             _core.Decoder.create,
             network.machine,
             units,
-            _roles(network.words, distinct),
-            beam=options.beam + (options.nbest_beam if nbest > 1 else 0),
+            _roles(network.words, request.distinct, blocked),
+            beam=options.beam + (options.nbest_beam if request.nbest > 1 else 0),
             max_active=int(min(options.max_active, 2**31 - 1)),
             acoustic_scale=options.acoustic_scale,
-            nbest=nbest,
-            lattice_beam=0.0,
+            nbest=request.nbest,
+            lattice_beam=self._lattice_beam,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
         )
 
@@ -113,6 +126,13 @@ class Search:
             Path(cost, complete, np.frombuffer(steps, STEP))
             for cost, complete, steps in self._decoder.best()
         ]
+
+    def lattice(self) -> Lattice | None:
+        """None unless one was requested."""
+        if not self._lattice_beam:
+            return None
+        steps = np.frombuffer(self._decoder.lattice(), STEP)
+        return Lattice.from_traceback(steps, self._words, self._lattice_beam)
 
     def activity(self) -> np.ndarray:
         """The number of active HMMs on each frame."""

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any
 
 from wfst_asr.errors import InputError
+from wfst_asr.lexicon.transducer import LexiconCosts
 
 MAX_DURATION = 10_000
 
@@ -51,6 +52,9 @@ class SearchOptions:
     nbest_beam: float = _option(
         5.0, "Added to the beam for an n-best search. Wider finds more of the n hypotheses."
     )
+    lattice_beam: float = _option(
+        8.0, "A lattice has the sentences that cost at most this much more than the best.", True
+    )
     max_active: int = _option(
         4000, "Narrow the beam to keep this many HMMs, which bounds the time of a frame.", True
     )
@@ -60,7 +64,7 @@ class SearchOptions:
     variance_scale: float = _option(
         1.0, "Widens the Gaussians. Higher suits short or unfamiliar recordings.", True
     )
-    word_cost: float = _option(0.5, "Added for each word. Higher gives fewer, longer words.")
+    word_cost: float = _option(1.5, "Added for each word. Higher gives fewer, longer words.")
     silence_cost: float = _option(1.0, "Added for each silence between words.")
     noise_cost: float = _option(8.0, "Added for each noise between words. Lower skips more speech.")
     cache_mb: float = _option(
@@ -89,6 +93,10 @@ class SearchOptions:
             raise InputError(
                 "needed: acoustic_scale <= 1e6, cache_mb, nbest_beam >= 0 and max_active >= 1"
             )
+
+    @property
+    def lexicon_costs(self) -> LexiconCosts:
+        return LexiconCosts(self.word_cost, self.silence_cost, self.noise_cost)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> SearchOptions:

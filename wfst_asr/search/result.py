@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from wfst_asr.search.lattice import Lattice
+
 
 @dataclass(frozen=True)
 class Phone:
@@ -45,12 +47,14 @@ class Result(Hypothesis):
         rejected: whether to disregard this result. It keeps its best guess all the same.
         nbest: the best hypotheses, this one first.
         duration: the seconds of audio that were searched.
+        lattice: the sentences that nearly won, if they were asked for.
     """
 
     complete: bool
     rejected: bool
     nbest: list[Hypothesis] = field(repr=False)
     duration: float = field(repr=False)
+    lattice: Lattice | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints."""

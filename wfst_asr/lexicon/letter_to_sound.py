@@ -1,0 +1,131 @@
+"""Guessing pronunciations with a joint n-gram model of letters and their phones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wfst_asr import _core
+from wfst_asr.cache import cached_fst
+from wfst_asr.errors import InputError, log
+from wfst_asr.files import PathLike, read_bytes, write_atomically
+from wfst_asr.fst.files import read_fst, stored_name
+from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
+from wfst_asr.grammar.kneser_ney import estimate_from_numbers
+from wfst_asr.grammar.ngram import BEGIN, END
+from wfst_asr.lexicon.alignment import align
+from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
+
+FORMAT, VERSION = "wfst-asr-letter-to-sound", 1
+ORDER = 7
+_MAX_LETTERS = 60
+_MAX_PAIRS = 50_000_000  # of a letter and a chunk
+_GUESSES, _GUESS_RANGE, _BEAM = 3, 2.0, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class LetterToSound:
+    """A transducer from a word's letters, last first, to chunks of phones such as `K|S`.
+
+    Backwards, because in English the ending decides the stress and so the vowels before it.
+    """
+
+    fst: FlatFst
+    letters: list[str]
+    chunks: list[str]
+
+    @classmethod
+    def train(
+        cls, words: Mapping[str, Sequence[Pronunciation]], order: int = ORDER
+    ) -> LetterToSound:
+        letters, phones = {EPSILON: 0}, {"": 0}
+        entries = [
+            (
+                [letters.setdefault(letter, len(letters)) for letter in word],
+                [phones.setdefault(phone, len(phones)) for phone in way.phones],
+            )
+            for word, ways in words.items()
+            for way in ways
+            if len(word) <= _MAX_LETTERS
+        ]
+        base = len(phones)
+        if not entries or len(letters) * base**2 > _MAX_PAIRS:
+            raise InputError("letter-to-sound needs a dictionary of words in an alphabet")
+        rows = [np.pad(m[:, ::-1] + 2, ((0, 0), (1, 1)), constant_values=(0, 1))
+                for m in align(entries, len(letters), base)]  # fmt: skip
+        if not sum(map(len, rows)):
+            raise InputError("letter-to-sound needs words with at most two phones a letter")
+        pairs, text = np.unique(np.concatenate([m.ravel() for m in rows]), return_inverse=True)
+        model = estimate_from_numbers([BEGIN, END, *map(str, pairs[2:])], text, order)
+
+        inputs, codes = np.divmod((pairs - 2).clip(0), base**2)
+        used, outputs = np.unique(codes, return_inverse=True)
+        names = list(phones)
+        chunks = ["|".join(names[n] for n in divmod(code, base) if n) for code in used.tolist()]
+        return cls(model.to_flat(inputs, outputs), list(letters), [EPSILON, *chunks[1:]])
+
+    @classmethod
+    def for_dictionary(cls, dictionary: Dictionary) -> LetterToSound:
+        """Trained on first use, and then found in the disk cache."""
+
+        def make() -> tuple[FlatFst, list[list[str]]]:
+            log.info("Learning to spell from the dictionary, which is done once")
+            model = cls.train(dictionary)
+            return model.fst, [model.letters, model.chunks]
+
+        fst, symbols = cached_fst("letter-to-sound", [dictionary.text], make)
+        return cls(fst, *symbols)
+
+    @classmethod
+    def load(cls, path: PathLike) -> LetterToSound:
+        fst = read_fst(read_bytes(path), str(path))
+        tables = fst.input_symbols(), fst.output_symbols()
+        if None in tables or stored_name(tables[0].name(), FORMAT, VERSION, str(path)) is None:
+            raise InputError(f"{path}: not a letter-to-sound model; make one with recipes.g2p")
+        return cls(FlatFst.from_fst(fst), *([symbol for _, symbol in table] for table in tables))
+
+    def save(self, path: PathLike) -> None:
+        letters = symbol_table(self.letters, f"{FORMAT} {VERSION} letters")
+        fst = labelled(self.fst.to_fst(), letters, symbol_table(self.chunks, "phones"))
+        write_atomically(path, fst.write_to_string())
+
+    def guess(self, word: str) -> list[Pronunciation]:
+        """The likeliest pronunciations, best first. None if `word` has a letter never seen."""
+        if len(word) > _MAX_LETTERS or not self._numbers.keys() >= set(word):
+            return []
+        scores = np.full((len(word), len(self._numbers)), -np.inf, np.float32)
+        scores[np.arange(len(word)), [self._numbers[letter] for letter in reversed(word)]] = 0
+        self._decoder.restart()
+        self._decoder.advance(scores, np.arange(len(self._numbers), dtype=np.int32))
+        costs: dict[tuple[str, ...], float] = {}
+        for cost, complete, steps in self._decoder.best():
+            labels = np.frombuffer(steps, STEP)["output"].tolist()[::-1]
+            phones = tuple(phone for n in labels if n for phone in self.chunks[n].split("|"))
+            if complete and phones:
+                costs.setdefault(phones, cost)
+        best = min(costs.values(), default=0)
+        return [
+            Pronunciation(phones, math.exp(best - cost))
+            for phones, cost in costs.items()
+            if cost <= best + _GUESS_RANGE
+        ]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {letter: number for number, letter in enumerate(self.letters[1:])}
+
+    @cached_property
+    def _decoder(self) -> _core.Decoder:
+        """The speech decoder, with a letter for each frame and for each HMM."""
+        count = len(self._numbers)
+        once = np.tile(np.array([np.inf, 0, np.inf], np.float32), (count, 1))
+        hmms = _core.HmmSet(
+            np.arange(count + 1), np.arange(count), once, np.zeros(count), [0], [[]]
+        )
+        return _core.Decoder.create(
+            self.fst.machine, hmms, np.zeros(0, np.uint8), _BEAM, 200, 1.0, _GUESSES, 0.0, 0
+        )
