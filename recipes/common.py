@@ -66,6 +66,7 @@ class Report:
 
     def __init__(self, out: Path) -> None:
         self.out, self._text = out, ""
+        out.mkdir(parents=True, exist_ok=True)
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = [header, ["---"] * len(header), *rows]

@@ -34,6 +34,8 @@ def test_scores_equal_the_definition_at_any_tying(codebooks, stream):
     frames, states = rng.normal(0, 2, (9, 6)), rng.permutation(30)[:17]
     expected = np.stack([by_definition(mixtures, frames, state) for state in states], axis=1)
     np.testing.assert_allclose(GmmScorer(mixtures).score(frames, states), expected, atol=2e-3)
+    narrow = GmmScorer(replace(mixtures, variances=mixtures.variances / 2))
+    np.testing.assert_allclose(narrow.score(frames, states, spread=2), expected, atol=2e-3)
 
 
 def test_en_us_scores_equal_the_definition(model, recognizer, demo):

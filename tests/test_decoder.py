@@ -9,6 +9,7 @@ from machines import best_sequences, random_fst
 
 from wfst_asr import Duration, _core
 from wfst_asr.fst.flat import STEP, FlatFst
+from wfst_asr.search.outlook import Outlook
 
 TIED = 5
 
@@ -28,10 +29,9 @@ def random_scores(seed, frames):
 def search(machine, hmms, scores, roles=(), insertion=None, durations=None, **options):
     states = [state for hmm in hmms for state in hmm]
     hmm_set = _core.HmmSet(
-        np.cumsum([0, *map(len, hmms)]),
+        np.array([(sum(map(len, hmms[:n])), len(hmm), n, -1) for n, hmm in enumerate(hmms)]),
         np.array([tied for tied, _ in states]),
         np.array([costs for _, costs in states], np.float32),
-        np.arange(len(hmms)),
         insertion or [0] * len(hmms),
         durations or [[]] * len(hmms),
     )
@@ -203,3 +203,20 @@ def test_bad_networks_and_scores_are_errors():
         search(FlatFst.from_arcs([(0, 9, 0, 0, 0)], {0: 0}).machine, ONE_STATE, runs(0))
     with pytest.raises(ValueError, match="NaN"):
         search(LOOP.machine, ONE_STATE, runs(0) * np.nan)
+
+
+def test_the_outlook_does_not_depend_on_how_scores_are_cut(model, recognizer, demo):
+    scores = recognizer.scores(demo)
+
+    def outlook(blocks):
+        stage = Outlook(model.hmms, np.arange(model.tied_states), 0.2)
+        pairs = [pair for block in blocks for pair in stage.feed(block, block is blocks[-1])]
+        np.testing.assert_array_equal(np.concatenate([rows for rows, _ in pairs]), scores)
+        return np.concatenate([losses for _, losses in pairs])
+
+    whole = outlook([scores])
+    np.testing.assert_array_equal(outlook(np.split(scores, [0, 1, 3, 9, 10, 100])), whole)
+    for word in recognizer.recognize(demo).words:  # the phones that were said are let in
+        for phone in word.phones:
+            row = whole[round(phone.start * 100)]
+            assert row[model.hmms.phones.numbers[phone.phone]] <= np.median(row)

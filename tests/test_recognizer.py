@@ -111,7 +111,7 @@ def test_own_front_end_scorer_and_machine(recognizer, model, demo):
 
     own = Recognizer(AnyWords(), model, front_end=FrameNumbers(), scorer=Table())
     assert own.recognize(demo).text == SAID
-    assert 0 < len(asked) < model.tied_states / 10
+    assert 0 < len(asked) < model.tied_states / 8
 
 
 def test_duration_limits_and_penalties_by_phone(dialling, model, recognizer, demo):

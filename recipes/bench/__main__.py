@@ -9,7 +9,15 @@ from recipes.common import Report, corpora_folder, recipe
 from wfst_asr.cli import use_one_thread
 
 # Each benchmark's module. They are imported late, since numpy fixes its threads as it loads.
-BENCHMARKS = {"coffee": "grammars", "commands": "grammars", "search": "search"}
+BENCHMARKS = {
+    "coffee": "grammars",
+    "commands": "grammars",
+    "search": "search",
+    "dictation": "dictation",
+    "footprint": "dictation",
+    "expansion": "dictation",
+    "changes": "changes",
+}
 
 
 @recipe
@@ -17,7 +25,7 @@ BENCHMARKS = {"coffee": "grammars", "commands": "grammars", "search": "search"}
 def main(corpus: Path | None, out: Path, only: tuple[str, ...]) -> None:
     """Measure speed and accuracy beside the peers."""
     use_one_thread()
-    folder, report = corpora_folder(corpus, "coffee", "commands"), Report(out)
+    folder, report = corpora_folder(corpus, "coffee", "commands", "librispeech"), Report(out)
     for name in only or BENCHMARKS:
         module = importlib.import_module(f"recipes.bench.{BENCHMARKS[name]}")
         getattr(module, name)(folder, report)

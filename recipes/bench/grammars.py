@@ -16,8 +16,10 @@ def coffee(folder: Path, report: Report) -> None:
     grammar = wfst_asr.load_grammar(text)
 
     def slots(sentence: str) -> object:
-        parse = grammar.parse(sentence)
-        return parse and parse.slots
+        """The peer can stop in mid-sentence; the slots that it has by then count."""
+        words = sentence.split()
+        parses = (grammar.parse(" ".join(words[:end])) for end in range(len(words), 0, -1))
+        return next((parse.slots for parse in parses if parse), None)
 
     _compare("Coffee orders", text, corpora.coffee(folder), slots, report)
 

@@ -8,7 +8,11 @@ import soundfile
 
 
 class Peer:
-    def __init__(self, grammar: str) -> None:
+    def __init__(self, grammar: str | None = None) -> None:
+        """Without a grammar it takes dictation, with its trigram and its defaults."""
+        if grammar is None:
+            self._decoder = pocketsphinx.Decoder(loglevel="FATAL")
+            return
         self._decoder = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL")
         self._decoder.add_jsgf_string("grammar", re.sub(r"\{.*?\}", "", grammar))
         self._decoder.activate_search("grammar")

@@ -20,14 +20,17 @@ def search(folder: Path, report: Report) -> None:
     model, options = recognizer.model, recognizer.options
     cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
     lazy = cascade.network({"coffee": grammar})
-    units, states = unit_set(model.hmms, cascade.context, options), lazy.tied_states()
+    units, states = (
+        unit_set(model.hmms, cascade.context, options),
+        np.union1d(lazy.tied_states(), model.hmms.tied_states_of(model.hmms.plain)),
+    )
     items = corpora.coffee(folder)[:_FILES]
     scores = [recognizer.scores(item.path).take(states, axis=1) for item in items]
 
     def system(network: Network, nbest: int) -> Callable[[np.ndarray], list[np.ndarray]]:
         def run(matrix: np.ndarray) -> list[np.ndarray]:
-            search = Search(network, units, options, Request(nbest))
-            search.advance(matrix, states)
+            search = Search(network, units, options, Request(nbest), states)
+            search.advance(matrix, last=True)
             return [path.steps["output"] for path in search.paths()]
 
         return run

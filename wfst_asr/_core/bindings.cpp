@@ -10,6 +10,7 @@
 #include "decoder.h"
 #include "look_ahead.h"
 #include "noise_suppressor.h"
+#include "outlook.h"
 #include "rule_stack.h"
 
 namespace nb = nanobind;
@@ -119,8 +120,8 @@ void bind_machines(nb::module_& m) {
 
 void bind_search(nb::module_& m) {
   nb::class_<HmmSet>(m, "HmmSet")
-      .def("__init__", [](HmmSet* self, Vector<int32_t> offsets, Vector<int32_t> tied,
-                          Matrix<const float, 3> costs, Vector<int32_t> phones,
+      .def("__init__", [](HmmSet* self, Matrix<const int32_t, 4> units, Vector<int32_t> tied,
+                          Matrix<const float, 3> costs,
                           std::vector<float> insertion, std::vector<std::vector<float>> duration) {
         require(costs.shape(0) == tied.size(), "each HMM state needs one row of transitions");
         require(insertion.size() == duration.size(), "each phone needs both penalties");
@@ -129,8 +130,20 @@ void bind_search(nb::module_& m) {
           states.push_back({tied(i), costs(i, 0), costs(i, 1), costs(i, 2)});
         std::vector<Penalties> penalties;
         for (size_t i = 0; i < insertion.size(); ++i) penalties.push_back({insertion[i], duration[i]});
-        new (self) HmmSet(span(offsets), std::move(states), span(phones), std::move(penalties));
+        const auto* first = reinterpret_cast<const HmmSet::Unit*>(units.data());
+        new (self) HmmSet({first, first + units.shape(0)}, std::move(states), std::move(penalties));
       });
+
+  m.def(
+      "phone_outlook",
+      [](const Matrix<const float>& scores, size_t reach, const Matrix<float>& outlook) {
+        require(outlook.shape(1) > 0 && scores.shape(1) == 3 * outlook.shape(1) &&
+                    outlook.shape(0) <= scores.shape(0),
+                "each phone needs three columns of scores, and each frame a row");
+        phone_outlook(scores.data(), scores.shape(0), outlook.shape(1), reach, outlook.data(),
+                      outlook.shape(0));
+      },
+      "scores"_a, "reach"_a, "outlook"_a.noconvert(), WithoutGil());
 
   nb::class_<Decoder>(m, "Decoder")
       .def_static(
@@ -146,11 +159,16 @@ void bind_search(nb::module_& m) {
       .def("restart", &Decoder::restart, WithoutGil())
       .def(
           "advance",
-          [](Decoder& self, const Matrix<const float>& scores, const Vector<int32_t>& columns) {
+          [](Decoder& self, const Matrix<const float>& scores, const Vector<int32_t>& columns,
+             const std::optional<Matrix<const float>>& outlook) {
             require(scores.shape(1) == columns.size(), "each column of scores needs a tied state");
-            self.advance(scores.data(), scores.shape(0), span(columns));
+            require(!outlook || (outlook->shape(0) == scores.shape(0) &&
+                                 outlook->shape(1) == self.phones()),
+                    "the outlook needs a row for each frame and a column for each phone");
+            self.advance(scores.data(), scores.shape(0), span(columns),
+                         outlook ? outlook->data() : nullptr);
           },
-          WithoutGil())
+          "scores"_a, "columns"_a, "outlook"_a = nb::none(),           WithoutGil())
       .def("best",
            [](Decoder& self) {
              nb::list result;

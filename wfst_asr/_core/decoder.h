@@ -39,7 +39,11 @@ class Decoder {
   virtual void restart() = 0;
   // Consumes `frames` rows of log-likelihoods. Column i belongs to tied state columns[i];
   // states with no column cannot be passed.
-  virtual void advance(const float* scores, size_t frames, Span<int32_t> columns) = 0;
+  // `outlook` is null, or has a row for each frame and a column for each phone: how much a
+  // path that enters the phone now is expected to lose. It prunes, and changes no cost.
+  virtual void advance(const float* scores, size_t frames, Span<int32_t> columns,
+                       const float* outlook) = 0;
+  virtual size_t phones() const = 0;
   // The n best complete paths so far or, if there is none, the best incomplete one.
   virtual std::vector<Hypothesis> best() = 0;
   // The traceback of the complete paths. Its last step is where they all end.

@@ -14,9 +14,11 @@ struct HmmState {
 };
 
 struct Hmm {
-  int32_t first, size;  // its states
+  int32_t first;  // its states
   int32_t first_tied;   // that of its first state, which is needed before the HMM is entered
-  int32_t phone;        // which penalties apply
+  uint16_t size;
+  uint16_t phone;       // which penalties apply
+  uint16_t next_phone;  // the one that must follow it; the number of phones if any may
 };
 
 // What Watson calls a unit's insertion and duration penalties.
@@ -40,14 +42,15 @@ struct Penalties {
 
 class HmmSet {
  public:
-  // HMM h has states[offsets[h]] up to states[offsets[h + 1]] and penalties[phones[h]].
-  HmmSet(Span<int32_t> offsets, std::vector<HmmState> states, Span<int32_t> phones,
-         std::vector<Penalties> penalties)
+  struct Unit {
+    int32_t first, size;  // its part of `states`
+    int32_t phone, next_phone;
+  };
+
+  // `penalties` has an entry for each phone. A next phone of kNone means any.
+  HmmSet(Span<Unit> units, std::vector<HmmState> states, std::vector<Penalties> penalties)
       : states_(std::move(states)), penalties_(std::move(penalties)) {
-    require(offsets.size() == phones.size() + 1 && offsets.first[0] == 0 &&
-                size_t(offsets.last[-1]) == states_.size() &&
-                std::is_sorted(offsets.first, offsets.last),
-            "the state offsets do not fit the HMMs");
+    require(phones() < UINT16_MAX, "there are too many phones");
     for (const HmmState& state : states_) {
       require(state.tied >= 0 && state.tied < kMaxTiedStates, "a tied state is out of range");
       require(is_cost(state.stay) && is_cost(state.step) && is_cost(state.skip),
@@ -63,11 +66,13 @@ class HmmSet {
               "a duration table must end in two finite costs or in infinity");
       has_durations_ |= !costs.empty();
     }
-    for (size_t h = 0; h < phones.size(); ++h) {
-      const int32_t first = offsets.first[h], size = offsets.first[h + 1] - first;
-      require(size > 0, "an HMM has no states");
-      require(size_t(phones.first[h]) < penalties_.size(), "an HMM's phone has no penalties");
-      hmms_.push_back({first, size, states_[first].tied, phones.first[h]});
+    for (const auto [first, size, phone, next] : units) {
+      require(first >= 0 && size > 0 && size <= UINT16_MAX && size_t(first) + size <= states_.size(),
+              "an HMM's states do not exist");
+      require(size_t(phone) < phones() && (next == kNone || size_t(next) < phones()),
+              "an HMM's phone does not exist");
+      hmms_.push_back({first, states_[first].tied, uint16_t(size), uint16_t(phone),
+                       uint16_t(next == kNone ? phones() : next)});
       longest_ = std::max(longest_, size);
     }
   }
@@ -78,6 +83,7 @@ class HmmSet {
   }
   const HmmState* states(const Hmm& hmm) const { return &states_[hmm.first]; }
   const Penalties& penalties(const Hmm& hmm) const { return penalties_[hmm.phone]; }
+  size_t phones() const { return penalties_.size(); }
   int32_t tied_states() const { return tied_states_; }
   int32_t longest() const { return longest_; }
   bool has_durations() const { return has_durations_; }

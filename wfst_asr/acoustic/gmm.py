@@ -4,6 +4,7 @@ A Gaussian's log density is linear in [x, x*x, 1], so one product gives all of t
 states share a codebook, a second product mixes their exponentials.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -23,9 +24,7 @@ _Part = Callable[[torch.Tensor], torch.Tensor]
 
 
 class GmmScorer:
-    def __init__(
-        self, mixtures: Mixtures, device: str = "cpu", variance_scale: float = 1.0
-    ) -> None:
+    def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
         try:
             self._device = torch.empty(0, device=device).device
         except (RuntimeError, AssertionError) as error:
@@ -34,17 +33,19 @@ class GmmScorer:
                 f"torch cannot use the device '{device}' ({reason}); try cpu"
             ) from None
         self._mixtures = mixtures
-        terms, self._coefficients = _linear_form(mixtures, variance_scale)
+        terms, self._coefficients = _linear_form(mixtures)
         self._terms = self._tensor(terms)
         self._plan = lru_cache(maxsize=8)(self._make_plan)
 
     @torch.inference_mode()
-    def score(self, frames: np.ndarray, states: np.ndarray) -> torch.Tensor:
+    def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
+        """`spread` multiplies all variances, which only rescales the terms of each frame."""
         x = torch.as_tensor(frames, dtype=torch.float32, device=self._device)
         if not len(x) or not len(states):
             return x.new_zeros((len(x), len(states)))
         parts, columns = self._plan(np.asarray(states, np.int64).tobytes())
-        terms = torch.cat([x.T, x.T * x.T, x.new_ones((1, len(x)))])[self._terms]
+        constants = x.new_tensor([1 / spread, math.log(spread), 1])[:, None].expand(3, len(x))
+        terms = torch.cat([x.T / spread, x.T * x.T / spread, constants])[self._terms]
         return torch.cat([part(terms) for part in parts]).index_select(0, columns).T.contiguous()
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
@@ -95,23 +96,26 @@ class GmmScorer:
         return part
 
 
-def _linear_form(mixtures: Mixtures, variance_scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of [x, x*x, 1] that each stream reads, and what multiplies them.
+def _linear_form(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of [x/s, x*x/s, 1/s, log s, 1] that each stream reads, and their coefficients.
 
-    The shapes are [stream, term] and [stream, codebook, Gaussian, term]. The constant comes
-    last; shorter streams are padded with zeros before it.
+    The shapes are [stream, term] and [stream, codebook, Gaussian, term]. The constants come
+    last; shorter streams are padded with zeros before them.
     """
     count, size, dimension = mixtures.means.shape
     streams = mixtures.weights.shape[1]
-    width = 2 * np.bincount(mixtures.stream).max() + 1
+    width = 2 * np.bincount(mixtures.stream).max() + 3
     terms = np.full((streams, width), 2 * dimension)
+    terms[:, -3:] += np.arange(3)
     coefficients = np.zeros((streams, count, size, width), np.float32)
     present = mixtures.present()
     for stream in range(streams):
         features = np.flatnonzero(mixtures.stream == stream)
         means = mixtures.means[..., features].astype(np.float64)
-        precisions = 1 / variance_scale / mixtures.variances[..., features].astype(np.float64)
-        constant = 0.5 * (np.log(precisions / (2 * np.pi)) - means**2 * precisions).sum(axis=-1)
+        precisions = 1 / mixtures.variances[..., features].astype(np.float64)
+        constant = 0.5 * np.log(precisions / (2 * np.pi)).sum(axis=-1)
+        coefficients[stream, ..., -3] = -0.5 * (means**2 * precisions).sum(axis=-1)
+        coefficients[stream, ..., -2] = -0.5 * len(features)
         used = slice(2 * len(features))
         terms[stream, used] = np.concatenate([features, dimension + features])
         coefficients[stream, ..., used] = np.concatenate([means * precisions, -precisions / 2], -1)

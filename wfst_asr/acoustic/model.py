@@ -15,7 +15,7 @@ from wfst_asr.acoustic.mixtures import Mixtures
 from wfst_asr.acoustic.sphinx import import_sphinx
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, reading, write_atomically
+from wfst_asr.files import PathLike, read_text, reading, write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
@@ -23,7 +23,7 @@ from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
-_DEFAULT_OPTIONS = {"variance_scale": 1.35}
+_DEFAULT_OPTIONS = {"short_variance": 1.35}
 FORMAT, VERSION = "wfst-asr model", 1
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
 _MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
@@ -61,7 +61,7 @@ class Model:
         """Opens "en-us", a model file, or the folder of a CMU Sphinx model."""
         try:
             if source == DEFAULT:
-                dictionary = Dictionary.read(default_data() / "cmudict-en-us.dict")
+                dictionary = _default_dictionary()
                 return cls(*import_sphinx(default_data() / "en-us"), dictionary, _DEFAULT_OPTIONS)
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
@@ -97,6 +97,12 @@ class Model:
         metadata = {"format": FORMAT, "version": str(VERSION), "header": json.dumps(header)}
         arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
         write_atomically(path, safetensors.numpy.save(arrays, metadata))
+
+
+def _default_dictionary() -> Dictionary:
+    """CMUdict states no probabilities, but tends to list the commonest pronunciation first."""
+    path = default_data() / "cmudict-en-us.dict"
+    return Dictionary(read_text(path).replace(") ", ") 0.5 "), str(path))
 
 
 def is_model(source: PathLike) -> bool:

@@ -20,11 +20,15 @@ class Part(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """C, and for each of its input labels less one, the unit: an HMM and its part."""
+    """C, and for each of its input labels less one, the unit.
+
+    A unit is an HMM, its part, and the phone that must follow (-1 where that is open).
+    """
 
     fst: FlatFst
     hmm: np.ndarray
     part: np.ndarray
+    next_phone: np.ndarray
 
 
 _IDLE, FLUSHED, _FIRST_WAITING = 0, 1, 2
@@ -43,18 +47,21 @@ def build_context(hmms: Hmms) -> Context:
     pauses = np.array([phones.numbers[name] for name in phones.pauses])
     left_silence, right_silence = hmms.left_class[silence], hmms.right_class[silence]
 
-    # Number the units that exist.
     position, phone = np.divmod(np.arange(4 * size), size)  # of each phone label, less one
     ends_word = np.isin(position, (Position.END, Position.SINGLE))
     begins_word = np.isin(position, (Position.BEGIN, Position.SINGLE))
-    table = hmms.table.reshape(4 * size, *hmms.table.shape[2:])
-    codes = len(Part) * table + ends_word[:, None, None]
-    pause_codes = len(Part) * hmms.table[Position.SINGLE, pauses, left_silence, right_silence]
-    pause_codes += Part.PAUSE
-    exists = np.zeros(len(Part) * len(hmms.phone), bool)
+
+    # Number the units that exist. The last right context is silence with anything after it.
+    rights = np.append(hmms.right_class, right_silence)
+    table = hmms.table.reshape(4 * size, *hmms.table.shape[2:])[:, :, rights]
+    shape = (len(hmms.phone), len(Part), size + 1)
+    codes = np.ravel_multi_index((table, ends_word[:, None, None], np.arange(size + 1)), shape)
+    pause_hmms = hmms.table[Position.SINGLE, pauses, left_silence, right_silence]
+    pause_codes = np.ravel_multi_index((pause_hmms, Part.PAUSE, size), shape)
+    exists = np.zeros(np.prod(shape), bool)
     exists[codes] = exists[pause_codes] = True
     label_of = np.cumsum(exists, dtype=np.int32)
-    units = label_of[codes]  # [waiting phone, left class, right class]
+    units = label_of[codes]  # [waiting phone, left class, next phone]
 
     classes = units.shape[1]
     waiting = _FIRST_WAITING + np.arange(4 * size * classes, dtype=np.int32).reshape(-1, classes)
@@ -69,12 +76,12 @@ def build_context(hmms: Hmms) -> Context:
     add(_IDLE, 0, first + 1, waiting[first, left_silence])
     pause_labels = 1 + Position.PAUSE * size + pauses
     add(np.array([[_IDLE], [FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
-    add(waiting[ends_word], units[ends_word, :, right_silence], 0, FLUSHED)
+    add(waiting[ends_word], units[ends_word, :, size], 0, FLUSHED)
     for across in (True, False):
         held, following = np.flatnonzero(ends_word == across), np.flatnonzero(begins_word == across)
         add(
             waiting[held, :, None],
-            units[held][:, :, hmms.right_class[phone[following]]],
+            units[held][:, :, phone[following]],
             following + 1,
             waiting[following, hmms.left_class[phone[held], None, None]],
         )
@@ -82,5 +89,6 @@ def build_context(hmms: Hmms) -> Context:
     finals = np.full(_FIRST_WAITING + waiting.size, np.inf)
     finals[[_IDLE, FLUSHED]] = 0
     sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    hmm, part = np.divmod(np.flatnonzero(exists), len(Part))
-    return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part)
+    hmm, part, after = np.unravel_index(np.flatnonzero(exists), shape)
+    next_phone = np.where(after == size, -1, after)
+    return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part, next_phone)

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pynini
@@ -24,11 +24,14 @@ from wfst_asr.grammar.language_model import load_language_model
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.export import StaticGraph
 from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.recognizer.scoring import Columns, Scoring
+from wfst_asr.recognizer.scoring import Score, Scoring, pick_columns
 from wfst_asr.search.decoder import Request, Search, unit_set
 from wfst_asr.search.hypotheses import PathReader
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.result import Result
+
+if TYPE_CHECKING:
+    from wfst_asr.acoustic.gmm import GmmScorer
 
 
 class Recognizer:
@@ -160,15 +163,15 @@ class Recognizer:
             distinct: what must differ between them: their "words" or their "slots".
             lattice: whether to make `result.lattice`.
         """
-        request = Request(nbest, distinct, lattice)
-        return self._search(self._scorer, self.features(audio, sample_rate), request)
+        request, frames = Request(nbest, distinct, lattice), self.features(audio, sample_rate)
+        return self._search(self._score_for(frames), frames, request)
 
     def decode_scores(
         self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
     ) -> Result:
         """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
         request = Request(nbest, distinct, lattice)
-        return self._search(Columns(), as_matrix(scores, self.model.tied_states), request)
+        return self._search(pick_columns, as_matrix(scores, self.model.tied_states), request)
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The front end's output: a row a frame."""
@@ -177,29 +180,33 @@ class Recognizer:
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The log-likelihoods of all tied states, as `decode_scores` takes them."""
-        states = np.arange(self.model.tied_states)
-        blocks = Scoring(self._scorer, self.model, states).blocks(self.features(audio, sample_rate))
+        states, frames = np.arange(self.model.tied_states), self.features(audio, sample_rate)
+        blocks = Scoring(self._score_for(frames), self.model, states).blocks(frames)
         return np.concatenate([np.zeros((0, len(states)), np.float32), *blocks])
 
     @cached_property
-    def _scorer(self) -> Scorer:
-        if self._own_scorer is not None:
-            return self._own_scorer
+    def _gmm(self) -> "GmmScorer":
         from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
 
-        return GmmScorer(self.model.mixtures, self._device, self.options.variance_scale)
+        return GmmScorer(self.model.mixtures, self._device)
 
-    def _search(self, scorer: Scorer, frames: np.ndarray, request: Request) -> Result:
+    def _score_for(self, frames: np.ndarray) -> Score:
+        if self._own_scorer is not None:
+            return self._own_scorer.score
+        return partial(self._gmm.score, spread=self.options.spread(len(frames)))
+
+    def _search(self, score: Score, frames: np.ndarray, request: Request) -> Result:
         with ExitStack() as stack:
             with self._lock:
-                scoring = Scoring(scorer, self.model, self._set.tied_states())
+                scoring = Scoring(score, self.model, self._set.tied_states())
                 network = stack.enter_context(self._set.network())
                 blocked = network.words.blocked(self._set.off)
-            search = Search(network, self._units, self.options, request, blocked)
+            search = Search(network, self._units, self.options, request, scoring.states, blocked)
             ceiling = [np.zeros(0, np.float32)]
             for block in scoring.blocks(frames):
-                search.advance(block, scoring.states)
+                search.advance(block)
                 ceiling.append(block.max(axis=1, initial=-1e30))
+            search.advance(np.zeros((0, len(scoring.states)), np.float32), last=True)
             reader = PathReader(
                 network,
                 self._front_end.frame_step,

@@ -16,6 +16,7 @@ from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Context
 from wfst_asr.search.lattice import Lattice
 from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.outlook import Outlook
 
 MAX_NBEST = 1000
 
@@ -55,16 +56,16 @@ class Path:
 
 def unit_set(hmms: Hmms, context: Context, options: SearchOptions) -> _core.HmmSet:
     """The HMM behind each input label of C, with the options' penalties."""
-    rows, offsets = hmms.rows_of(context.hmm)
+    first, sizes = hmms.offsets[context.hmm], np.diff(hmms.offsets)[context.hmm]
+    units = np.stack([first, sizes, hmms.phone[context.hmm], context.next_phone], axis=1)
     insertion = _by_phone(options.insertion_penalty, hmms)
     durations = _by_phone(options.durations, hmms)
     if not all((penalty or 0) > -np.inf for penalty in insertion):
         raise InputError("an insertion penalty must be a number")
     return _core.HmmSet(
-        offsets,
-        hmms.tied[rows],
-        hmms.transitions[rows] * options.acoustic_scale,
-        hmms.phone[context.hmm],
+        units,
+        hmms.tied,
+        hmms.transitions * options.acoustic_scale,
         [penalty or 0.0 for penalty in insertion],
         [duration.costs() if duration else [] for duration in durations],
     )
@@ -100,9 +101,12 @@ class Search:
         units: _core.HmmSet,
         options: SearchOptions,
         request: Request,
+        states: np.ndarray,
         blocked: Sequence[int] = (),
     ) -> None:
-        self._words = network.words
+        """`states` are the tied states of the scores' columns, in rising order."""
+        self._words, self._states = network.words, states.astype(np.int32)
+        self._outlook = Outlook(network.hmms, states, options.look_ahead * options.acoustic_scale)
         self._lattice_beam = options.lattice_beam if request.lattice else 0.0
         self._decoder = self._guarded(
             _core.Decoder.create,
@@ -117,8 +121,11 @@ class Search:
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
         )
 
-    def advance(self, scores: np.ndarray, tied_states: np.ndarray) -> None:
-        self._guarded(self._decoder.advance, scores, tied_states)
+    def advance(self, scores: np.ndarray, last: bool = False) -> None:
+        """The search stays a few frames behind the scores until `last`."""
+        for rows, outlook in self._outlook.feed(scores, last):
+            if len(rows):
+                self._guarded(self._decoder.advance, rows, self._states, outlook)
 
     def paths(self) -> list[Path]:
         """The best complete paths or, if there is none, the best incomplete one."""

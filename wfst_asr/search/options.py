@@ -12,6 +12,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.lexicon.transducer import LexiconCosts
 
 MAX_DURATION = 10_000
+_SHORT_FRAMES = 150
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def _option(default: float, about: str, positive: bool = False) -> Any:
 @dataclass(frozen=True)
 class SearchOptions:
     beam: float = _option(
-        16.0, "Drop paths that cost this much more than the best. Wider is slower and safer.", True
+        14.0, "Drop paths that cost this much more than the best. Wider is slower and safer.", True
     )
     nbest_beam: float = _option(
         5.0, "Added to the beam for an n-best search. Wider finds more of the n hypotheses."
@@ -56,13 +57,16 @@ class SearchOptions:
         8.0, "A lattice has the sentences that cost at most this much more than the best.", True
     )
     max_active: int = _option(
-        4000, "Narrow the beam to keep this many HMMs, which bounds the time of a frame.", True
+        5000, "Narrow the beam to keep this many HMMs, which bounds the time of a frame.", True
+    )
+    look_ahead: float = _option(
+        1.5, "How firmly the next frames keep paths out of a phone. 0 is safest and slowest."
     )
     acoustic_scale: float = _option(
         0.125, "Weight of the acoustic scores. Lower trusts the grammar's weights more.", True
     )
-    variance_scale: float = _option(
-        1.0, "Widens the Gaussians. Higher suits short or unfamiliar recordings.", True
+    short_variance: float = _option(
+        1.0, "Widens the Gaussians for a recording of a second or so, whose mean is unsure.", True
     )
     word_cost: float = _option(1.5, "Added for each word. Higher gives fewer, longer words.")
     silence_cost: float = _option(1.0, "Added for each silence between words.")
@@ -87,16 +91,21 @@ class SearchOptions:
                 raise InputError(f"{option.name} must be {wanted}, not {value!r}")
         if (
             self.acoustic_scale > 1e6
+            or not 0 <= self.look_ahead < 1e6
             or min(self.cache_mb, self.nbest_beam) < 0
             or self.max_active < 1
         ):
             raise InputError(
-                "needed: acoustic_scale <= 1e6, cache_mb, nbest_beam >= 0 and max_active >= 1"
+                "needed: scales from 0 to 1e6, cache_mb, nbest_beam >= 0, max_active >= 1"
             )
 
     @property
     def lexicon_costs(self) -> LexiconCosts:
         return LexiconCosts(self.word_cost, self.silence_cost, self.noise_cost)
+
+    def spread(self, frames: int) -> float:
+        """What to multiply variances by for a recording of this length."""
+        return 1 + (self.short_variance - 1) * min(1.0, (_SHORT_FRAMES / max(frames, 1)) ** 2)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> SearchOptions:

@@ -1,0 +1,94 @@
+"""Dictation with the 72,000-word trigram, beside PocketSphinx."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import wfst_asr
+from recipes import corpora
+from recipes.bench.peer import Peer
+from recipes.common import Report, race
+from wfst_asr import _core
+from wfst_asr.network.cascade import Cascade
+from wfst_asr.search.decoder import Request, Search, unit_set
+
+_SYSTEMS = {
+    "PocketSphinx": "from recipes.bench.peer import Peer; system = Peer()",
+    "wfst-asr": "import wfst_asr; system = wfst_asr.Recognizer(lm='en-us')",
+}
+_MEASURE = """
+import sys, time
+{}
+system.recognize(sys.argv[1])
+print(time.time())
+for path in sys.argv[2:]:
+    system.recognize(path)
+print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
+"""
+
+
+def dictation(folder: Path, report: Report) -> None:
+    items, ours = corpora.librispeech(folder), wfst_asr.Recognizer(lm="en-us")
+    ours.recognize(np.zeros(1000), 16000)  # loads torch
+    systems: dict[str, Callable[[Path], str]] = {
+        "PocketSphinx": Peer().recognize,
+        "wfst-asr": lambda path: ours.recognize(path).text,
+    }
+    texts, seconds = race(systems, [item.path for item in items])
+    audio = sum(soundfile.info(item.path).duration for item in items)
+    held_out = corpora.held_out(sorted(set(map(corpora.speaker_of, items))))
+    everyone = {str(item.path): item.truth for item in items}
+    others = {str(item.path): item.truth for item in items if corpora.speaker_of(item) in held_out}
+    rows = []
+    for name in systems:
+        found = dict(zip(everyone, texts[name], strict=True))
+        rates = [f"{wfst_asr.error_rate(part, found).wer:.1%}" for part in (everyone, others)]
+        speed = f"{seconds[name] / audio:.3f}", f"{seconds['PocketSphinx'] / seconds[name]:.1f}x"
+        rows.append([name, *rates, *speed])
+    header = ["system", "WER", "held-out speakers", "CPU s per audio s", "speed-up"]
+    report.table(f"Dictation ({len(items)} files)", header, rows)
+
+
+def footprint(folder: Path, report: Report) -> None:
+    """Each system in a process of its own, with a warm disk cache."""
+    wfst_asr.Recognizer(lm="en-us")
+    soundfile.write(brief := report.out / "brief.wav", np.zeros(1600), 16000)
+    paths = [str(item.path) for item in corpora.librispeech(folder)]
+    rows = []
+    for name, setup in _SYSTEMS.items():
+        files = paths if name == "wfst-asr" else paths[::10]  # the peer's memory does not grow
+        command, start = (
+            [sys.executable, "-c", _MEASURE.format(setup), str(brief), *files],
+            time.time(),
+        )
+        ready, peak = subprocess.run(command, check=True, capture_output=True).stdout.split()
+        rows.append([name, f"{float(ready) - start:.1f} s", f"{int(peak) / 1024:.0f} MB"])
+    report.table("Dictation's footprint", ["system", "until a first result", "peak memory"], rows)
+
+
+def expansion(folder: Path, report: Report) -> None:
+    """The states that one utterance expands from a cold start, against all that there are."""
+    recognizer, grammars = wfst_asr.Recognizer(), {"lm": wfst_asr.load_grammar("en-us")}
+    model, options = recognizer.model, recognizer.options
+    cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
+    units, counts = unit_set(model.hmms, cascade.context, options), []
+    for item in corpora.librispeech(folder)[::4]:
+        network = cascade.network(grammars)
+        search = Search(network, units, options, Request(), np.arange(model.tied_states))
+        search.advance(recognizer.scores(item.path), last=True)
+        assert isinstance(network.machine, _core.LazyMachine)
+        counts.append(network.machine.expansions)
+    whole = cascade.network(grammars).machine.write_out(2**31 - 1)
+    assert whole is not None
+    size = len(whole[0]) // 4
+    rows = [
+        [name, f"{count:,.0f}", f"{count / size:.2%}"]
+        for name, count in (("mean", np.mean(counts)), ("most", max(counts)))
+    ]
+    title = f"States expanded by one utterance, of {size:,} ({len(counts)} files)"
+    report.table(title, ["utterance", "states", "share"], rows)
