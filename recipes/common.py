@@ -9,6 +9,7 @@ import click
 
 from recipes.corpora import default_folder
 from wfst_asr import InputError
+from wfst_asr.cli import reporting
 from wfst_asr.files import write_atomically
 
 T = TypeVar("T")
@@ -19,11 +20,8 @@ def recipe(function: Callable[..., None]) -> click.Command:
 
     class Recipe(click.Command):
         def invoke(self, ctx: click.Context) -> None:
-            try:
+            with reporting(ctx):
                 super().invoke(ctx)
-            except InputError as error:
-                click.echo(f"error: {error}", err=True)
-                ctx.exit(2)
 
     function = click.option("--out", required=True, type=Path, help="Where results go.")(function)
     function = click.option("--corpus", type=Path, help="The folder of speech.")(function)

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from wfst_asr.search.result import Phone as Phone
     from wfst_asr.search.result import Result as Result
     from wfst_asr.search.result import Word as Word
+    from wfst_asr.training.options import TrainingOptions as TrainingOptions
+    from wfst_asr.training.train import TrainingReport as TrainingReport
+    from wfst_asr.training.train import train as train
 
 __version__ = "0.1.0"
 
@@ -45,6 +48,8 @@ _PUBLIC = {
     "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",
     "search.result": "Hypothesis Phone Result Word",
+    "training.options": "TrainingOptions",
+    "training.train": "TrainingReport train",
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 

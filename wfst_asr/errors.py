@@ -1,7 +1,8 @@
 """The one exception that bad input raises, and the logger that warnings go to."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 log = logging.getLogger("wfst_asr")
@@ -27,6 +28,33 @@ class Place:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self}: {message}")
+
+
+class Problems:
+    """Collects what is wrong with some input, so that all of it is reported at once."""
+
+    _SHOWN = 100
+
+    def __init__(self) -> None:
+        self._lines: dict[str, None] = {}
+
+    def add(self, problem: InputError | str) -> None:
+        self._lines[str(problem)] = None
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        lines = list(self._lines)
+        if len(lines) > 1:
+            rest = [f"... and {len(lines) - self._SHOWN} more"] * (len(lines) > self._SHOWN)
+            lines = [f"{len(lines)} problems:", *lines[: self._SHOWN], *rest]
+        if lines:
+            raise InputError("\n".join(lines))
 
 
 def find_name(name: str, known: Collection[str], problem: str) -> str:

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from wfst_asr.errors import InputError, Place, log
 
@@ -106,19 +107,20 @@ def fold(word: str) -> str:
     return unicodedata.normalize("NFC", word).lower().replace("’", "'").replace("‘", "'")
 
 
-def write_atomically(path: PathLike, data: bytes | str) -> None:
+@contextmanager
+def writing(path: PathLike) -> Iterator[BinaryIO]:
     """Leaves either the whole new file or whatever was there before."""
-    payload = data.encode() if isinstance(data, str) else data
     try:
         if Path(path).exists() and not Path(path).is_file():  # a pipe or a device
-            Path(path).write_bytes(payload)
+            with open(path, "wb") as device:
+                yield device
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".{secrets.token_hex(8)}.part")
         try:
             with draft.open("xb") as file:
-                file.write(payload)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
@@ -128,3 +130,8 @@ def write_atomically(path: PathLike, data: bytes | str) -> None:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}); choose another path"
         ) from None
+
+
+def write_atomically(path: PathLike, data: bytes | str) -> None:
+    with writing(path) as file:
+        file.write(data.encode() if isinstance(data, str) else data)

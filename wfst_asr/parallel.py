@@ -1,47 +1,96 @@
-"""Mapping a function over many items, here or in worker processes."""
+"""Mapping a function over many items: here, in worker processes, or on a Dask cluster."""
 
+from __future__ import annotations
+
+import ctypes
 import multiprocessing
 import signal
 import sys
+import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from typing import Any, TypeVar
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from typing import Any, Generic, TypeVar
+
+from wfst_asr.errors import InputError
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-_function: Callable[[Any], Any]
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
-def map_in_order(
-    function: Callable[[Item], Value], items: Iterable[Item], jobs: int = 1
-) -> Iterator[Value]:
-    """Workers are forked, so they share what `function` holds instead of loading it again."""
-    if jobs == 1:
-        yield from map(function, items)
-        return
-    pool = ProcessPoolExecutor(
-        jobs, multiprocessing.get_context("fork"), _start_worker, (function,)
-    )
-    try:
+class Workers(ExitStack):
+    """`jobs` local processes or, given a `scheduler` address, a cluster that shares the files."""
+
+    def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
+        super().__init__()
+        self._executor: Executor | None = None
+        self._in_flight = 4 * jobs
+        if scheduler is not None:
+            client = self.enter_context(_connect(scheduler))
+            self._executor = client.get_executor(pure=False)
+            self._in_flight = max(8, 4 * sum(client.nthreads().values()))
+        elif jobs > 1:  # forked at the first task, so they inherit what is loaded by then
+            self._executor = ProcessPoolExecutor(
+                jobs, multiprocessing.get_context("fork"), _start_worker
+            )
+            self.callback(self._executor.shutdown, cancel_futures=True)
+
+    def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+        """In order, with a bounded number of results waiting."""
+        if self._executor is None:
+            yield from map(function, items)
+            return
         pending: deque[Future[Value]] = deque()
-        for item in items:
-            pending.append(pool.submit(_call, item))
-            if len(pending) > 8 * jobs:
+        try:
+            for item in items:
+                pending.append(self._executor.submit(function, item))
+                if len(pending) > self._in_flight:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+        except BrokenProcessPool:
+            raise InputError("a worker was killed, perhaps for memory; try fewer --jobs") from None
 
 
-def _start_worker(function: Callable[[Any], Any]) -> None:
-    global _function
-    _function = function
+class PerProcess(Generic[Value]):
+    """A value too big to send. Only its recipe travels, and each process makes it once."""
+
+    _made: dict[str, Any] = {}  # noqa: RUF012
+    _lock = threading.Lock()
+
+    def __init__(self, make: Callable[[], Value]) -> None:
+        self._make, self._key = make, uuid.uuid4().hex
+
+    def get(self) -> Value:
+        with self._lock:
+            if self._key not in self._made:
+                self._made.clear()
+                self._made[self._key] = self._make()
+            return self._made[self._key]
+
+
+def _connect(address: str) -> Any:
+    try:
+        from dask.distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install wfst-asr's extra [cluster]") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+        client.wait_for_workers(1, timeout=60)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask cluster with workers at {address} ({error}); start one"
+        ) from None
+    return client
+
+
+def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if sys.platform == "linux":  # or a worker would outlive a parent that is killed
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     if "torch" in sys.modules:  # its thread pool does not survive a fork
         sys.modules["torch"].set_num_threads(1)
-
-
-def _call(item: Any) -> Any:
-    return _function(item)

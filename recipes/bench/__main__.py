@@ -6,9 +6,8 @@ from pathlib import Path
 import click
 
 from recipes.common import Report, corpora_folder, recipe
-from wfst_asr.cli import use_one_thread
 
-# Each benchmark's module. They are imported late, since numpy fixes its threads as it loads.
+# Each benchmark's module.
 BENCHMARKS = {
     "coffee": "grammars",
     "commands": "grammars",
@@ -24,7 +23,6 @@ BENCHMARKS = {
 @click.option("--only", multiple=True, type=click.Choice(list(BENCHMARKS)))
 def main(corpus: Path | None, out: Path, only: tuple[str, ...]) -> None:
     """Measure speed and accuracy beside the peers."""
-    use_one_thread()
     folder, report = corpora_folder(corpus, "coffee", "commands", "librispeech"), Report(out)
     for name in only or BENCHMARKS:
         module = importlib.import_module(f"recipes.bench.{BENCHMARKS[name]}")

@@ -7,6 +7,7 @@
 #include <nanobind/stl/unique_ptr.h>
 #include <nanobind/stl/vector.h>
 
+#include "chain.h"
 #include "decoder.h"
 #include "look_ahead.h"
 #include "noise_suppressor.h"
@@ -144,6 +145,17 @@ void bind_search(nb::module_& m) {
                       outlook.shape(0));
       },
       "scores"_a, "reach"_a, "outlook"_a.noconvert(), WithoutGil());
+
+  m.def("align_chain", [](Matrix<const int32_t, 6> chain, Matrix<const float> scores, bool best_only) {
+    const auto* first = reinterpret_cast<const ChainState*>(chain.data());
+    ChainAlignment found;
+    {
+      nb::gil_scoped_release released;
+      found = align_chain({first, first + chain.shape(0)}, scores.data(), int32_t(scores.shape(0)),
+                          int32_t(scores.shape(1)), best_only);
+    }
+    return nb::make_tuple(found.log_likelihood, raw(found.occupancies), raw(found.transitions));
+  });
 
   nb::class_<Decoder>(m, "Decoder")
       .def_static(

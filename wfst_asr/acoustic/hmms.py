@@ -16,7 +16,8 @@ class Hmms:
     Attributes:
         left_class, right_class: for each phone, the context that it makes on that side of
             another. Monophones have one class; triphones have one for each phone.
-        table: the HMM for [position in the word, phone, left class, right class].
+        table: the HMM for [position in the word, phone, left class, right class]; -1 where
+            a phone never has that position.
         phone: for each HMM, its phone.
         offsets: HMM `h` has the rows `offsets[h]:offsets[h + 1]` of the next two arrays.
         tied: for each HMM state, the tied state whose density it emits.
@@ -42,7 +43,7 @@ class Hmms:
             and self.table.shape[:2] == (4, size)
             and indexes(self.left_class, self.table.shape[2], size)
             and indexes(self.right_class, self.table.shape[3], size)
-            and indexes(self.table.ravel(), len(self.phone))
+            and indexes(self.table.ravel() + 1, len(self.phone) + 1)
             and indexes(self.phone, size, len(self.offsets) - 1)
             and indexes(self.plain, len(self.phone), size)
             and self.offsets[0] == 0

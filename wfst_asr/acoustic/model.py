@@ -33,7 +33,11 @@ _MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
 class Model:
     """A front end, HMMs, their densities and a dictionary.
 
-    `options` holds the search options that suit this model better than the defaults.
+    Attributes:
+        options: the search options that suit this model better than the defaults.
+        durations: for each phone, the shape and scale of a gamma distribution of its frames.
+        adapted: the same Gaussians as trained on speaker-adapted features. If they are there,
+            `mixtures` only serves a first pass.
     """
 
     front_end: CepstralFrontEnd
@@ -41,12 +45,21 @@ class Model:
     mixtures: Mixtures
     dictionary: Dictionary
     options: Mapping[str, float] = field(default_factory=dict)
+    durations: np.ndarray | None = None
+    adapted: Mixtures | None = None
 
     def __post_init__(self) -> None:
         if not indexes(self.hmms.tied, self.tied_states):
             raise ValueError("an HMM uses a tied state that has no density")
         if self.front_end.dimension != self.mixtures.means.shape[2]:
             raise ValueError("the front end and the Gaussians differ in dimension")
+
+        if self.adapted and self.adapted.weights.shape != self.mixtures.weights.shape:
+            raise ValueError("the adapted and the unadapted Gaussians differ in number")
+        if (gammas := self.durations) is not None and not (
+            gammas.shape == (len(self.hmms.phones.names), 2) and (gammas > 0).all()
+        ):
+            raise ValueError("a duration is impossible")
 
     def __repr__(self) -> str:
         return f"<Model: {self.mixtures.kind}, {self.tied_states} tied states>"
@@ -88,6 +101,10 @@ class Model:
     def save(self, path: PathLike) -> None:
         arrays = {f"hmms.{name}": getattr(self.hmms, name) for name in _HMM_ARRAYS}
         arrays |= {f"mixtures.{name}": getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}
+        if self.adapted:
+            arrays |= {f"adapted.{name}": getattr(self.adapted, name) for name in _MIXTURE_ARRAYS}
+        if self.durations is not None:
+            arrays["durations"] = self.durations
         arrays["dictionary"] = np.frombuffer(self.dictionary.text.encode(), np.uint8)
         header = {
             "front_end": self.front_end.to_json(),
@@ -132,14 +149,20 @@ def _read(path: Path) -> Model:
                 f"reads up to {VERSION}; upgrade wfst-asr"
             )
         header = json.loads(metadata["header"])
-        phones = header["phones"]
+        phones, names = header["phones"], file.keys()
+
+        def mixtures(prefix: str) -> Mixtures:
+            return Mixtures(*(file.get_tensor(f"{prefix}.{name}") for name in _MIXTURE_ARRAYS))
+
         return Model(
             CepstralFrontEnd.from_json(header["front_end"]),
             Hmms(
                 PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
                 *(file.get_tensor(f"hmms.{name}") for name in _HMM_ARRAYS),
             ),
-            Mixtures(*(file.get_tensor(f"mixtures.{name}") for name in _MIXTURE_ARRAYS)),
+            mixtures("mixtures"),
             Dictionary(file.get_tensor("dictionary").tobytes().decode(), f"{path} (dictionary)"),
             header["options"],
+            file.get_tensor("durations") if "durations" in names else None,
+            mixtures("adapted") if "adapted.means" in names else None,
         )

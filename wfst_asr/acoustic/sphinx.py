@@ -14,6 +14,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.mel import MelCepstra
+from wfst_asr.frontend.normalise import Means
 from wfst_asr.lexicon.phones import PhoneSet, Position
 
 _SILENCE = "SIL"
@@ -96,8 +97,7 @@ def _with_two_means(
     return replace(
         front_end,
         normalisation="two-means",
-        speech_mean=(0.0,) * size,
-        silence_mean=tuple(silence.tolist()),
+        means=Means((0.0,) * size, tuple(silence.tolist())),
     )
 
 

@@ -4,6 +4,8 @@ import importlib
 import logging
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
@@ -18,6 +20,9 @@ _COMMANDS = {
     "graph": "grammars",
     "ngram": "grammars",
     "pronounce": "models",
+    "train": "train",
+    "validate": "train",
+    "features": "train",
     "score": "score",
     "rescore": "score",
     "info": "models",
@@ -36,19 +41,26 @@ class _Commands(click.Group):
         return getattr(module, f"{cmd_name.replace('-', '_')}_command")
 
     def invoke(self, ctx: click.Context) -> None:
-        handler = logging.StreamHandler()
-        handler.setFormatter(_Formatter())
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
-        try:
+        with reporting(ctx):
             super().invoke(ctx)
-        except InputError as error:
-            log.error("%s", error)
-            ctx.exit(2)
-        except KeyboardInterrupt:
-            ctx.exit(130)
-        finally:
-            log.removeHandler(handler)
+
+
+@contextmanager
+def reporting(ctx: click.Context) -> Iterator[None]:
+    """Shows the log on standard error, and turns bad input into a message and status 2."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    except InputError as error:
+        log.error("%s", error)
+        ctx.exit(2)
+    except KeyboardInterrupt:
+        ctx.exit(130)
+    finally:
+        log.removeHandler(handler)
 
 
 class _Formatter(logging.Formatter):

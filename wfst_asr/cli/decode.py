@@ -1,6 +1,7 @@
 """wfst-asr decode"""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from wfst_asr.cli import recognition, shared
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import log
 from wfst_asr.files import write_atomically
-from wfst_asr.recognizer.batch import decode_recording, run_batch
+from wfst_asr.parallel import PerProcess, Workers
+from wfst_asr.recognizer.batch import decode_batch
 from wfst_asr.search.decoder import MAX_NBEST, Request
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Result
@@ -28,6 +30,8 @@ from wfst_asr.search.result import Result
               help="What must differ between the hypotheses.")  # fmt: skip
 @click.option("--lattices", type=Path, metavar="DIR", help="Write word lattices here, as ID.fst.")
 @shared.jobs_option
+@shared.scheduler_option
+@shared.allow_commands_option
 @shared.raw_rate_option
 @recognition.model_options
 def decode_command(
@@ -38,41 +42,40 @@ def decode_command(
     distinct: str,
     lattices: Path | None,
     jobs: int,
+    scheduler: str | None,
+    allow_commands: bool,
     raw_rate: int | None,
     **options: Any,
 ) -> None:
     """Recognise speech.
 
-    AUDIO is audio files, folders of them, Kaldi data directories, or .npy matrices of scores.
+    AUDIO is audio files, folders of them, Kaldi data directories, Sphinx .fileids files, or
+    matrices of features or scores (.ark, .scp, .npy).
     """
     request = Request(nbest, distinct, lattices is not None)
-    recordings = find_recordings(audio)
-    recognizer = recognition.make_recognizer(**options)
+    recordings = find_recordings(audio, allow_commands)
+    if scheduler:  # its workers have other working directories
+        recordings = [replace(r, path=r.path.absolute()) for r in recordings]
+        options = recognition.with_absolute_paths(options)
+    recognizer = PerProcess(partial(recognition.make_recognizer, **options))
     write, suffix = FORMATS[form]
-    failures = 0
-    outcomes = run_batch(
-        partial(decode_recording, recognizer, raw_rate, **vars(request)), recordings, jobs
-    )
-    for outcome in shared.with_progress(outcomes, len(recordings)):
-        name, result = outcome.recording.id, outcome.result
-        if result is None:
-            log.error("%s", outcome.error)
-            failures += 1
-            continue
-        if not result.complete:
-            log.warning(
-                "%s: no whole sentence of the grammar fits; if one was said, widen --beam", name
-            )
-        if lattices and result.lattice:
-            result.lattice.save(lattices / f"{name}.fst")
-        if output_dir:
-            write_atomically(output_dir / (name + suffix), write(name, result))
-        else:
-            click.echo(write(name, result), nl=False)
-            if form == "text" and sys.stdout.isatty():
-                _show_details(result)
-    if failures:
-        sys.exit(2 if failures == len(recordings) else 1)
+    with Workers(min(jobs, len(recordings)), scheduler) as workers:
+        outcomes = decode_batch(recognizer, recordings, workers, raw_rate, **vars(request))
+        batch = shared.Batch(outcomes, len(recordings))
+        for name, result in batch:
+            if not result.complete:
+                log.warning(
+                    "%s: no whole sentence of the grammar fits; if one was said, widen --beam", name
+                )
+            if lattices and result.lattice:
+                result.lattice.save(lattices / f"{name}.fst")
+            if output_dir:
+                write_atomically(output_dir / (name + suffix), write(name, result))
+            else:
+                click.echo(write(name, result), nl=False)
+                if form == "text" and sys.stdout.isatty():
+                    _show_details(result)
+    batch.exit()
 
 
 def _show_details(result: Result) -> None:

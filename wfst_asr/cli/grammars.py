@@ -37,9 +37,7 @@ def compile_command(
     compiled = load_grammar(grammar)
     fst = compiled.to_fst(depth)
     try:
-        Model.load(model).pronouncer(**options).pronounce_all(
-            compiled.words, compiled.places, compiled.source
-        )
+        Model.load(model).pronouncer(**options).pronounce_grammar(compiled)
     except UnknownWords as error:
         if options["strict"]:
             raise

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from wfst_asr.cli import shared
+from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 from wfst_asr.grammar.language_model import load_language_model
@@ -56,3 +57,16 @@ def make_recognizer(
         for name, rule in known:
             (recognizer.enable if rule in wanted else recognizer.disable)(name, rule)
     return recognizer
+
+
+def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
+    def absolute(text: str) -> str:
+        return text if text == DEFAULT else str(Path(text).absolute())
+
+    single = {
+        k: absolute(options[k]) for k in ("model", "lm", "lexicon", "letter_to_sound") if options[k]
+    }
+    lists = tuple(f"{name}={absolute(path)}" for name, path in shared.pairs(options["lists"]))
+    return (
+        options | single | {"grammars": tuple(map(absolute, options["grammars"])), "lists": lists}
+    )

@@ -24,14 +24,14 @@ def score_command(ref: str, hyp: str, form: str) -> None:
     Each has lines of `id words`, `words (id)`, or the JSON that `decode` prints. If HYP is a
     folder of lattices, each counts as its sentence with the fewest errors: the oracle error rate.
     """
-    references = read_transcripts(ref)
+    references = _words(ref)
     if Path(hyp).is_dir():
         hypotheses = {
             name: lattice.oracle(references.get(name, ())).split()
             for name, lattice in _lattices(Path(hyp))
         }
     else:
-        hypotheses = read_transcripts(hyp)
+        hypotheses = _words(hyp)
     if not any(references.values()):
         raise InputError(
             f"{ref}: there are no words; write a line of 'id words' for each recording"
@@ -67,6 +67,10 @@ def rescore_command(lattices: Path, old: str, new: str, output: Path | None) -> 
         click.echo(" ".join([name, *(text for text, _ in best)]))
         if output:
             rescored.save(output / f"{name}.fst")
+
+
+def _words(path: str) -> dict[str, list[str]]:
+    return {name: words for name, (_, words) in read_transcripts(path).items()}
 
 
 def _lattices(folder: Path) -> Iterator[tuple[str, Lattice]]:

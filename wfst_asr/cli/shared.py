@@ -4,12 +4,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from functools import reduce
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import click
 
-from wfst_asr.errors import InputError
+from wfst_asr.errors import InputError, log
 from wfst_asr.search.options import Duration, SearchOptions
+
+if TYPE_CHECKING:
+    from wfst_asr.recognizer.batch import Outcome
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -49,6 +52,16 @@ jobs_option = click.option(
     "--jobs", default=1, type=click.IntRange(1, 1024), show_default=True, metavar="N",
     help="Processes to use, with one thread each.",
 )  # fmt: skip
+scheduler_option = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Work on this Dask cluster, which must see the same files.",
+)
+allow_commands_option = click.option(
+    "--allow-commands",
+    is_flag=True,
+    help="Run the commands in a wav.scp. Only for files you trust.",
+)
 raw_rate_option = click.option(
     "--raw-rate", type=int, metavar="HZ", help="The sample rate of .raw and .pcm files (16-bit)."
 )
@@ -103,7 +116,27 @@ def _duration(text: str) -> Duration:
     return Duration(int(shortest or 1), int(longest) if longest else None, *map(float, penalty))
 
 
-def with_progress(items: Iterable[T], total: int, unit: str = "file") -> Iterator[T]:
+class Batch(Generic[T]):
+    """Gives the id and result of each outcome that has one, and reports the others."""
+
+    def __init__(self, outcomes: Iterable["Outcome[T]"], total: int) -> None:
+        self._outcomes, self._total, self._failures = outcomes, total, 0
+
+    def __iter__(self) -> Iterator[tuple[str, T]]:
+        for outcome in _with_progress(self._outcomes, self._total):
+            if outcome.result is None:
+                log.error("%s", outcome.error)
+                self._failures += 1
+            else:
+                yield outcome.recording.id, outcome.result
+        if self._failures and self._failures == self._total:
+            sys.exit(2)
+
+    def exit(self) -> None:
+        sys.exit(1 if self._failures else 0)
+
+
+def _with_progress(items: Iterable[T], total: int) -> Iterator[T]:
     """Draws a bar on a terminal. It is out of the way while the caller prints."""
     if total < 2 or not sys.stderr.isatty():
         yield from items
@@ -111,7 +144,7 @@ def with_progress(items: Iterable[T], total: int, unit: str = "file") -> Iterato
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # no thread of its own
-    with tqdm(total=total, unit=unit, leave=False) as bar:
+    with tqdm(total=total, unit="file", leave=False) as bar:
         for item in items:
             bar.clear()
             yield item

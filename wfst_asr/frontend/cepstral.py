@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.deltas import LAYOUTS, Deltas
+from wfst_asr.frontend.kaldi import KaldiCepstra
+from wfst_asr.frontend.lpc import LpcCepstra
 from wfst_asr.frontend.mel import MelCepstra
-from wfst_asr.frontend.normalise import WholeUtterance, subtract_mean, subtract_two_means
-from wfst_asr.frontend.stages import Chain, Stage
+from wfst_asr.frontend.normalise import Means, WholeUtterance, subtract_mean, subtract_two_means
+from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
 NORMALISATIONS = ("two-means", "mean", "none")
-_ANALYSES = {"mel": MelCepstra}
+
+
+@dataclass(frozen=True)
+class GivenCepstra(Windowed):
+    """Features that another program computes."""
+
+    @property
+    def energy_per_db(self) -> float:
+        return float("inf")  # no coefficient is known to be the energy
+
+    def open(self) -> Stage:
+        raise InputError("this model was trained on given features; give it an .ark or .scp file")
+
+
+ANALYSES: dict[str, type[Windowed]] = {
+    "kaldi": KaldiCepstra, "mel": MelCepstra, "lpc": LpcCepstra, "given": GivenCepstra,
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class CepstralFrontEnd:
-    """`speech_mean` and `silence_mean` are those of the training data's normalised cepstra."""
-
-    cepstra: MelCepstra
+    cepstra: Windowed
     normalisation: str = "two-means"
-    speech_mean: tuple[float, ...] = ()
-    silence_mean: tuple[float, ...] = ()
+    means: Means = field(default_factory=Means)
     layout: str = "1s_c_d_dd"
     projection: tuple[tuple[float, ...], ...] = ()
 
@@ -34,9 +49,11 @@ class CepstralFrontEnd:
             raise InputError(f"unknown normalisation '{self.normalisation}'; use one of {choices}")
         if self.layout not in LAYOUTS:
             raise InputError(f"unknown feature type '{self.layout}'; known: {', '.join(LAYOUTS)}")
-        sizes = {len(self.speech_mean), len(self.silence_mean)}
+        sizes = {len(self.means.speech), len(self.means.silence)}
         if self.normalisation == "two-means" and sizes != {self.cepstra.size}:
             raise InputError("this model has no speech and silence means; use normalisation 'mean'")
+        if len(self.means.channel) not in (0, self.cepstra.size):
+            raise ValueError("the usual channel has another size than the cepstra")
 
     @property
     def sample_rate(self) -> int:
@@ -44,46 +61,44 @@ class CepstralFrontEnd:
 
     @property
     def frame_step(self) -> float:
-        return self.cepstra.frame_step
+        return self.cepstra.step / self.cepstra.sample_rate
 
     @property
     def dimension(self) -> int:
-        return self.open().feed(np.zeros(0, np.float32), last=True).shape[1]
+        return self.from_normalised(np.zeros((0, self.cepstra.size), np.float32)).shape[1]
 
     def open(self) -> Stage:
-        stages = [self.cepstra.open()]
-        if self.normalisation != "none":
-            stages.append(WholeUtterance(self._normalised))
-        stages.append(Deltas(self.layout))
-        if self.projection:
-            stages.append(_Projection(np.array(self.projection, np.float32)))
-        return Chain(stages)
+        normalising = [] if self.normalisation == "none" else [WholeUtterance(self.normalised)]
+        return Chain([self.cepstra.open(), *normalising, self.after_normalising()])
 
-    def _normalised(self, cepstra: np.ndarray) -> np.ndarray:
+    def normalised(self, cepstra: np.ndarray) -> np.ndarray:
+        """One whole utterance's."""
+        if self.normalisation == "none" or not len(cepstra):
+            return cepstra
         if self.normalisation == "mean":
             return subtract_mean(cepstra, self.cepstra.energy_per_db)
-        means = np.array(self.speech_mean), np.array(self.silence_mean)
-        return subtract_two_means(cepstra, self.cepstra.energy_per_db, *means)
+        return subtract_two_means(cepstra, self.cepstra.energy_per_db, self.means)
+
+    def after_normalising(self) -> Stage:
+        if not self.projection:
+            return Deltas(self.layout)
+        matrix = np.array(self.projection, np.float32)
+        return Chain([Deltas(self.layout), FrameWise(lambda x: np.einsum("ti,oi->to", x, matrix))])
+
+    def from_normalised(self, cepstra: np.ndarray) -> np.ndarray:
+        return self.after_normalising().feed(cepstra, last=True)
 
     def to_json(self) -> dict[str, Any]:
-        name = next(name for name, kind in _ANALYSES.items() if isinstance(self.cepstra, kind))
+        name = next(name for name, kind in ANALYSES.items() if type(self.cepstra) is kind)
         return {"analysis": name, **asdict(self)}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> CepstralFrontEnd:
+        means = {k: tuple(v) if isinstance(v, list) else v for k, v in record["means"].items()}
         return cls(
-            _ANALYSES[record["analysis"]](**record["cepstra"]),
+            ANALYSES[record["analysis"]](**record["cepstra"]),
             record["normalisation"],
-            tuple(record["speech_mean"]),
-            tuple(record["silence_mean"]),
+            Means(**means),  # type: ignore[arg-type]
             record["layout"],
             tuple(map(tuple, record["projection"])),
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _Projection:
-    matrix: np.ndarray
-
-    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        return np.einsum("ti,oi->to", piece, self.matrix)

@@ -23,7 +23,7 @@ def _energy_apart(c: Shifted, long_delta: bool) -> list[np.ndarray]:
     return [static[:, 1:], *(part[:, 1:] for part in deltas), *energies, second[:, 1:]]
 
 
-# The layouts of a feature vector, by their names in CMU Sphinx.
+# The layouts of a feature vector, by their names in CMU Sphinx, and the frames that LDA reads.
 LAYOUTS: dict[str, Callable[[Shifted], list[np.ndarray]]] = {
     "1s_c": lambda c: [c(0)],
     "1s_c_d": lambda c: [c(0), _delta(c)],
@@ -31,6 +31,7 @@ LAYOUTS: dict[str, Callable[[Shifted], list[np.ndarray]]] = {
     "1s_c_d_ld_dd": lambda c: [c(0), _delta(c), _delta(c, 4), _delta_delta(c)],
     "s3_1x39": lambda c: _energy_apart(c, long_delta=False),
     "s2_4x": lambda c: _energy_apart(c, long_delta=True),
+    "spliced": lambda c: [c(shift) for shift in range(-REACH, REACH + 1)],
 }
 
 

@@ -1,28 +1,24 @@
 """Mel cepstra, with the variations that CMU Sphinx models were trained on."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.stages import Chain, Framer, Stage
+from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage, Windowed
 
 _POWER_FLOOR = 1e-4
-_FRAMES_AT_ONCE = 256  # keeps the spectra in the processor's cache
 
 
 @dataclass(frozen=True)
-class MelCepstra:
+class MelCepstra(Windowed):
     """Coefficient 0 is the energy: a multiple of the mean log power of the filters."""
 
-    sample_rate: int = 16000
-    frame_step: float = 0.01
     window_length: float = 0.025625
     fft_size: int = 512
-    preemphasis: float = 0.97
     remove_dc: bool = False
     filters: int = 40
     low_hz: float = 133.33334
@@ -31,12 +27,12 @@ class MelCepstra:
     unit_area: bool = True
     remove_noise: bool = False
     transform: Literal["dct", "htk", "legacy"] = "dct"
-    size: int = 13
     lifter: int = 0
 
     def __post_init__(self) -> None:
-        if not 0 < self._step <= self._length <= self.fft_size <= 1 << 16:
-            raise InputError("the front end needs frame step <= window length <= FFT size")
+        super().__post_init__()
+        if not self.length <= self.fft_size <= 1 << 16:
+            raise InputError("the front end needs an FFT at least as long as its window")
         if not 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2 + 1:
             raise InputError("the front end's filters must lie below half the sample rate")
         if not 0 < self.size <= self.filters <= self.fft_size:
@@ -45,19 +41,21 @@ class MelCepstra:
             raise InputError(f"unknown transform '{self.transform}'; use dct, htk or legacy")
 
     @property
-    def _length(self) -> int:
+    def length(self) -> int:
         return round(self.window_length * self.sample_rate)
 
     @property
-    def _step(self) -> int:
+    def step(self) -> int:
         return round(self.frame_step * self.sample_rate)
 
     def open(self) -> Stage:
-        return Chain([Framer(self._length, self._step, self.preemphasis), _Analysis(self)])
+        noise = _core.NoiseSuppressor(self.filters) if self.remove_noise else None
+        framer = Framer(self.length, self.step, self.preemphasis, pad_last=True)
+        return Chain([framer, FrameWise(partial(self._cepstra, noise))])
 
     @cached_property
     def window(self) -> np.ndarray:
-        return np.hamming(self._length).astype(np.float32)
+        return np.hamming(self.length).astype(np.float32)
 
     @cached_property
     def filter_bank(self) -> np.ndarray:
@@ -92,29 +90,15 @@ class MelCepstra:
 
     @property
     def energy_per_db(self) -> float:
-        """How much coefficient 0 rises when the signal gets one decibel louder."""
         return float(self.cosines[0].sum() * np.log(10) / 10)
 
-
-class _Analysis:
-    """Uses einsum, not BLAS: a frame's result must not depend on how many come with it."""
-
-    def __init__(self, settings: MelCepstra) -> None:
-        self._settings = settings
-        self._noise = _core.NoiseSuppressor(settings.filters) if settings.remove_noise else None
-
-    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        settings = self._settings
-        powers = np.empty((len(piece), settings.filters), np.float32)
-        for at in range(0, len(piece), _FRAMES_AT_ONCE):
-            powers[at : at + _FRAMES_AT_ONCE] = self._band_powers(piece[at : at + _FRAMES_AT_ONCE])
-        if self._noise and len(powers):
-            self._noise.apply(powers)
-        return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), settings.cosines)
-
-    def _band_powers(self, frames: np.ndarray) -> np.ndarray:
-        settings = self._settings
-        if settings.remove_dc:
+    def _cepstra(self, noise: _core.NoiseSuppressor | None, frames: np.ndarray) -> np.ndarray:
+        if self.remove_dc:
             frames = frames - frames.mean(axis=1, keepdims=True)
-        spectrum = np.fft.rfft(frames * settings.window, settings.fft_size)
-        return np.einsum("tb,fb->tf", spectrum.real**2 + spectrum.imag**2, settings.filter_bank)
+        spectrum = np.fft.rfft(frames * self.window, self.fft_size)
+        powers = np.einsum(
+            "tb,fb->tf", spectrum.real**2 + spectrum.imag**2, self.filter_bank, order="C"
+        )
+        if noise and len(powers):
+            noise.apply(powers)
+        return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), self.cosines)

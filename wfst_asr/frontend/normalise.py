@@ -1,6 +1,7 @@
 """Cepstral mean normalisation over an utterance."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,23 @@ from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, speech_probability
 # Silence is moved this share of the way to its own training mean, and otherwise as speech is.
 # Moving it all the way puts steps into the deltas at the edges of words.
 _SILENCE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Means:
+    """What a model knows of its training data's cepstra.
+
+    Attributes:
+        speech, silence: their means after normalisation.
+        channel: the usual mean of speech before it, if that is known.
+        channel_frames: how many frames of evidence `channel` counts for. The mean of one word
+            tells more about the word than about the channel.
+    """
+
+    speech: tuple[float, ...] = ()
+    silence: tuple[float, ...] = ()
+    channel: tuple[float, ...] = ()
+    channel_frames: float = 0.0
 
 
 class WholeUtterance:
@@ -21,7 +39,7 @@ class WholeUtterance:
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         self._pieces.append(piece)
         cepstra = np.concatenate(self._pieces) if last else piece[:0]
-        return self._transform(cepstra).astype(np.float32) if len(cepstra) else cepstra
+        return self._transform(cepstra)
 
 
 def subtract_mean(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
@@ -29,22 +47,38 @@ def subtract_mean(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
     return cepstra - (cepstra[heard] if heard.any() else cepstra).mean(axis=0)
 
 
-def subtract_two_means(
-    cepstra: np.ndarray, energy_per_db: float, speech_mean: np.ndarray, silence_mean: np.ndarray
-) -> np.ndarray:
-    """Moves speech and silence to their means in the training data (Watson, Whisper).
+def utterance_means(
+    cepstra: np.ndarray, energy_per_db: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How much each frame counts as speech and as silence, and the two means.
 
-    So the amount of silence in a recording has no effect on its speech. Digital silence, which
-    no model has seen, becomes the model's average silence.
+    Digital silence counts as neither.
     """
     energy = cepstra[:, 0] / energy_per_db
-    heard = (energy > DIGITAL_SILENCE_DB)[:, None]
-    speech = speech_probability(energy)[:, None]
+    chance = speech_probability(energy)
+    shares = np.stack([chance, 1 - chance]) * (energy > DIGITAL_SILENCE_DB)
+    totals = np.einsum("kt,tc->kc", shares, cepstra, dtype=np.float64)
+    speech, silence = totals / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
+    return shares, speech, silence
 
-    def mean(weights: np.ndarray) -> np.ndarray:
-        return (weights * cepstra).sum(axis=0, dtype=np.float64) / max(weights.sum(), 1e-9)
 
-    for_speech = mean(speech * heard) - speech_mean
-    for_silence = mean((1 - speech) * heard) - silence_mean
-    for_silence = _SILENCE_SHARE * for_silence + (1 - _SILENCE_SHARE) * for_speech
-    return np.where(heard, cepstra - speech * for_speech - (1 - speech) * for_silence, silence_mean)
+def subtract_two_means(cepstra: np.ndarray, energy_per_db: float, means: Means) -> np.ndarray:
+    """Moves speech and silence to their means in the training data (Watson, Whisper).
+
+    So the amount of silence in a recording has no effect on its speech.
+    """
+    shares, speech, silence = utterance_means(cepstra, energy_per_db)
+    if means.channel:  # but not for the energy, since any gain is as likely as another
+        trust = shares[0].sum() / (shares[0].sum() + means.channel_frames + 1e-9)
+        speech[1:] = trust * speech[1:] + (1 - trust) * np.array(means.channel[1:])
+    return corrected(cepstra, shares, speech, silence, means)
+
+
+def corrected(
+    cepstra: np.ndarray, shares: np.ndarray, speech: np.ndarray, silence: np.ndarray, means: Means
+) -> np.ndarray:
+    """Digital silence, which no model has seen, becomes the model's average silence."""
+    for_speech = speech - means.speech
+    for_silence = _SILENCE_SHARE * (silence - means.silence) + (1 - _SILENCE_SHARE) * for_speech
+    moved = cepstra - shares[0, :, None] * for_speech - shares[1, :, None] * for_silence
+    return np.where(shares.sum(axis=0)[:, None] > 0, moved, means.silence).astype(np.float32)

@@ -1,9 +1,15 @@
 """The front-end interface: stages that take their input in pieces of any size."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+
+from wfst_asr.errors import InputError
+
+_FRAMES_AT_ONCE = 256  # keeps the spectra in the processor's cache
 
 
 class Stage(Protocol):
@@ -24,6 +30,51 @@ class FrontEnd(Protocol):
         """Starts an utterance."""
 
 
+@dataclass(frozen=True)
+class Windowed(ABC):
+    """An analysis that makes `size` cepstra of each window. Coefficient 0 follows the energy."""
+
+    sample_rate: int = 16000
+    frame_step: float = 0.01
+    window_length: float = 0.025
+    preemphasis: float = 0.97
+    size: int = 13
+
+    def __post_init__(self) -> None:
+        if not (0 < self.step <= self.length <= 1 << 16 and 0 < self.size <= 1 << 12):
+            raise InputError("the front end needs a frame step that is no longer than its window")
+
+    @property
+    def length(self) -> int:
+        return int(self.window_length * self.sample_rate + 1e-6)
+
+    @property
+    def step(self) -> int:
+        return int(self.frame_step * self.sample_rate + 1e-6)
+
+    @property
+    @abstractmethod
+    def energy_per_db(self) -> float:
+        """How much coefficient 0 rises when the signal gets one decibel louder."""
+
+    @abstractmethod
+    def open(self) -> Stage: ...
+
+
+class FrameWise:
+    """Applies a function to blocks of frames.
+
+    Such functions use einsum, not BLAS, so that a frame's result does not depend on its block.
+    """
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._function = function
+
+    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
+        starts = range(0, max(len(piece), 1), _FRAMES_AT_ONCE)
+        return np.concatenate([self._function(piece[at : at + _FRAMES_AT_ONCE]) for at in starts])
+
+
 class Chain:
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = stages
@@ -37,10 +88,11 @@ class Chain:
 class Framer:
     """Pre-emphasised, overlapping frames on the scale of 16-bit samples.
 
-    As in CMU Sphinx, what is left at the end makes one more frame, padded with zeros.
+    With `pad_last`, as in CMU Sphinx, what is left at the end makes one more frame.
     """
 
-    def __init__(self, length: int, step: int, preemphasis: float) -> None:
+    def __init__(self, length: int, step: int, preemphasis: float, pad_last: bool) -> None:
+        self._pad_last = pad_last
         self._length, self._step, self._preemphasis = length, step, preemphasis
         self._previous = np.zeros(1, np.float32)
         self._pending = np.zeros(0, np.float32)
@@ -50,7 +102,7 @@ class Framer:
         self._previous = samples[-1:]
         signal = np.concatenate([self._pending, samples[1:] - self._preemphasis * samples[:-1]])
         count = max(0, (len(signal) - self._length) // self._step + 1)
-        if last and len(signal) > count * self._step:
+        if last and self._pad_last and len(signal) > count * self._step:
             signal = np.pad(signal, (0, self._length))
             count += 1
         self._pending = signal[count * self._step :]

@@ -16,10 +16,9 @@ from wfst_asr.files import PathLike, decode_text, fold, read_bytes, read_text, w
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar import arpa, kneser_ney
 from wfst_asr.grammar.grammar import MAIN, Grammar
-from wfst_asr.grammar.markers import Kind, marker, read_marker
+from wfst_asr.grammar.markers import UNKNOWN, Kind, marker, read_marker
 from wfst_asr.grammar.ngram import BEGIN, END, NGrams
 
-UNKNOWN = "unk"  # the list that stands for <unk>; words that are added at run time go there
 _UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
 _CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)|<(unk|UNK)>")
 _CACHED_FROM_BYTES = 1 << 18

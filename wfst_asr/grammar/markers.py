@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote
 
 from wfst_asr.errors import Place
 
+UNKNOWN = "unk"  # the list that stands for <unk>; words that are added at run time go there
 WILDCARD = "..."  # the word that stands for any speech
 
 

@@ -11,7 +11,7 @@ from wfst_asr.errors import Place
 from wfst_asr.files import PathLike, fold, read_text
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e-?\d+)?")
+_NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
 _COMMENTS = (";;", "##", "# ")
 
 

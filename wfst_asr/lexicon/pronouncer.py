@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from wfst_asr.errors import Place, UnknownWords, log
 from wfst_asr.files import fold
-from wfst_asr.grammar.markers import WILDCARD
+from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
@@ -64,13 +65,22 @@ class Pronouncer:
         if self._own_guesser:
             yield self._own_guesser.fst.arcs.tobytes()
 
+    def pronounce_grammar(self, grammar: Grammar) -> dict[str, list[Pronunciation]]:
+        """An n-gram model can do without some of its words; a grammar cannot."""
+        lenient = UNKNOWN in grammar.lists and not self._strict
+        return self.pronounce_all(grammar.words, grammar.places, grammar.source, lenient)
+
     def pronounce_all(
-        self, words: Sequence[str], places: Mapping[str, Place], source: str
+        self, words: Sequence[str], places: Mapping[str, Place], source: str, lenient: bool = False
     ) -> dict[str, list[Pronunciation]]:
         """Warns of the guesses, and raises one error that names all the unknown words."""
         mixed_case = not all(word.upper() == word for word in words)
         found = {word: self.pronounce(word, mixed_case) for word in words}
-        if unknown := [word for word, (ways, _) in found.items() if not ways]:
+        unknown = [word for word, (ways, _) in found.items() if not ways]
+        if lenient and 0 < len(unknown) < len(found):
+            shown = " ".join([*unknown[:_MAX_REPORTED], *_and_more(unknown)])
+            log.warning("%s: words that are not in the dictionary are left out: %s", source, shown)
+        elif unknown:
             lines = [
                 f"{places.get(word, source)}: '{word}' is not in the dictionary{self._hint(word)}"
                 for word in unknown[:_MAX_REPORTED]

@@ -84,7 +84,7 @@ class Cascade:
         pronouncer = self.pronouncer
 
         def make() -> tuple[FlatFst, dict[str, list[str]]]:
-            found = pronouncer.pronounce_all(grammar.words, grammar.places, grammar.source)
+            found = pronouncer.pronounce_grammar(grammar)
             words = {grammar.word_labels[word]: ways for word, ways in found.items()}
             guessed = {word: pronouncer.guessed[word] for word in found.keys() & pronouncer.guessed}
             return lexicon_fst(words, self.hmms.phones, self.costs), guessed

@@ -48,12 +48,14 @@ def build_context(hmms: Hmms) -> Context:
     left_silence, right_silence = hmms.left_class[silence], hmms.right_class[silence]
 
     position, phone = np.divmod(np.arange(4 * size), size)  # of each phone label, less one
+    possible = hmms.table[:, :, 0, 0].ravel() >= 0
+    position, phone, labels = position[possible], phone[possible], np.flatnonzero(possible) + 1
     ends_word = np.isin(position, (Position.END, Position.SINGLE))
     begins_word = np.isin(position, (Position.BEGIN, Position.SINGLE))
 
     # Number the units that exist. The last right context is silence with anything after it.
     rights = np.append(hmms.right_class, right_silence)
-    table = hmms.table.reshape(4 * size, *hmms.table.shape[2:])[:, :, rights]
+    table = hmms.table[position, phone][:, :, rights]
     shape = (len(hmms.phone), len(Part), size + 1)
     codes = np.ravel_multi_index((table, ends_word[:, None, None], np.arange(size + 1)), shape)
     pause_hmms = hmms.table[Position.SINGLE, pauses, left_silence, right_silence]
@@ -64,7 +66,7 @@ def build_context(hmms: Hmms) -> Context:
     units = label_of[codes]  # [waiting phone, left class, next phone]
 
     classes = units.shape[1]
-    waiting = _FIRST_WAITING + np.arange(4 * size * classes, dtype=np.int32).reshape(-1, classes)
+    waiting = _FIRST_WAITING + np.arange(len(phone) * classes, dtype=np.int32).reshape(-1, classes)
     pieces = []
 
     def add(source: np.ndarray | int, unit: np.ndarray | int, label: np.ndarray | int,
@@ -73,7 +75,7 @@ def build_context(hmms: Hmms) -> Context:
         pieces.append((source.ravel(), make_arcs(unit, label, 0, target)))
 
     first = np.flatnonzero(begins_word)
-    add(_IDLE, 0, first + 1, waiting[first, left_silence])
+    add(_IDLE, 0, labels[first], waiting[first, left_silence])
     pause_labels = 1 + Position.PAUSE * size + pauses
     add(np.array([[_IDLE], [FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
     add(waiting[ends_word], units[ends_word, :, size], 0, FLUSHED)
@@ -82,7 +84,7 @@ def build_context(hmms: Hmms) -> Context:
         add(
             waiting[held, :, None],
             units[held][:, :, phone[following]],
-            following + 1,
+            labels[following],
             waiting[following, hmms.left_class[phone[held], None, None]],
         )
 

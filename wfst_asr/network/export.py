@@ -70,10 +70,8 @@ class StaticGraph:
 
     @cached_property
     def _pronunciations(self) -> dict[int, list[Pronunciation]]:
-        grammar = self._grammar
-        labels = {word: label for label, word in self._words if label and not read_marker(word)}
-        found = self._cascade.pronouncer.pronounce_all(list(labels), grammar.places, grammar.source)
-        return {labels[word]: ways for word, ways in found.items()}
+        found = self._cascade.pronouncer.pronounce_grammar(self._grammar)
+        return {label: found[word] for label, word in self._words if word in found}
 
     def _lexicon(self, first_disambiguator: int | None) -> FlatFst:
         cascade = self._cascade

@@ -8,9 +8,8 @@ import numpy as np
 from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, fold
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.language_model import UNKNOWN
 from wfst_asr.grammar.linker import Switch
-from wfst_asr.grammar.markers import WILDCARD, check_word
+from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, check_word
 from wfst_asr.grammar.phrases import list_grammar
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network

@@ -1,20 +1,19 @@
 """Many recordings, of which one bad one does not cost the others."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, groupby
 from typing import Any, Generic, TypeVar
-
-import numpy as np
 
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
-from wfst_asr.files import reading
-from wfst_asr.parallel import map_in_order
-from wfst_asr.recognizer.recognizer import Recognizer
+from wfst_asr.parallel import PerProcess, Workers
+from wfst_asr.recognizer.recognizer import GivenFeatures, Recognizer
 from wfst_asr.search.result import Result
 
 T = TypeVar("T")
+_MOST_ADAPTED_TOGETHER = 100
 
 
 @dataclass(frozen=True)
@@ -23,33 +22,53 @@ class Outcome(Generic[T]):
 
     recording: Recording
     result: T | None
-    error: InputError | None
+    error: InputError | None = None
 
 
-def run_batch(
-    work: Callable[[Recording], T], recordings: Sequence[Recording], jobs: int = 1
-) -> Iterator[Outcome[T]]:
-    return map_in_order(partial(_attempt, work), recordings, min(jobs, max(len(recordings), 1)))
-
-
-def _attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
+def attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
     try:
-        return Outcome(recording, work(recording), None)
+        return Outcome(recording, work(recording))
     except InputError as error:
         if not str(error).startswith(str(recording.path)):
             error = InputError(f"{recording.path}: {error}")
         return Outcome(recording, None, error)
 
 
-def decode_recording(
-    recognizer: Recognizer, raw_rate: int | None, recording: Recording, **request: Any
-) -> Result:
-    """A `.npy` file is a matrix of scores; anything else is audio."""
-    if recording.path.suffix != ".npy":
-        return recognizer.recognize(recording.read(raw_rate), **request)
-    with reading(recording.path):
-        try:
-            scores = np.load(recording.path, mmap_mode="r")
-        except (ValueError, EOFError):
-            raise InputError("not a whole matrix of numbers; write it with numpy.save") from None
-    return recognizer.decode_scores(scores, **request)
+def decode_batch(
+    recognizer: PerProcess[Recognizer],
+    recordings: Sequence[Recording],
+    workers: Workers,
+    raw_rate: int | None = None,
+    **request: Any,
+) -> Iterator[Outcome[Result]]:
+    """In order. A model that adapts takes each speaker's consecutive recordings together."""
+    size = _MOST_ADAPTED_TOGETHER if recognizer.get().model.adapted else 1
+    runs = [list(run) for _, run in groupby(recordings, lambda recording: recording.speaker)]
+    groups = [run[at : at + size] for run in runs for at in range(0, len(run), size)]
+    return chain.from_iterable(workers.map(partial(_decode, recognizer, raw_rate, request), groups))
+
+
+def _decode(
+    shared: PerProcess[Recognizer],
+    raw_rate: int | None,
+    request: dict[str, Any],
+    group: list[Recording],
+) -> list[Outcome[Result]]:
+    recognizer = shared.get()
+
+    def load(recording: Recording) -> GivenFeatures | Result:
+        """A matrix with a column for each tied state is scores, and any other is features."""
+        if recording.offset is None:
+            return GivenFeatures(recognizer.features(recording.read(raw_rate)))
+        matrix = recording.matrix()
+        if matrix.shape[-1:] == (recognizer.model.tied_states,):
+            return recognizer.decode_scores(matrix, **request)
+        return GivenFeatures(recognizer.features(GivenFeatures(matrix)))
+
+    outcomes: list[Outcome[Any]] = [attempt(load, recording) for recording in group]
+    waiting = [outcome.result for outcome in outcomes if isinstance(outcome.result, GivenFeatures)]
+    results = iter(recognizer.recognize_speaker(waiting, **request))
+    return [
+        replace(o, result=next(results)) if isinstance(o.result, GivenFeatures) else o
+        for o in outcomes
+    ]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from wfst_asr.corpus.audio import as_audio
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
+from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.stages import FrontEnd
 from wfst_asr.grammar.formats import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
@@ -29,9 +30,18 @@ from wfst_asr.search.decoder import Request, Search, unit_set
 from wfst_asr.search.hypotheses import PathReader
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.result import Result
+from wfst_asr.search.states import SEGMENT, segments_of
 
 if TYPE_CHECKING:
     from wfst_asr.acoustic.gmm import GmmScorer
+    from wfst_asr.speaker.fmllr import Adapter
+
+
+@dataclass(frozen=True, eq=False)
+class GivenFeatures:
+    """Stands in for audio."""
+
+    matrix: np.ndarray
 
 
 class Recognizer:
@@ -81,7 +91,7 @@ class Recognizer:
         hmms = with_garbage(self.model.hmms, self.model.tied_states)
         pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
         cascade = Cascade(hmms, pronouncer, self.options.lexicon_costs)
-        self._units = unit_set(hmms, cascade.context, self.options)
+        self._units = unit_set(hmms, cascade.context, self.options, self.model.durations)
         self._set = GrammarSet(cascade, precompose)
         if grammar is not None:
             self.add_grammar(grammar)
@@ -163,18 +173,40 @@ class Recognizer:
             distinct: what must differ between them: their "words" or their "slots".
             lattice: whether to make `result.lattice`.
         """
-        request, frames = Request(nbest, distinct, lattice), self.features(audio, sample_rate)
-        return self._search(self._score_for(frames), frames, request)
+        return self.recognize_speaker(
+            [audio], sample_rate, nbest=nbest, distinct=distinct, lattice=lattice
+        )[0]
+
+    def recognize_speaker(
+        self, utterances: Iterable[Any], sample_rate: int | None = None, **request: Any
+    ) -> list[Result]:
+        """Recognises several utterances of one speaker, each as `recognize` would take it.
+
+        A speaker-adaptively trained model learns the voice from all of them in a first pass.
+        """
+        wanted = Request(**request)
+        features = [self.features(audio, sample_rate) for audio in utterances]
+        if self._adapter is None:
+            return [self._search(self._score_for(part), part, wanted)[0] for part in features]
+        segments = [self._search(self._score_for(part), part, Request())[1] for part in features]
+        adapted = self._adapter.adapt(features, segments)
+        return [self._search(self._adapter.scorer.score, part, wanted)[0] for part in adapted]
+
+    def decode_features(self, features: Any, **request: Any) -> Result:
+        """Recognises what `features` returns, or the cepstra before their normalisation."""
+        return self.recognize(GivenFeatures(np.asarray(features)), **request)
 
     def decode_scores(
         self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
     ) -> Result:
         """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
         request = Request(nbest, distinct, lattice)
-        return self._search(pick_columns, as_matrix(scores, self.model.tied_states), request)
+        return self._search(pick_columns, as_matrix(scores, self.model.tied_states), request)[0]
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The front end's output: a row a frame."""
+        if isinstance(audio, GivenFeatures):
+            return self._completed(audio.matrix)
         samples = as_audio(audio, sample_rate).at_rate(self._front_end.sample_rate)
         return self._front_end.open().feed(samples, last=True)
 
@@ -190,12 +222,42 @@ class Recognizer:
 
         return GmmScorer(self.model.mixtures, self._device)
 
+    @cached_property
+    def _adapter(self) -> "Adapter | None":
+        if self.model.adapted is None or self._own_scorer is not None:
+            return None
+        from wfst_asr.speaker.fmllr import Adapter
+
+        return Adapter(self.model, self.model.adapted, self._gmm, self._device)
+
+    def _completed(self, matrix: np.ndarray) -> np.ndarray:
+        front_end = self._front_end
+        if not isinstance(front_end, CepstralFrontEnd):
+            return matrix
+        sizes = self.model.mixtures.means.shape[2], front_end.cepstra.size
+        if matrix.ndim != 2 or matrix.dtype.kind not in "fiu" or matrix.shape[1] not in sizes:
+            raise InputError(
+                f"a matrix of the shape {matrix.shape} does not fit this model; give rows "
+                f"of {sizes[0]} features, {sizes[1]} cepstra or {self.model.tied_states} scores"
+            )
+        if not (abs(matrix) < 1e9).all():
+            raise InputError("the features have NaN or huge values; make them again")
+        matrix = np.array(matrix, np.float32)
+        return (
+            matrix
+            if matrix.shape[1] == sizes[0]
+            else front_end.from_normalised(front_end.normalised(matrix))
+        )
+
     def _score_for(self, frames: np.ndarray) -> Score:
         if self._own_scorer is not None:
             return self._own_scorer.score
         return partial(self._gmm.score, spread=self.options.spread(len(frames)))
 
-    def _search(self, score: Score, frames: np.ndarray, request: Request) -> Result:
+    def _search(
+        self, score: Score, frames: np.ndarray, request: Request
+    ) -> tuple[Result, np.ndarray]:
+        """The result, and the segments of its path if that is complete."""
         with ExitStack() as stack:
             with self._lock:
                 scoring = Scoring(score, self.model, self._set.tied_states())
@@ -213,7 +275,10 @@ class Recognizer:
                 self.options.acoustic_scale,
                 np.concatenate(ceiling),
             )
-            result = reader.result(search.paths(), request.distinct)
-            return replace(
+            result = reader.result(paths := search.paths(), request.distinct)
+            result = replace(
                 result, rejected=result.rejected and self._reject, lattice=search.lattice()
+            )
+            return result, segments_of(paths[0], network) if result.complete else np.zeros(
+                0, SEGMENT
             )

@@ -54,12 +54,23 @@ class Path:
     steps: np.ndarray
 
 
-def unit_set(hmms: Hmms, context: Context, options: SearchOptions) -> _core.HmmSet:
+def unit_set(
+    hmms: Hmms, context: Context, options: SearchOptions, gammas: np.ndarray | None = None
+) -> _core.HmmSet:
     """The HMM behind each input label of C, with the options' penalties."""
     first, sizes = hmms.offsets[context.hmm], np.diff(hmms.offsets)[context.hmm]
     units = np.stack([first, sizes, hmms.phone[context.hmm], context.next_phone], axis=1)
     insertion = _by_phone(options.insertion_penalty, hmms)
     durations = _by_phone(options.durations, hmms)
+    tables = [duration.costs() if duration else [] for duration in durations]
+    if options.duration_weight:
+        if gammas is None:
+            raise InputError("this model has no durations to weigh; leave duration_weight at 0")
+        for phone, (shape, scale) in enumerate(gammas.tolist()):
+            if not tables[phone] and hmms.phones.names[phone] not in hmms.phones.pauses:
+                frames = np.arange(1, 4 + round(4 * shape * scale))
+                costs = frames / scale - (shape - 1) * np.log(frames)
+                tables[phone] = (options.duration_weight * (costs - costs.min())).tolist()
     if not all((penalty or 0) > -np.inf for penalty in insertion):
         raise InputError("an insertion penalty must be a number")
     return _core.HmmSet(
@@ -67,7 +78,7 @@ def unit_set(hmms: Hmms, context: Context, options: SearchOptions) -> _core.HmmS
         hmms.tied,
         hmms.transitions * options.acoustic_scale,
         [penalty or 0.0 for penalty in insertion],
-        [duration.costs() if duration else [] for duration in durations],
+        tables,
     )
 
 

@@ -71,6 +71,9 @@ class SearchOptions:
     word_cost: float = _option(1.5, "Added for each word. Higher gives fewer, longer words.")
     silence_cost: float = _option(1.0, "Added for each silence between words.")
     noise_cost: float = _option(8.0, "Added for each noise between words. Lower skips more speech.")
+    duration_weight: float = _option(
+        0.0, "Weight of the gamma distributions of phone durations, in a model that has them."
+    )
     cache_mb: float = _option(
         256.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
@@ -92,11 +95,11 @@ class SearchOptions:
         if (
             self.acoustic_scale > 1e6
             or not 0 <= self.look_ahead < 1e6
-            or min(self.cache_mb, self.nbest_beam) < 0
+            or min(self.cache_mb, self.nbest_beam, self.duration_weight) < 0
             or self.max_active < 1
         ):
             raise InputError(
-                "needed: scales from 0 to 1e6, cache_mb, nbest_beam >= 0, max_active >= 1"
+                "needed: scales from 0 to 1e6, sizes and weights >= 0, max_active >= 1"
             )
 
     @property

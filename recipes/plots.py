@@ -1,0 +1,51 @@
+"""The pictures that recipes draw."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wfst_asr import InputError
+from wfst_asr.files import writing
+
+
+def figure(width: float = 8, height: float = 4.5) -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError("plots need matplotlib; install wfst-asr's extra [plots]") from None
+    return Figure((width, height), layout="constrained")
+
+
+def save(picture: Any, path: Path) -> None:
+    with writing(path) as file:
+        picture.savefig(file, format=path.suffix[1:] or "png", dpi=110)
+
+
+def likelihoods(histories: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:
+    """Each system's last stage. They have axes of their own, as their features may differ."""
+    picture = figure(3.2 * len(histories), 3.2)
+    for axes, (name, history) in zip(
+        picture.subplots(1, len(histories), squeeze=False)[0], histories.items(), strict=True
+    ):
+        *_, last = (list(run) for _, run in groupby(history, lambda record: record["stage"]))
+        axes.plot([r["iteration"] for r in last], [r["log_likelihood"] for r in last], marker=".")
+        axes.set(title=name, xlabel="iteration", ylabel="log-likelihood of a frame")
+    save(picture, path)
+
+
+def error_rates(rates: Mapping[str, Mapping[str, float]], path: Path) -> None:
+    picture = figure()
+    axes, sets = picture.subplots(), list(next(iter(rates.values())))
+    places, width = np.arange(len(rates)), 0.8 / len(sets)
+    for n, name in enumerate(sets):
+        bars = axes.bar(
+            places + n * width, [100 * r[name] for r in rates.values()], width, label=name
+        )
+        axes.bar_label(bars, fmt="%.1f")
+    axes.set_xticks(places + 0.4 - width / 2, list(rates))
+    axes.set(ylabel="word error rate (%)")
+    axes.legend()
+    save(picture, path)

@@ -1,0 +1,96 @@
+"""From a path to its phones in context, and to the states within them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wfst_asr import _core
+from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.lexicon.phones import Position
+from wfst_asr.network.cascade import Network
+from wfst_asr.network.context import Part
+from wfst_asr.search.decoder import Path
+
+# A phone, its place in its word, the phones on either side, and its frames.
+SEGMENT = np.dtype(
+    [(name, "<i4") for name in ("phone", "position", "left", "right", "start", "end")]
+)
+# How much of a frame belongs to one state of one segment.
+OCCUPANCY = np.dtype([("frame", "<i4"), ("segment", "<i4"), ("state", "<i4"), ("weight", "<f4")])
+_CHAIN = np.dtype([("column", "i4"), ("begin", "i4"), ("end", "i4"), ("transitions", "f4", 3)])
+
+
+class StateAlignment(NamedTuple):
+    occupancies: np.ndarray
+    log_likelihood: float
+    rows: np.ndarray  # of the HMM tables, one for each state of the chain
+    transitions: np.ndarray  # how often each of those was kept, left and skipped from
+
+
+def make_segments(
+    hmms: Hmms, phones: np.ndarray, parts: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    """`bounds` has the frame at which each phone starts, and the one at which the last ends."""
+    silence = hmms.phones.numbers[hmms.phones.silence]
+    is_pause, is_last = parts == Part.PAUSE, parts == Part.LAST
+    is_first = np.append(True, parts[:-1] != Part.INSIDE)[: len(parts)]
+    around = np.concatenate([[silence], np.where(is_pause, silence, phones), [silence]])
+    segments = np.empty(len(phones), SEGMENT)
+    segments["phone"], segments["start"], segments["end"] = phones, bounds[:-1], bounds[1:]
+    segments["position"] = np.where(is_pause, Position.PAUSE, is_first + 2 * is_last)
+    segments["left"] = np.where(is_pause, silence, around[:-2])
+    segments["right"] = np.where(is_pause, silence, around[2:])
+    return segments
+
+
+def segments_of(path: Path, network: Network) -> np.ndarray:
+    exits = path.steps[path.steps["unit"] > 0]
+    hmms, context, units = network.hmms, network.context, exits["unit"] - 1
+    phones = hmms.phone[context.hmm[units]]
+    return make_segments(hmms, phones, context.part[units], np.append(0, exits["frame"]))
+
+
+def contexts_of(hmms: Hmms, segments: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each segment's index into `hmms.table`."""
+    return (
+        np.minimum(segments["position"], Position.SINGLE),
+        segments["phone"],
+        hmms.left_class[segments["left"]],
+        hmms.right_class[segments["right"]],
+    )
+
+
+def tied_states_at(hmms: Hmms, segments: np.ndarray, occupancies: np.ndarray) -> np.ndarray:
+    """The tied state of each occupancy, under any model with the same phones."""
+    first = hmms.offsets[hmms.table[contexts_of(hmms, segments)]]
+    return hmms.tied[first[occupancies["segment"]] + occupancies["state"]]
+
+
+def align_states(
+    hmms: Hmms, segments: np.ndarray, scores: np.ndarray, states: np.ndarray, slack: int = 0
+) -> StateAlignment:
+    """The best path through the segments' states or, with `slack`, Baum-Welch's sum over all
+    paths on which no segment's edge moves by more than that many frames.
+
+    The segments cover all rows of `scores`, whose columns are the tied `states`.
+    """
+    rows, offsets = hmms.rows_of(hmms.table[contexts_of(hmms, segments)])
+    owner = np.repeat(np.arange(len(segments)), np.diff(offsets))
+    chain = np.empty(len(rows), _CHAIN)
+    chain["column"], chain["transitions"] = (
+        states.searchsorted(hmms.tied[rows]),
+        hmms.transitions[rows],
+    )
+    chain["begin"] = np.maximum(segments["start"][owner] - slack, 0)
+    chain["end"] = np.minimum(segments["end"][owner] + slack, len(scores))
+    likelihood, cells, counts = _core.align_chain(
+        chain.view(np.int32).reshape(-1, 6), scores, not slack
+    )
+    found = np.frombuffer(cells, [("frame", "i4"), ("state", "i4"), ("weight", "f4")])
+    occupancies = np.empty(len(found), OCCUPANCY)
+    occupancies["frame"], occupancies["weight"] = found["frame"], found["weight"]
+    occupancies["segment"] = owner[found["state"]]
+    occupancies["state"] = found["state"] - offsets[occupancies["segment"]]
+    return StateAlignment(
+        occupancies, likelihood, rows, np.frombuffer(counts, np.float32).reshape(-1, 3)
+    )

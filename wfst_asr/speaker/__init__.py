@@ -1,0 +1,1 @@
+"""Adapting to speakers (Watson's SpeakerManager)."""

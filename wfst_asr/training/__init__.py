@@ -1,0 +1,1 @@
+"""Statistics, trees, EM and feature transforms: from transcribed audio to a model."""

@@ -1,0 +1,70 @@
+"""Training a model, from checking the data to writing the file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from wfst_asr.acoustic.model import Model
+from wfst_asr.errors import InputError, find_name, log
+from wfst_asr.files import PathLike
+from wfst_asr.parallel import Workers
+from wfst_asr.training.checkpoints import remove_work, run_steps
+from wfst_asr.training.data import check_data
+from wfst_asr.training.options import TrainingOptions
+from wfst_asr.training.trainer import Trainer
+
+
+@dataclass(frozen=True)
+class TrainingReport:
+    """The model, the ids of the utterances that could not be aligned, and each iteration's
+    `stage`, `iteration`, `tied_states`, `gaussians` and `log_likelihood` (of the average frame).
+    """
+
+    model: Model
+    unaligned: list[str]
+    history: list[dict[str, Any]]
+
+
+def train(
+    data: PathLike | Sequence[PathLike],
+    lexicon: PathLike,
+    output: PathLike,
+    *,
+    work_dir: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    allow_commands: bool = False,
+    **options: Any,
+) -> TrainingReport:
+    """Trains a model and writes it to `output`. The same call goes on with a run that stopped.
+
+    Args:
+        data: Kaldi data directories, Sphinx .fileids, or folders of audio with text files.
+        lexicon: the pronouncing dictionary.
+        work_dir: where to keep features and finished stages for later runs. By default they
+            are beside `output`, and are removed at the end.
+        jobs, scheduler: local processes, or the address of a Dask cluster.
+        allow_commands: whether to run the commands in a `wav.scp`.
+        **options: any field of `TrainingOptions`.
+    """
+    known = [option.name for option in fields(TrainingOptions)]
+    settings = TrainingOptions(
+        **{find_name(k, known, "there is no option"): v for k, v in options.items()}
+    )
+    if Path(output).is_dir():
+        raise InputError(f"{output}: this is a folder, and a model is one file; name a file in it")
+    work = Path(work_dir or f"{output}.work").absolute()
+    with Workers(jobs, scheduler) as workers:
+        checked = check_data(data, lexicon, workers, allow_commands)
+        state = run_steps(list(Trainer(checked, settings, workers, work).steps()), work)
+    model = Model.load(work / state.model / "model")
+    model.save(output)
+    if work_dir is None:
+        remove_work(work)
+    if left_out := sorted({*state.unusable, *state.unaligned}):
+        log.warning(
+            "%d of %d utterances could not be aligned; check their transcripts: %s",
+            len(left_out), len(checked.recordings), " ".join(left_out),
+        )  # fmt: skip
+    return TrainingReport(model, left_out, state.history)
