@@ -56,7 +56,7 @@ def race(
 
 
 def percent(right: Sequence[bool]) -> str:
-    return f"{sum(right) / len(right):.1%}"
+    return f"{sum(right) / max(len(right), 1):.1%}"
 
 
 class Report:

@@ -2,9 +2,14 @@
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+
+from wfst_asr.corpus.audio import read_audio
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 COMMAND_WORDS = ["down", "go", "left", "no", "off", "on", "right", "stop", "up", "yes"]
@@ -59,3 +64,43 @@ def librispeech(folder: Path) -> list[Item]:
 
 def speaker_of(item: Item) -> str:
     return item.path.name.partition("-")[0]
+
+
+def others(folder: Path, kind: str) -> list[Path]:
+    """Recordings that no command fits: "other words", "silences" or "noises"."""
+    pattern = {
+        "other words": "commands/_unknown_/*",
+        "silences": "commands/_silence_/*",
+        "noises": "noise/*/*",
+    }
+    return sorted(folder.glob(pattern[kind]))
+
+
+def wakewords(folder: Path) -> list[Item]:
+    return [
+        Item(path, path.parent.name.replace("-", " "))
+        for path in sorted(folder.glob("wakewords/*/*"))
+    ]
+
+
+def librispeech_halves(folder: Path) -> tuple[list[Item], list[Item]]:
+    """The speakers for tuning, and those held out."""
+    items = librispeech(folder)
+    later = held_out(sorted(set(map(speaker_of, items))))
+    return [i for i in items if speaker_of(i) not in later], [
+        i for i in items if speaker_of(i) in later
+    ]
+
+
+def in_kitchen(folder: Path, paths: list[Path], db: float) -> Iterator[np.ndarray]:
+    """Each with a seeded stretch of noise, whose loudest 2,048 samples are `db` below its own."""
+
+    def loudest(x: np.ndarray) -> float:
+        return (
+            np.square(x[: len(x) // 2048 * 2048], dtype=float).reshape(-1, 2048).sum(axis=1).max()
+        )
+
+    kitchen, rng = read_audio(folder / "noise" / "kitchen.flac").samples, np.random.default_rng(0)
+    for speech in (read_audio(path).samples for path in paths):
+        noise = kitchen[rng.integers(len(kitchen) - len(speech)) :][: len(speech)]
+        yield speech + noise * np.sqrt(loudest(speech) / loudest(noise) / 10 ** (db / 10))

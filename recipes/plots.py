@@ -7,21 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wfst_asr import InputError
-from wfst_asr.files import writing
-
-
-def figure(width: float = 8, height: float = 4.5) -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("plots need matplotlib; install wfst-asr's extra [plots]") from None
-    return Figure((width, height), layout="constrained")
-
-
-def save(picture: Any, path: Path) -> None:
-    with writing(path) as file:
-        picture.savefig(file, format=path.suffix[1:] or "png", dpi=110)
+from wfst_asr.search.plots import figure, save
 
 
 def likelihoods(histories: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:

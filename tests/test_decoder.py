@@ -29,7 +29,7 @@ def random_scores(seed, frames):
 def search(machine, hmms, scores, roles=(), insertion=None, durations=None, **options):
     states = [state for hmm in hmms for state in hmm]
     hmm_set = _core.HmmSet(
-        np.array([(sum(map(len, hmms[:n])), len(hmm), n, -1) for n, hmm in enumerate(hmms)]),
+        np.array([(sum(map(len, hmms[:n])), len(hmm), n, -1, 1) for n, hmm in enumerate(hmms)]),
         np.array([tied for tied, _ in states]),
         np.array([costs for _, costs in states], np.float32),
         insertion or [0] * len(hmms),

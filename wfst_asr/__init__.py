@@ -20,13 +20,20 @@ if TYPE_CHECKING:
     from wfst_asr.grammar.meaning import Parse as Parse
     from wfst_asr.grammar.openfst import Machine as Machine
     from wfst_asr.recognizer.recognizer import Recognizer as Recognizer
+    from wfst_asr.recognizer.stream import Endpoints as Endpoints
+    from wfst_asr.recognizer.stream import Event as Event
+    from wfst_asr.recognizer.stream import Stream as Stream
     from wfst_asr.search.lattice import Lattice as Lattice
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
+    from wfst_asr.search.result import Hit as Hit
     from wfst_asr.search.result import Hypothesis as Hypothesis
+    from wfst_asr.search.result import Mismatch as Mismatch
     from wfst_asr.search.result import Phone as Phone
     from wfst_asr.search.result import Result as Result
+    from wfst_asr.search.result import State as State
     from wfst_asr.search.result import Word as Word
+    from wfst_asr.search.threshold import choose_threshold as choose_threshold
     from wfst_asr.training.options import TrainingOptions as TrainingOptions
     from wfst_asr.training.train import TrainingReport as TrainingReport
     from wfst_asr.training.train import train as train
@@ -45,9 +52,11 @@ _PUBLIC = {
     "grammar.meaning": "Parse",
     "grammar.openfst": "Machine",
     "recognizer.recognizer": "Recognizer",
+    "recognizer.stream": "Endpoints Event Stream",
     "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",
-    "search.result": "Hypothesis Phone Result Word",
+    "search.result": "Hit Hypothesis Mismatch Phone Result State Word",
+    "search.threshold": "choose_threshold",
     "training.options": "TrainingOptions",
     "training.train": "TrainingReport train",
 }

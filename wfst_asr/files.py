@@ -100,6 +100,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def bare(word: str) -> str:
+    """Without the punctuation of the sentence around it."""
+    return word.strip('.,;:!?"“”„«»()¿¡…—–')
+
+
 def fold(word: str) -> str:
     """The form in which words are compared: lower case, with plain apostrophes."""
     if word.isascii():

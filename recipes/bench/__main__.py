@@ -16,6 +16,11 @@ BENCHMARKS = {
     "footprint": "dictation",
     "expansion": "dictation",
     "changes": "changes",
+    "rejection": "listening",
+    "spotting": "listening",
+    "streaming": "listening",
+    "endurance": "listening",
+    "alignment": "alignment",
 }
 
 

@@ -41,9 +41,8 @@ def dictation(folder: Path, report: Report) -> None:
     }
     texts, seconds = race(systems, [item.path for item in items])
     audio = sum(soundfile.info(item.path).duration for item in items)
-    held_out = corpora.held_out(sorted(set(map(corpora.speaker_of, items))))
     everyone = {str(item.path): item.truth for item in items}
-    others = {str(item.path): item.truth for item in items if corpora.speaker_of(item) in held_out}
+    others = {str(item.path): item.truth for item in corpora.librispeech_halves(folder)[1]}
     rows = []
     for name in systems:
         found = dict(zip(everyone, texts[name], strict=True))

@@ -1,6 +1,7 @@
 """From audio files to text with a grammar, beside PocketSphinx."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import soundfile
@@ -11,17 +12,17 @@ from recipes.bench.peer import Peer
 from recipes.common import Report, percent, race
 
 
+def slots_so_far(grammar: wfst_asr.Grammar, sentence: str) -> dict[str, str] | None:
+    """The peer can stop in mid-sentence; the slots that it has by then count."""
+    words = sentence.split()
+    parses = (grammar.parse(" ".join(words[:end])) for end in range(len(words), 0, -1))
+    return next((parse.slots for parse in parses if parse), None)
+
+
 def coffee(folder: Path, report: Report) -> None:
     text = (folder / "coffee" / "coffee.gram").read_text()
     grammar = wfst_asr.load_grammar(text)
-
-    def slots(sentence: str) -> object:
-        """The peer can stop in mid-sentence; the slots that it has by then count."""
-        words = sentence.split()
-        parses = (grammar.parse(" ".join(words[:end])) for end in range(len(words), 0, -1))
-        return next((parse.slots for parse in parses if parse), None)
-
-    _compare("Coffee orders", text, corpora.coffee(folder), slots, report)
+    _compare("Coffee orders", text, corpora.coffee(folder), partial(slots_so_far, grammar), report)
 
 
 def commands(folder: Path, report: Report) -> None:

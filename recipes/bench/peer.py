@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pocketsphinx
 import soundfile
 
@@ -21,6 +22,16 @@ class Peer:
         samples, _ = soundfile.read(path, dtype="int16")
         self._decoder.start_utt()
         self._decoder.process_raw(samples.tobytes(), full_utt=True)
+        return self._finish()
+
+    def stream(self, samples: np.ndarray, piece: int) -> str:
+        data = (samples * 32768).astype(np.int16)
+        self._decoder.start_utt()
+        for at in range(0, len(data), piece):
+            self._decoder.process_raw(data[at : at + piece].tobytes())
+        return self._finish()
+
+    def _finish(self) -> str:
         self._decoder.end_utt()
         found = self._decoder.hyp()
         return found.hypstr if found else ""

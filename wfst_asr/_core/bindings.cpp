@@ -121,7 +121,7 @@ void bind_machines(nb::module_& m) {
 
 void bind_search(nb::module_& m) {
   nb::class_<HmmSet>(m, "HmmSet")
-      .def("__init__", [](HmmSet* self, Matrix<const int32_t, 4> units, Vector<int32_t> tied,
+      .def("__init__", [](HmmSet* self, Matrix<const int32_t, 5> units, Vector<int32_t> tied,
                           Matrix<const float, 3> costs,
                           std::vector<float> insertion, std::vector<std::vector<float>> duration) {
         require(costs.shape(0) == tied.size(), "each HMM state needs one row of transitions");
@@ -162,12 +162,12 @@ void bind_search(nb::module_& m) {
           "create",
           [](MachinePtr network, std::shared_ptr<HmmSet> hmms, Vector<uint8_t> roles, float beam,
              int32_t max_active, float acoustic_scale, int32_t nbest, float lattice_beam,
-             size_t cache_bytes) {
+             size_t cache_bytes, float doubt) {
             return Decoder::create(network, hmms, copied(roles),
-                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, cache_bytes});
+                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, doubt, cache_bytes});
           },
           "network"_a, "hmms"_a, "roles"_a, "beam"_a, "max_active"_a, "acoustic_scale"_a, "nbest"_a,
-          "lattice_beam"_a, "cache_bytes"_a)
+          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f)
       .def("restart", &Decoder::restart, WithoutGil())
       .def(
           "advance",
@@ -187,6 +187,13 @@ void bind_search(nb::module_& m) {
              for (const Hypothesis& found : self.best())
                result.append(nb::make_tuple(found.cost, found.complete, raw(found.steps)));
              return result;
+           })
+      .def("extend_reference", [](Decoder& self, Vector<double> costs) { self.extend_reference(span(costs)); })
+      .def("leading_costs", [](Decoder& self) { return raw(self.leading_costs()); })
+      .def("progress",
+           [](Decoder& self) {
+             const Progress now = self.progress();
+             return nb::make_tuple(raw(now.steps), now.stable, now.final_state, now.final_excess);
            })
       .def("lattice", [](Decoder& self) { return raw(self.lattice()); })
       .def("activity", [](Decoder& self) { return raw(self.activity()); });

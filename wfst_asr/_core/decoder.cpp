@@ -26,6 +26,7 @@ class TokenPassing : public Decoder {
     history_.base = 0;
     collect_at_ = kCollectEvery;
     activity_.clear();
+    reference_.assign(1, 0);
     active_.clear();
     clear_reached();
     best_ = 0;
@@ -42,6 +43,7 @@ class TokenPassing : public Decoder {
 
   void advance(const float* scores, size_t frames, Span<int32_t> columns,
                const float* outlook) override {
+    leading_costs_.clear();
     outlook_.assign(phones() + 1, 0);
     int32_t tied_states = hmms_->tied_states();
     for (int32_t tied : columns) {
@@ -59,9 +61,36 @@ class TokenPassing : public Decoder {
       ++history_.frame;
       leave_hmms();
       follow_epsilons();
+      leading_costs_.push_back(history_.base + best_);
       activity_.push_back(active_.size());
       free_memory();
     }
+  }
+
+  void extend_reference(Span<double> costs) override {
+    reference_.insert(reference_.end(), costs.first, costs.last);
+  }
+  const std::vector<double>& leading_costs() const override { return leading_costs_; }
+
+  Progress progress() override {
+    Token leader;
+    std::vector<int32_t> live;
+    for_each_token([&](Token& token) {
+      if (token.cost < leader.cost) leader = token;
+      live.push_back(token.step);
+    });
+    const auto counts = [&](Label label) { return history_.paths.role_of(label) != kIgnored; };
+    Progress result{history_.traceback.path_to(leader.step),
+                    history_.traceback.common_outputs(leader.step, live, counts), kNone, kInfinity};
+    for (int32_t at = 0; at < reached_.size(); ++at) {
+      const State state = reached_[at].state;
+      const float excess = reached_.tokens(at)->cost + network_->final_weight(state) - leader.cost;
+      if (excess < result.final_excess) {
+        result.final_state = state;
+        result.final_excess = excess;
+      }
+    }
+    return result;
   }
 
   std::vector<Hypothesis> best() override {
@@ -250,14 +279,29 @@ class TokenPassing : public Decoder {
   }
 
   void leave(const ActiveHmm& active, const Token* tokens, float cost) {
-    if (hmms_->has_durations()) {
+    const bool doubted = options_.doubt > 0 && active.hmm.ends_word;
+    if (hmms_->has_durations() || doubted) {
       std::copy_n(tokens, width(), scratch_.begin());
       reprice(scratch_.data(), [&](const Token& token) {
-        return hmms_->penalties(active.hmm).duration_cost(history_.frame - history_.entered(token));
+        return hmms_->penalties(active.hmm).duration_cost(history_.frame - history_.entered(token)) +
+               (doubted ? options_.doubt * shortfall(token) : 0);
       });
       tokens = scratch_.data();
     }
     reach(active.next, tokens, cost, active.label, kEpsilon);
+  }
+
+  // Whisper's lack of confidence: how much dearer than the reference the token's word has been.
+  float shortfall(const Token& token) const {
+    const std::vector<Step>& steps = history_.traceback.steps();
+    double acoustic = history_.base + token.cost - token.weights;
+    const Step* start = &steps[token.step];
+    for (; start->previous != kNone && (!start->hmm || hmms_->hmm(start->hmm).continues_word);
+         start = &steps[start->previous])
+      acoustic -= start->weights;
+    require(size_t(history_.frame) < reference_.size(), "the reference is behind the scores");
+    const double excess = acoustic - start->cost - (reference_[history_.frame] - reference_[start->frame]);
+    return excess > 0 ? float(excess) : 0;
   }
 
   // Non-emitting step, first in first out. A state is visited again if it improves (as in
@@ -356,6 +400,7 @@ class TokenPassing : public Decoder {
   int32_t leader_ = 0;  // the active HMM that had the best token after the last update
   size_t collect_at_ = 0;
   std::vector<int32_t> activity_;
+  std::vector<double> reference_, leading_costs_;
   std::vector<Token> scratch_;
   std::vector<float> costs_;
 };

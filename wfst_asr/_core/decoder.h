@@ -19,6 +19,7 @@ struct SearchOptions {
   float acoustic_scale;
   int32_t nbest;
   float lattice_beam;    // above 0, rivals this close are kept; needs nbest = 1
+  float doubt;           // share of a word's shortfall behind the reference that it pays again
   size_t cache_bytes;    // the network forgets its cache on outgrowing this
 };
 
@@ -26,6 +27,14 @@ struct Hypothesis {
   double cost;
   bool complete;  // whether it ends in a final state
   std::vector<Step> steps;
+};
+
+// The search as it stands in mid-utterance.
+struct Progress {
+  std::vector<Step> steps;  // of the best token
+  int32_t stable;           // so many of its significant outputs are those of all tokens
+  State final_state;        // the best one that a token is in, or kNone
+  float final_excess;       // how much more than the best token it costs to end there
 };
 
 class Decoder {
@@ -44,6 +53,11 @@ class Decoder {
   virtual void advance(const float* scores, size_t frames, Span<int32_t> columns,
                        const float* outlook) = 0;
   virtual size_t phones() const = 0;
+  // Extends the cost, frame by frame, of a path that any speech fits. See SearchOptions::doubt.
+  virtual void extend_reference(Span<double> costs) = 0;
+  // The cost of the best token after each frame of the last advance().
+  virtual const std::vector<double>& leading_costs() const = 0;
+  virtual Progress progress() = 0;
   // The n best complete paths so far or, if there is none, the best incomplete one.
   virtual std::vector<Hypothesis> best() = 0;
   // The traceback of the complete paths. Its last step is where they all end.

@@ -19,6 +19,7 @@ struct Hmm {
   uint16_t size;
   uint16_t phone;       // which penalties apply
   uint16_t next_phone;  // the one that must follow it; the number of phones if any may
+  bool ends_word, continues_word;
 };
 
 // What Watson calls a unit's insertion and duration penalties.
@@ -45,6 +46,7 @@ class HmmSet {
   struct Unit {
     int32_t first, size;  // its part of `states`
     int32_t phone, next_phone;
+    int32_t part;  // 0 inside a word, 1 at its end, 2 between words
   };
 
   // `penalties` has an entry for each phone. A next phone of kNone means any.
@@ -66,13 +68,13 @@ class HmmSet {
               "a duration table must end in two finite costs or in infinity");
       has_durations_ |= !costs.empty();
     }
-    for (const auto [first, size, phone, next] : units) {
+    for (const auto [first, size, phone, next, part] : units) {
       require(first >= 0 && size > 0 && size <= UINT16_MAX && size_t(first) + size <= states_.size(),
               "an HMM's states do not exist");
       require(size_t(phone) < phones() && (next == kNone || size_t(next) < phones()),
               "an HMM's phone does not exist");
       hmms_.push_back({first, states_[first].tied, uint16_t(size), uint16_t(phone),
-                       uint16_t(next == kNone ? phones() : next)});
+                       uint16_t(next == kNone ? phones() : next), part == 1, part == 0});
       longest_ = std::max(longest_, size);
     }
   }

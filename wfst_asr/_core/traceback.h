@@ -39,6 +39,25 @@ class Traceback {
     return path;
   }
 
+  // How many of the outputs that `counts` on the way to `last` begin the way to all of `others`.
+  template <class Counts>
+  int32_t common_outputs(int32_t last, const std::vector<int32_t>& others, Counts counts) const {
+    std::vector<Label> outputs;
+    for (const Step& step : path_to(last))
+      if (step.output && counts(step.output)) outputs.push_back(step.output);
+    // For each step, the number of outputs that agree; its complement once one has differed.
+    std::vector<int32_t> agreed(steps_.size());
+    for (size_t at = 1; at < steps_.size(); ++at) {
+      const Label output = steps_[at].output;
+      const int32_t n = agreed[steps_[at].previous];
+      const bool fits = size_t(n) < outputs.size() && outputs[n] == output;
+      agreed[at] = n < 0 || !output || !counts(output) ? n : fits ? n + 1 : ~n;
+    }
+    int32_t common = int32_t(outputs.size());
+    for (int32_t other : others) common = std::min(common, std::max(agreed[other], ~agreed[other]));
+    return common;
+  }
+
   // Drops the steps that do not lead to one in `live`, and renumbers those.
   // Steps only point to older steps, so one sweep marks and one compacts.
   void collect(const std::vector<int32_t*>& live) {

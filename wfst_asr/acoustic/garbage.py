@@ -1,6 +1,7 @@
 """The garbage phone, which fits any speech fairly well and none best (Whisper, CSLU).
 
-It has no Gaussians. Its score is made from those of the context-independent states, and is
+It has no Gaussians. Its score is made from those of the context-independent states (see
+`search.rejection`), and is
 given the tied state after the model's last.
 """
 
@@ -12,7 +13,6 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.lexicon.phones import GARBAGE
 
 _STATES = 3
-_SHORTFALL = 3.5  # below the best context-independent state, in log-likelihood a frame
 
 
 def with_garbage(hmms: Hmms, tied_state: int) -> Hmms:
@@ -31,8 +31,3 @@ def with_garbage(hmms: Hmms, tied_state: int) -> Hmms:
         np.concatenate([hmms.transitions, transitions]),
         np.append(hmms.plain, np.int32(len(hmms.phone))),
     )
-
-
-def garbage_scores(plain_scores: np.ndarray) -> np.ndarray:
-    """One column, from the columns of the context-independent states."""
-    return plain_scores.max(axis=1, keepdims=True) - np.float32(_SHORTFALL)

@@ -56,8 +56,10 @@ class Mixtures:
         present[used] = np.logical_or.reduceat((self.weights > 0)[order], starts)
         return present
 
-    def state_means(self, states: np.ndarray) -> np.ndarray:
-        """The mean feature vector of each of these tied states."""
+    def state_moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of each of these tied states, as if it had one Gaussian."""
         weights = self.weights[states][:, self.stream].transpose(0, 2, 1)
-        total = (weights * self.means[self.codebook[states]]).sum(axis=1)
-        return total / weights.sum(axis=1).clip(1e-30)
+        weights = weights / weights.sum(axis=1, keepdims=True).clip(1e-30)
+        means, variances = self.means[self.codebook[states]], self.variances[self.codebook[states]]
+        mean = (weights * means).sum(axis=1)
+        return mean, (weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,8 @@ from wfst_asr.lexicon.pronouncer import Pronouncer
 
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
 _DEFAULT_OPTIONS = {"short_variance": 1.35}
+# The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
+_DEFAULT_CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
 FORMAT, VERSION = "wfst-asr model", 1
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
 _MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
@@ -75,7 +77,11 @@ class Model:
         try:
             if source == DEFAULT:
                 dictionary = _default_dictionary()
-                return cls(*import_sphinx(default_data() / "en-us"), dictionary, _DEFAULT_OPTIONS)
+                front_end, hmms, mixtures = import_sphinx(default_data() / "en-us")
+                means = replace(front_end.means, channel=_DEFAULT_CHANNEL, channel_frames=20.0)
+                return cls(
+                    replace(front_end, means=means), hmms, mixtures, dictionary, _DEFAULT_OPTIONS
+                )
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
             return _read(Path(source))

@@ -93,7 +93,7 @@ def _with_two_means(
     energy_at = {"s2_4x": 3 * (size - 1), "s3_1x39": 2 * (size - 1)}.get(front_end.layout)
     static = list(range(size)) if energy_at is None else [energy_at, *range(size - 1)]
     states = definition.sequences[definition.sequence[definition.names.index(_SILENCE)]]
-    silence = mixtures.state_means(states).mean(axis=0)[static]
+    silence = mixtures.state_moments(states)[0].mean(axis=0)[static]
     return replace(
         front_end,
         normalisation="two-means",

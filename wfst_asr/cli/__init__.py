@@ -15,6 +15,10 @@ from wfst_asr.errors import InputError, log
 # Each command's module, which is imported only when the command is used.
 _COMMANDS = {
     "decode": "decode",
+    "listen": "listen",
+    "spot": "spot",
+    "align": "spot",
+    "threshold": "spot",
     "compile": "grammars",
     "parse": "grammars",
     "graph": "grammars",

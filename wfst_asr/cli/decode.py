@@ -67,6 +67,13 @@ def decode_command(
                 log.warning(
                     "%s: no whole sentence of the grammar fits; if one was said, widen --beam", name
                 )
+            elif result.rejected and form != "json":
+                log.warning(
+                    "%s: rejected '%s' (confidence %.2f); --no-reject keeps it",
+                    name,
+                    result.text,
+                    result.confidence,
+                )
             if lattices and result.lattice:
                 result.lattice.save(lattices / f"{name}.fst")
             if output_dir:

@@ -17,6 +17,9 @@ model_options = shared.together(
     click.option(
         "--normalisation", type=click.Choice(NORMALISATIONS), help="In place of the model's."
     ),
+    click.option(
+        "--skip-silence/--no-skip-silence", default=True, help="Leave long silences unsearched."
+    ),
     click.option("--device", default="cpu", help="Where torch scores the Gaussians."),
     shared.search_options,
 )

@@ -3,9 +3,10 @@
 import io
 import os
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -17,6 +18,7 @@ from wfst_asr.files import PathLike, reading
 AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au"}
 _RATES = range(1000, 768001)
 _MAX_CHANNELS = 16
+_LARGE_BYTES = 4 << 20
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe declare about 2 GB, or 0
 
 
@@ -61,25 +63,54 @@ def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
     return decode_audio(data, str(path))
 
 
-def decode_audio(data: bytes, source: str) -> Audio:
-    """The audio in the bytes of a file. One that breaks off is refused, not half read."""
+def audio_blocks(source: Any, sample_rate: int | None, rate: int) -> Iterator[np.ndarray]:
+    """As `as_audio`, at this `rate`, but a large file is never in memory as a whole."""
+    is_large = (
+        isinstance(source, str | os.PathLike)
+        and os.path.isfile(source)
+        and os.path.getsize(source) > _LARGE_BYTES
+    )
+    if not is_large or Path(source).suffix.lower() in (".raw", ".pcm"):
+        yield as_audio(source, sample_rate).at_rate(rate)
+        return
+    with reading(source), open(source, "rb") as raw:
+        _with_true_length(raw.read(1 << 16), str(source), os.path.getsize(source))
+        raw.seek(0)
+        with _opened(raw, str(source)) as file:
+            resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
+            for block in _read_blocks(file, str(source)):
+                yield resampler.resample_chunk(as_samples(_mixed(block), str(source)))
+            yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+
+def _opened(raw: BinaryIO, source: str) -> soundfile.SoundFile:
     try:
-        file = soundfile.SoundFile(io.BytesIO(_with_true_length(data, source)))
+        return soundfile.SoundFile(raw)
     except soundfile.LibsndfileError as error:
         raise InputError(
             f"{source}: not readable as audio ({error.error_string.rstrip('.')}); "
             "convert it to WAV, FLAC, Ogg or MP3"
         ) from None
-    with file:
-        blocks: list[np.ndarray] = [np.zeros((0, file.channels), np.float32)]
-        try:
-            while len(block := file.read(1 << 18, "float32", always_2d=True)):
-                blocks.append(block)
-        except soundfile.LibsndfileError as error:
-            raise _broken(source, error.error_string.removeprefix("Error : ").rstrip(".")) from None
-        samples = np.concatenate(blocks)
-        if file.format == "FLAC" and len(samples) < file.frames < 1 << 60:
-            raise _broken(source, f"it has {len(samples)} of {file.frames} samples")
+
+
+def _read_blocks(file: soundfile.SoundFile, source: str) -> Iterator[np.ndarray]:
+    count = 0
+    try:
+        while len(block := file.read(1 << 18, "float32", always_2d=True)):
+            count += len(block)
+            yield block
+    except soundfile.LibsndfileError as error:
+        raise _broken(source, error.error_string.removeprefix("Error : ").rstrip(".")) from None
+    if file.format == "FLAC" and count < file.frames < 1 << 60:
+        raise _broken(source, f"it has {count} of {file.frames} samples")
+
+
+def decode_audio(data: bytes, source: str) -> Audio:
+    """The audio in the bytes of a file. One that breaks off is refused, not half read."""
+    with _opened(io.BytesIO(_with_true_length(data, source, len(data))), source) as file:
+        samples = np.concatenate(
+            [np.zeros((0, file.channels), np.float32), *_read_blocks(file, source)]
+        )
         if file.format == "OGG" and not _ogg_is_whole(data):
             raise _broken(source, "its last page is missing")
         if file.format == "MP3" and b"Xing" in data[:4096] and len(samples) < file.frames:
@@ -102,14 +133,14 @@ def _ogg_is_whole(data: bytes) -> bool:
     return len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
-def _with_true_length(data: bytes, source: str) -> bytes:
+def _with_true_length(data: bytes, source: str, size: int) -> bytes:
     """Checks a WAV file against its declared length, and fills in one that was left open."""
     at = 12 if data[:4] == b"RIFF" and data[8:12] == b"WAVE" else len(data)
     while at + 8 <= len(data):
         name, declared = struct.unpack_from("<4sI", data, at)
         at += 8
         if name == b"data":
-            present = len(data) - at
+            present = size - at
             if declared == 0 or declared >= _UNKNOWN_LENGTH:
                 return data[: at - 4] + struct.pack("<I", min(present, 0xFFFFFFFF)) + data[at:]
             if declared > present:

@@ -28,6 +28,13 @@ class Means:
     channel: tuple[float, ...] = ()
     channel_frames: float = 0.0
 
+    def with_channel(self, speech: np.ndarray, frames: float) -> np.ndarray:
+        """A measured mean, drawn towards `channel`. Not its energy: any gain is as likely."""
+        if not self.channel:
+            return speech
+        trust = frames / (frames + self.channel_frames + 1e-9)
+        return np.append(speech[0], trust * speech[1:] + (1 - trust) * np.array(self.channel[1:]))
+
 
 class WholeUtterance:
     """A stage that waits for the end of the utterance and then transforms all of it."""
@@ -68,9 +75,7 @@ def subtract_two_means(cepstra: np.ndarray, energy_per_db: float, means: Means) 
     So the amount of silence in a recording has no effect on its speech.
     """
     shares, speech, silence = utterance_means(cepstra, energy_per_db)
-    if means.channel:  # but not for the energy, since any gain is as likely as another
-        trust = shares[0].sum() / (shares[0].sum() + means.channel_frames + 1e-9)
-        speech[1:] = trust * speech[1:] + (1 - trust) * np.array(means.channel[1:])
+    speech = means.with_channel(speech, shares[0].sum())
     return corrected(cepstra, shares, speech, silence, means)
 
 

@@ -8,17 +8,34 @@ _LEAST_CONTRAST_DB = 12.0  # steady noise does not rise this far above its own f
 _SOFTNESS_DB = 2.0
 _PEAK_FRAMES = 20
 MARGIN_FRAMES = 12
+_AUDIBLE_DB, _SEARCH_MARGIN = 15.0, 22
+
+
+def _floor_and_peak(energy: np.ndarray) -> tuple[float, float]:
+    """The peak passes over a click, yet finds one word in a minute of silence."""
+    heard = np.sort(energy[energy > DIGITAL_SILENCE_DB])
+    if not len(heard):
+        return 0.0, 0.0
+    return heard[len(heard) // 10], heard[-1 - min(len(heard) // 50, _PEAK_FRAMES)]
 
 
 def loudness(energy: np.ndarray) -> np.ndarray:
     """From 0 to 1, around a threshold halfway between the energies' floor and their peak."""
-    heard = np.sort(energy[energy > DIGITAL_SILENCE_DB])
-    if not len(heard):
-        return np.zeros(len(energy), np.float32)
-    # The peak passes over a click, yet finds one word in a minute of silence.
-    floor, peak = heard[len(heard) // 10], heard[-1 - min(len(heard) // 50, _PEAK_FRAMES)]
+    floor, peak = _floor_and_peak(energy)
     threshold = floor + max(peak - floor, _LEAST_CONTRAST_DB) / 2
     return 0.5 + 0.5 * np.tanh((energy - threshold) / (2 * _SOFTNESS_DB))
+
+
+def near_sound(energy: np.ndarray) -> np.ndarray:
+    """Whether each frame is near anything that could be speech, however soft."""
+    floor, peak = _floor_and_peak(energy)
+    audible = np.append(0, np.cumsum(energy > floor + min(_AUDIBLE_DB, 0.35 * (peak - floor))))
+    at = np.arange(len(energy))
+    near = (
+        audible[np.minimum(at + _SEARCH_MARGIN + 1, len(at))]
+        - audible[np.maximum(at - _SEARCH_MARGIN, 0)]
+    )
+    return near >= min(2, audible[-1])
 
 
 def loud_span(energy: np.ndarray) -> tuple[int, int]:

@@ -12,7 +12,15 @@ import numpy as np
 from wfst_asr.cache import cached_fst
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, decode_text, fold, read_bytes, read_text, write_atomically
+from wfst_asr.files import (
+    PathLike,
+    bare,
+    decode_text,
+    fold,
+    read_bytes,
+    read_text,
+    write_atomically,
+)
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar import arpa, kneser_ney
 from wfst_asr.grammar.grammar import MAIN, Grammar
@@ -22,7 +30,6 @@ from wfst_asr.grammar.ngram import BEGIN, END, NGrams
 _UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
 _CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)|<(unk|UNK)>")
 _CACHED_FROM_BYTES = 1 << 18
-_PUNCTUATION = '.,;:!?"“”()'
 
 
 def load_language_model(source: PathLike | Grammar) -> Grammar:
@@ -77,7 +84,7 @@ def estimate_language_model(text: PathLike, output: PathLike, order: int = 3) ->
 
 def _estimate(text: str, source: str, order: int) -> NGrams:
     def words(line: str) -> Iterable[str]:
-        return filter(None, (word.strip(_PUNCTUATION) for word in line.split()))
+        return filter(None, map(bare, line.split()))
 
     try:
         return kneser_ney.estimate((list(words(line)) for line in fold(text).split("\n")), order)

@@ -10,7 +10,7 @@ import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.markers import Kind, marker
+from wfst_asr.grammar.markers import UNKNOWN, Kind, marker
 
 if TYPE_CHECKING:
     from wfst_asr.grammar.grammar import Grammar
@@ -34,6 +34,7 @@ class Linked:
         switches: the label at which each grammar and rule can be switched off.
         closed: the labels that lead to an empty list, or to entries that have been replaced.
         only: the grammar's name if there is just one, since then no marker names it.
+        open_ended: the grammars that are n-gram models, and so take any speech.
     """
 
     machine: _core.Machine
@@ -42,6 +43,7 @@ class Linked:
     switches: dict[Switch, int]
     closed: list[int]
     only: str | None
+    open_ended: frozenset[str] = frozenset()
 
     def blocked(self, off: Collection[Switch]) -> list[int]:
         """The labels that no path may write while these are switched off."""
@@ -83,9 +85,12 @@ def link(
             elif kind is Kind.LIST or (kind is Kind.DEFAULT and text in lists):
                 closed.append(label)
 
+    open_ended = frozenset(name for name, grammar in grammars.items() if UNKNOWN in grammar.lists)
     machines = [lift(part, rule) for part, rule in pieces]
     if alone:
-        return Linked(machines[0], symbols, markers, switches, closed, next(iter(grammars)))
+        return Linked(
+            machines[0], symbols, markers, switches, closed, next(iter(grammars)), open_ended
+        )
     root = FlatFst.from_arcs([(0, 0, label, 0.0, 1) for label in roots], {1: 0.0})
     callees = np.full(len(symbols), -1, np.int32)
     callees[list(calls)] = list(calls.values())
@@ -95,4 +100,4 @@ def link(
         callees,
         _NO_LIMIT if depth is None else depth + 2,  # the root's call and a rule's first are free
     )
-    return Linked(machine, symbols, markers, switches, closed, None)
+    return Linked(machine, symbols, markers, switches, closed, None, open_ended)

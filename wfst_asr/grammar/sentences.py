@@ -6,7 +6,7 @@ import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.files import fold
+from wfst_asr.files import bare, fold
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.grammar.markers import WILDCARD
@@ -14,7 +14,6 @@ from wfst_asr.grammar.meaning import Parse, read_symbols
 
 _WILDCARD_COST = 20.0  # for each word, so that the grammar's own words come first
 _MAX_STATES = 2_000_000
-_PUNCTUATION = '.,;:!?"“”'
 
 
 def parse_sentence(linked: Linked, blocked: Collection[int], sentence: str) -> Parse | None:
@@ -24,7 +23,7 @@ def parse_sentence(linked: Linked, blocked: Collection[int], sentence: str) -> P
         if label and label not in linked.markers:
             labels.setdefault(fold(symbol), []).append(label)
     typed = [fold(word) for word in sentence.split()]
-    words = [word if word in labels else word.strip(_PUNCTUATION) for word in typed]
+    words = [word if word in labels else bare(word) for word in typed]
     words = [word for word in words if word]
 
     passing = linked.markers.keys() - blocked

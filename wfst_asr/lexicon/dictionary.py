@@ -60,6 +60,10 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
     def __len__(self) -> int:
         return len(self._index)
 
+    def sample(self, count: int) -> Iterator[list[str]]:
+        """The fields after the word on about `count` lines, evenly spread, without parsing all."""
+        return (line.split()[1:] for line in self._lines[:: 1 + len(self._lines) // count])
+
     def _parse(self, number: int) -> Pronunciation:
         place = Place(self.source, number + 1)
         word, *fields = self._lines[number].partition(" # ")[0].split()

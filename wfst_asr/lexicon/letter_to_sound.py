@@ -123,7 +123,7 @@ class LetterToSound:
         """The speech decoder, with a letter for each frame and for each HMM."""
         count = len(self._numbers)
         once = np.tile(np.array([np.inf, 0, np.inf], np.float32), (count, 1))
-        units = np.array([(letter, 1, 0, -1) for letter in range(count)])
+        units = np.array([(letter, 1, 0, -1, 0) for letter in range(count)])
         hmms = _core.HmmSet(units, np.arange(count), once, [0], [[]])
         return _core.Decoder.create(
             self.fst.machine, hmms, np.zeros(0, np.uint8), _BEAM, 200, 1.0, _GUESSES, 0.0, 0

@@ -42,7 +42,7 @@ class Pronouncer:
         strict: bool = False,
         letter_to_sound: LetterToSound | None = None,
     ) -> None:
-        self._phones, self._dictionaries, self._strict = phones, dictionaries, strict
+        self._phones, self._dictionaries, self.strict = phones, dictionaries, strict
         self._letter_to_sound, self._own_guesser = letter_to_sound, letter_to_sound
         self._added: dict[str, list[Pronunciation]] = {}
         self._guesses: dict[str, list[Pronunciation]] = {}
@@ -60,14 +60,14 @@ class Pronouncer:
 
     def fingerprint(self) -> Iterator[str | bytes]:
         """All that its answers depend on."""
-        yield repr((self._phones, self._strict, self._added))
+        yield repr((self._phones, self.strict, self._added))
         yield from (dictionary.text for dictionary in self._dictionaries)
         if self._own_guesser:
             yield self._own_guesser.fst.arcs.tobytes()
 
     def pronounce_grammar(self, grammar: Grammar) -> dict[str, list[Pronunciation]]:
         """An n-gram model can do without some of its words; a grammar cannot."""
-        lenient = UNKNOWN in grammar.lists and not self._strict
+        lenient = UNKNOWN in grammar.lists and not self.strict
         return self.pronounce_all(grammar.words, grammar.places, grammar.source, lenient)
 
     def pronounce_all(
@@ -143,7 +143,7 @@ class Pronouncer:
         has_vowel = re.search("[aeiouy]", fold(word))
         initials = (mixed_case and _may_be_initials(word)) or not has_vowel
         spelt = self._spelt(word) if initials and self._look_up("hundred") else []
-        if self._strict or (spelt and (len(word) < 4 or not has_vowel)):
+        if self.strict or (spelt and (len(word) < 4 or not has_vowel)):
             return Found(spelt)
         guesses = self._guess(fold(word))
         return Found(spelt + guesses, bool(guesses))

@@ -17,7 +17,7 @@ from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.linker import Linked, link
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.lexicon.transducer import LexiconCosts, lexicon_fst
-from wfst_asr.network.context import Context, build_context
+from wfst_asr.network.context import Context, Part, build_context
 
 # A network with more states than this uses most tied states, so listing them would not pay.
 _MAX_SURVEYED_STATES = 20_000
@@ -41,6 +41,18 @@ class Network:
             return self.hmms.tied_states_of(self.context.hmm)
         units = np.flatnonzero(np.bincount(flat.arcs["input"])[1:])
         return self.hmms.tied_states_of(self.context.hmm[units])
+
+    def can_go_on(self, state: int) -> bool:
+        """Whether another word can follow this state. Rules that are off are not considered."""
+        seen, pending = {state}, [state]
+        while pending:
+            for unit, output, _, target in self.machine.arcs(pending.pop()):
+                if unit and self.context.part[unit - 1] != Part.PAUSE:
+                    return True
+                if target not in seen and output not in self.words.closed:
+                    seen.add(target)
+                    pending.append(target)
+        return False
 
     def precomposed(self) -> Network:
         """With all states made, and those that lead nowhere removed."""

@@ -6,10 +6,12 @@ from functools import partial
 from itertools import chain, groupby
 from typing import Any, Generic, TypeVar
 
+from wfst_asr.corpus.audio import Audio
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.recognizer.recognizer import GivenFeatures, Recognizer
+from wfst_asr.recognizer.engine import Frames
+from wfst_asr.recognizer.recognizer import Recognizer
 from wfst_asr.search.result import Result
 
 T = TypeVar("T")
@@ -56,19 +58,20 @@ def _decode(
 ) -> list[Outcome[Result]]:
     recognizer = shared.get()
 
-    def load(recording: Recording) -> GivenFeatures | Result:
+    def load(recording: Recording) -> Audio | Frames | Result:
         """A matrix with a column for each tied state is scores, and any other is features."""
         if recording.offset is None:
-            return GivenFeatures(recognizer.features(recording.read(raw_rate)))
+            audio = recording.read(raw_rate)
+            return audio if recognizer.model.adapted else recognizer.recognize(audio, **request)
         matrix = recording.matrix()
         if matrix.shape[-1:] == (recognizer.model.tied_states,):
             return recognizer.decode_scores(matrix, **request)
-        return GivenFeatures(recognizer.features(GivenFeatures(matrix)))
+        return recognizer._engine.given_frames(matrix)
 
     outcomes: list[Outcome[Any]] = [attempt(load, recording) for recording in group]
-    waiting = [outcome.result for outcome in outcomes if isinstance(outcome.result, GivenFeatures)]
-    results = iter(recognizer.recognize_speaker(waiting, **request))
+    waiting = [o.result for o in outcomes if isinstance(o.result, Audio | Frames)]
+    results = iter(recognizer.recognize_speaker(waiting, **request) if waiting else [])
     return [
-        replace(o, result=next(results)) if isinstance(o.result, GivenFeatures) else o
+        replace(o, result=next(results)) if isinstance(o.result, Audio | Frames) else o
         for o in outcomes
     ]

@@ -1,47 +1,37 @@
 """Speech in, results out."""
 
-import threading
-from collections.abc import Iterable
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pynini
 
-from wfst_asr.acoustic.garbage import with_garbage
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import Scorer, as_matrix
-from wfst_asr.corpus.audio import as_audio
+from wfst_asr.corpus.audio import Audio, as_audio, audio_blocks
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike
+from wfst_asr.files import PathLike, read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.stages import FrontEnd
 from wfst_asr.grammar.formats import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.language_model import load_language_model
-from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.export import StaticGraph
-from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.recognizer.scoring import Score, Scoring, pick_columns
-from wfst_asr.search.decoder import Request, Search, unit_set
-from wfst_asr.search.hypotheses import PathReader
+from wfst_asr.recognizer import alignment, spotting
+from wfst_asr.recognizer.engine import Engine, Frames
+from wfst_asr.recognizer.stream import Endpoints, Stream
+from wfst_asr.recognizer.utterance import BLOCK_FRAMES, score_block
+from wfst_asr.search.decoder import Request
+from wfst_asr.search.hypotheses import join_results
 from wfst_asr.search.options import SearchOptions
-from wfst_asr.search.result import Result
-from wfst_asr.search.states import SEGMENT, segments_of
+from wfst_asr.search.result import Hit, Result
+from wfst_asr.search.states import SEGMENT
+from wfst_asr.search.threshold import after_feedback
 
-if TYPE_CHECKING:
-    from wfst_asr.acoustic.gmm import GmmScorer
-    from wfst_asr.speaker.fmllr import Adapter
-
-
-@dataclass(frozen=True, eq=False)
-class GivenFeatures:
-    """Stands in for audio."""
-
-    matrix: np.ndarray
+_LONG_SECONDS = 60.0
 
 
 class Recognizer:
@@ -56,6 +46,7 @@ class Recognizer:
         letter_to_sound: a file from `recipes.g2p` to guess with.
         normalisation: "two-means", "mean" or "none", in place of the model's choice.
         reject: whether results may be marked as rejected.
+        skip_silence: whether to leave out the middle of a recording's long silences.
         precompose: build the whole network before searching it.
         device: where torch scores the Gaussians.
         front_end, scorer: your own, in place of the model's.
@@ -73,6 +64,7 @@ class Recognizer:
         letter_to_sound: PathLike | None = None,
         normalisation: str | None = None,
         reject: bool = True,
+        skip_silence: bool = True,
         precompose: bool = False,
         device: str = "cpu",
         front_end: FrontEnd | None = None,
@@ -82,17 +74,21 @@ class Recognizer:
         self.model = model if isinstance(model, Model) else Model.load(model)
         self.options = SearchOptions.of({**self.model.options, **options})
         own = self.model.front_end
-        self._front_end = front_end or replace(
-            own, normalisation=normalisation or own.normalisation
-        )
-        self._own_scorer, self._device, self._reject = scorer, device, reject
-        self._lock = threading.RLock()
-
-        hmms = with_garbage(self.model.hmms, self.model.tied_states)
+        front_end = front_end or replace(own, normalisation=normalisation or own.normalisation)
         pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
-        cascade = Cascade(hmms, pronouncer, self.options.lexicon_costs)
-        self._units = unit_set(hmms, cascade.context, self.options, self.model.durations)
-        self._set = GrammarSet(cascade, precompose)
+        self._engine = Engine(
+            self.model,
+            self.options,
+            pronouncer,
+            front_end,
+            scorer,
+            device,
+            reject,
+            precompose,
+            skip_silence,
+        )
+        self._set, self._lock = self._engine.grammars, self._engine.lock
+        self._spotter: spotting.Spotter | None = None
         if grammar is not None:
             self.add_grammar(grammar)
         if lm is not None:
@@ -164,7 +160,7 @@ class Recognizer:
         distinct: str = "words",
         lattice: bool = False,
     ) -> Result:
-        """Recognises one utterance.
+        """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
 
         Args:
             audio: a path, samples (an array, a tensor or 16-bit bytes), or `(samples, rate)`.
@@ -180,105 +176,120 @@ class Recognizer:
     def recognize_speaker(
         self, utterances: Iterable[Any], sample_rate: int | None = None, **request: Any
     ) -> list[Result]:
-        """Recognises several utterances of one speaker, each as `recognize` would take it.
+        """Recognises several recordings of one speaker, each as `recognize` would take it.
 
         A speaker-adaptively trained model learns the voice from all of them in a first pass.
         """
-        wanted = Request(**request)
-        features = [self.features(audio, sample_rate) for audio in utterances]
-        if self._adapter is None:
-            return [self._search(self._score_for(part), part, wanted)[0] for part in features]
-        segments = [self._search(self._score_for(part), part, Request())[1] for part in features]
-        adapted = self._adapter.adapt(features, segments)
-        return [self._search(self._adapter.scorer.score, part, wanted)[0] for part in adapted]
+        engine, wanted = self._engine, Request(**request)
+        recordings = (a if isinstance(a, Frames) else as_audio(a, sample_rate) for a in utterances)
+        if engine.adapter is None:
+            return [self._recognize(recording, wanted) for recording in recordings]
+        from wfst_asr.training.transforms import apply_transform
 
-    def decode_features(self, features: Any, **request: Any) -> Result:
-        """Recognises what `features` returns, or the cepstra before their normalisation."""
-        return self.recognize(GivenFeatures(np.asarray(features)), **request)
+        parts = [engine.frames(recording) for recording in recordings]
+        readers = [engine.search(part, Request())[1] for part in parts]
+        segments = [reader.segments if reader else np.zeros(0, SEGMENT) for reader in readers]
+        transform = engine.adapter.transform([part.searched for part in parts], segments)
+        adapted = (replace(part, rows=apply_transform(transform, part.rows)) for part in parts)
+        return [engine.search(part, wanted, engine.adapter.scorer.score)[0] for part in adapted]
 
-    def decode_scores(
-        self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
-    ) -> Result:
-        """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
-        request = Request(nbest, distinct, lattice)
-        return self._search(pick_columns, as_matrix(scores, self.model.tied_states), request)[0]
+    def transcribe(
+        self, audio: Any, sample_rate: int | None = None, **options: Any
+    ) -> list[Result]:
+        """A result for each utterance of a recording of any length. `options` are `stream`'s."""
+        rate = self._engine.front_end.sample_rate
+        stream = self.stream(rate, partials=False, **options)
+        events = [
+            event
+            for block in audio_blocks(audio, sample_rate, rate)
+            for event in stream.feed(block)
+        ]
+        return [event.result for event in (*events, *stream.finish()) if event.result]
+
+    def stream(
+        self,
+        sample_rate: int = 16000,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        detector: str = "energy",
+        endpoints: Endpoints | None = None,
+        partials: bool = True,
+    ) -> Stream:
+        """Listens to audio as it comes. The `detector` of speech is "energy" or "gmm"."""
+        request = Request(nbest, distinct)
+        return Stream(
+            self._engine, sample_rate, request, detector, endpoints or Endpoints(), partials
+        )
+
+    def spot(
+        self,
+        audio: Any,
+        sample_rate: int | None = None,
+        *,
+        phrases: Sequence[str],
+        threshold: float = spotting.THRESHOLD,
+    ) -> list[Hit]:
+        """Where these phrases are said, in any speech. The grammars play no part."""
+        phrases = (phrases,) if isinstance(phrases, str) else tuple(phrases)
+        if (spotter := self._spotter) is None or spotter.phrases != phrases:
+            spotter = self._spotter = spotting.Spotter(self._engine, phrases)
+        return spotter.spot(audio, sample_rate, threshold)
+
+    def align(self, audio: Any, transcript: PathLike, sample_rate: int | None = None) -> Result:
+        """The times of the words, phones and states of a text, or of the file at a `Path`."""
+        if isinstance(transcript, os.PathLike):
+            return alignment.align(
+                self._engine, audio, sample_rate, read_text(transcript), str(transcript)
+            )
+        return alignment.align(self._engine, audio, sample_rate, transcript, "transcript")
+
+    def _recognize(self, audio: Audio | Frames, request: Request) -> Result:
+        can_cut = request == Request() and isinstance(self._engine.front_end, CepstralFrontEnd)
+        if can_cut and isinstance(audio, Audio) and audio.seconds > _LONG_SECONDS:
+            return join_results(self.transcribe(audio), round(audio.seconds, 4))
+        return self._engine.search(self._engine.frames(audio), request)[0]
+
+    # Rejection
+
+    @property
+    def threshold(self) -> float:
+        """A grammar's result is rejected if its confidence is below this. It may be set."""
+        return self._engine.threshold
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        self._engine.threshold = replace(self.options, threshold=value).threshold
+
+    def feedback(self, result: Result, correct: bool) -> None:
+        """Says whether a result's words were right. A wrong decision moves the threshold."""
+        with self._lock:
+            self.threshold = after_feedback(self.threshold, result.confidence, correct)
+
+    # Features and scores
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The front end's output: a row a frame."""
-        if isinstance(audio, GivenFeatures):
-            return self._completed(audio.matrix)
-        samples = as_audio(audio, sample_rate).at_rate(self._front_end.sample_rate)
-        return self._front_end.open().feed(samples, last=True)
+        return self._engine.frames(audio, sample_rate).rows
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The log-likelihoods of all tied states, as `decode_scores` takes them."""
         states, frames = np.arange(self.model.tied_states), self.features(audio, sample_rate)
-        blocks = Scoring(self._score_for(frames), self.model, states).blocks(frames)
-        return np.concatenate([np.zeros((0, len(states)), np.float32), *blocks])
-
-    @cached_property
-    def _gmm(self) -> "GmmScorer":
-        from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
-
-        return GmmScorer(self.model.mixtures, self._device)
-
-    @cached_property
-    def _adapter(self) -> "Adapter | None":
-        if self.model.adapted is None or self._own_scorer is not None:
-            return None
-        from wfst_asr.speaker.fmllr import Adapter
-
-        return Adapter(self.model, self.model.adapted, self._gmm, self._device)
-
-    def _completed(self, matrix: np.ndarray) -> np.ndarray:
-        front_end = self._front_end
-        if not isinstance(front_end, CepstralFrontEnd):
-            return matrix
-        sizes = self.model.mixtures.means.shape[2], front_end.cepstra.size
-        if matrix.ndim != 2 or matrix.dtype.kind not in "fiu" or matrix.shape[1] not in sizes:
-            raise InputError(
-                f"a matrix of the shape {matrix.shape} does not fit this model; give rows "
-                f"of {sizes[0]} features, {sizes[1]} cepstra or {self.model.tied_states} scores"
-            )
-        if not (abs(matrix) < 1e9).all():
-            raise InputError("the features have NaN or huge values; make them again")
-        matrix = np.array(matrix, np.float32)
-        return (
-            matrix
-            if matrix.shape[1] == sizes[0]
-            else front_end.from_normalised(front_end.normalised(matrix))
+        score, starts = (
+            self._engine.score_for(len(frames)),
+            range(0, max(len(frames), 1), BLOCK_FRAMES),
+        )
+        return np.concatenate(
+            [score_block(score, frames[at : at + BLOCK_FRAMES], states) for at in starts]
         )
 
-    def _score_for(self, frames: np.ndarray) -> Score:
-        if self._own_scorer is not None:
-            return self._own_scorer.score
-        return partial(self._gmm.score, spread=self.options.spread(len(frames)))
+    def decode_features(self, features: Any, **request: Any) -> Result:
+        """Recognises what `features` returns, or the cepstra before their normalisation."""
+        return self.recognize(self._engine.given_frames(np.asarray(features)), **request)
 
-    def _search(
-        self, score: Score, frames: np.ndarray, request: Request
-    ) -> tuple[Result, np.ndarray]:
-        """The result, and the segments of its path if that is complete."""
-        with ExitStack() as stack:
-            with self._lock:
-                scoring = Scoring(score, self.model, self._set.tied_states())
-                network = stack.enter_context(self._set.network())
-                blocked = network.words.blocked(self._set.off)
-            search = Search(network, self._units, self.options, request, scoring.states, blocked)
-            ceiling = [np.zeros(0, np.float32)]
-            for block in scoring.blocks(frames):
-                search.advance(block)
-                ceiling.append(block.max(axis=1, initial=-1e30))
-            search.advance(np.zeros((0, len(scoring.states)), np.float32), last=True)
-            reader = PathReader(
-                network,
-                self._front_end.frame_step,
-                self.options.acoustic_scale,
-                np.concatenate(ceiling),
-            )
-            result = reader.result(paths := search.paths(), request.distinct)
-            result = replace(
-                result, rejected=result.rejected and self._reject, lattice=search.lattice()
-            )
-            return result, segments_of(paths[0], network) if result.complete else np.zeros(
-                0, SEGMENT
-            )
+    def decode_scores(self, scores: Any, **request: Any) -> Result:
+        """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
+        frames = Frames(as_matrix(scores, self.model.tied_states))
+        return self._engine.search(
+            frames, Request(**request), lambda rows, states: rows.take(states, axis=1)
+        )[0]

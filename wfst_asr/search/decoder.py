@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -54,12 +54,23 @@ class Path:
     steps: np.ndarray
 
 
+class Progress(NamedTuple):
+    """The best path so far, how many of its words are certain, and the best place to stop."""
+
+    path: Path
+    stable: int
+    final_state: int
+    final_excess: float
+
+
 def unit_set(
     hmms: Hmms, context: Context, options: SearchOptions, gammas: np.ndarray | None = None
 ) -> _core.HmmSet:
     """The HMM behind each input label of C, with the options' penalties."""
     first, sizes = hmms.offsets[context.hmm], np.diff(hmms.offsets)[context.hmm]
-    units = np.stack([first, sizes, hmms.phone[context.hmm], context.next_phone], axis=1)
+    units = np.stack(
+        [first, sizes, hmms.phone[context.hmm], context.next_phone, context.part], axis=1
+    )
     insertion = _by_phone(options.insertion_penalty, hmms)
     durations = _by_phone(options.durations, hmms)
     tables = [duration.costs() if duration else [] for duration in durations]
@@ -129,6 +140,7 @@ class Search:
             acoustic_scale=options.acoustic_scale,
             nbest=request.nbest,
             lattice_beam=self._lattice_beam,
+            doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
         )
 
@@ -137,6 +149,14 @@ class Search:
         for rows, outlook in self._outlook.feed(scores, last):
             if len(rows):
                 self._guarded(self._decoder.advance, rows, self._states, outlook)
+
+    def extend_reference(self, costs: np.ndarray) -> None:
+        """The rejection path's cost so far on each new frame, for the confidence penalty."""
+        self._decoder.extend_reference(costs)
+
+    def progress(self) -> Progress:
+        steps, stable, state, excess = self._decoder.progress()
+        return Progress(Path(np.inf, False, np.frombuffer(steps, STEP)), stable, state, excess)
 
     def paths(self) -> list[Path]:
         """The best complete paths or, if there is none, the best incomplete one."""

@@ -49,7 +49,15 @@ def to_textgrid(name: str, result: Result) -> str:
         "words": [(w.start, w.end, w.word) for w in words],
         "phones": [(p.start, p.end, p.phone) for w in words for p in w.phones],
     }
-    end = max([result.duration, 0.01, *(w.end for w in words)])
+    if result.mismatches is not None:
+        tiers["states"] = [
+            (s.start, s.end, str(s.state)) for w in words for p in w.phones for s in p.states
+        ]
+        tiers["mismatches"] = [
+            (m.start, max(m.end, m.start + 0.01), f"{m.kind}: {m.text}".removesuffix(": "))
+            for m in result.mismatches
+        ]
+    end = max([result.duration, 0.01, *(span[1] for spans in tiers.values() for span in spans)])
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, (title, spans) in enumerate(tiers.items(), 1):
@@ -92,11 +100,11 @@ def _with_gaps(
     spans: Sequence[tuple[float, float, str]], end: float
 ) -> Iterator[tuple[float, float, str]]:
     at = 0.0
-    for span in spans:
-        if span[0] > at:
-            yield at, span[0], ""
-        if span[1] > span[0]:
-            yield span
-        at = span[1]
+    for start, stop, text in spans:
+        if start > at:
+            yield at, start, ""
+        if stop > max(start, at):
+            yield max(start, at), stop, text
+        at = max(at, stop)
     if end > at:
         yield at, end, ""

@@ -1,88 +1,177 @@
-"""From paths through the network to words, times and slots."""
+"""From paths through the network to words, times, slots and confidences."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.grammar.meaning import read_symbols
+from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
-from wfst_asr.network.context import Part
+from wfst_asr.search.confidence import Evidence, confidence
 from wfst_asr.search.decoder import Path
 from wfst_asr.search.result import Hypothesis, Phone, Result, Word
+from wfst_asr.search.states import segments_of
 
 
-class PathReader:
-    """Reads the paths of one utterance. `ceiling` is the best log-likelihood on each frame."""
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """What is known of each frame that was searched.
 
-    def __init__(
-        self, network: Network, frame_step: float, acoustic_scale: float, ceiling: np.ndarray
-    ) -> None:
-        self._network, self._frame_step, self._scale = network, frame_step, acoustic_scale
-        self._ceiling = np.concatenate([[0], np.cumsum(ceiling, dtype=np.float64)])
+    Attributes:
+        numbers: its number in the audio, since silence may have been left out.
+        totals: as from `RejectionPath.totals`.
+    """
 
-    def result(self, paths: Sequence[Path], distinct: str) -> Result:
-        hypotheses: dict[object, Hypothesis] = {}
-        for path in paths:
-            found = self.hypothesis(path)
-            # Different labels can mean the same: slots in another order, a word of two grammars.
-            key = frozenset(found.slots.items()) if distinct == "slots" else found.text
-            hypotheses.setdefault(key, found)
-        nbest = list(hypotheses.values())
-        best = nbest[0] if nbest else Hypothesis("", {}, [], 0.0, np.inf, None, None)
-        complete = bool(paths) and paths[0].complete
-        return Result(
-            **vars(best),
-            complete=complete,
-            rejected=not complete,
-            nbest=nbest if complete else [],
-            duration=round((len(self._ceiling) - 1) * self._frame_step, 4),
+    numbers: np.ndarray
+    totals: np.ndarray
+    frame_step: float
+    acoustic_scale: float
+
+    def seconds(self, starts: np.ndarray, ends: np.ndarray) -> tuple[list[float], list[float]]:
+        """Of spans of searched frames."""
+        first, last = self.numbers[starts], self.numbers[ends - 1] + 1
+        return np.round(first * self.frame_step, 4).tolist(), np.round(
+            last * self.frame_step, 4
+        ).tolist()
+
+
+class Reader:
+    """Reads one path. Its n-th word and its n-th run of phones belong together."""
+
+    def __init__(self, path: Path, network: Network, timeline: Timeline) -> None:
+        self._path, self._network, self._timeline = path, network, timeline
+        self.segments = segments_of(path, network)
+        positions = self.segments["position"].tolist()
+        starts = [at for at, p in enumerate(positions) if p in (Position.BEGIN, Position.SINGLE)]
+        ends = [at + 1 for at, p in enumerate(positions) if p in (Position.END, Position.SINGLE)]
+        self.spans = list(map(slice, starts, ends))  # the segments of each word
+        self.pauses = [at for at, p in enumerate(positions) if p == Position.PAUSE]
+
+        linked = network.words
+        labels = [label for label in path.steps["output"].tolist() if label]
+        spoken = [at for at, label in enumerate(labels) if label not in linked.markers]
+        if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
+            labels = labels[: spoken[len(self.spans)]]
+        self.symbols = [linked.symbols[label] for label in labels]
+        self.reading = read_symbols(self.symbols, linked.only)
+        self.is_dictation = self.reading.parse.grammar in linked.open_ended
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        steps, start, end = self._path.steps, self.segments["start"], self.segments["end"]
+        acoustic = (steps["cost"] - np.cumsum(steps["weights"], dtype=float))[steps["unit"] > 0]
+        own = np.diff(acoustic, prepend=0) / -self._timeline.acoustic_scale
+        loop, pause = self._timeline.totals[:, end] - self._timeline.totals[:, start]
+        return Evidence(end - start, own - loop, own - pause)
+
+    def utterance_features(self) -> list[float] | None:
+        """None if no word was said. Wildcards count neither for nor against."""
+        said = [
+            s for s, word in zip(self.spans, self.reading.spoken, strict=True) if word != WILDCARD
+        ]
+        return self.evidence.of_utterance(said, self.pauses) if said else None
+
+    def speech_end(self) -> float:
+        """When the last word ended, in seconds; infinity if the path may be inside another."""
+        if not self.spans or self._path_is_in_word():
+            return math.inf
+        last = self.segments[self.spans[-1]][-1:]
+        return self._timeline.seconds(last["start"], last["end"])[1][0]
+
+    def _path_is_in_word(self) -> bool:
+        last_unit = self._path.steps["unit"][self._path.steps["unit"] > 0][-1]
+        return bool(self._network.context.next_phone[last_unit - 1] >= 0)
+
+    def words(self) -> list[Word]:
+        names = self._network.hmms.phones.names
+        kind = "dictated word" if self.is_dictation else "word"
+        times = self._timeline.seconds(self.segments["start"], self.segments["end"])
+        phones = list(map(Phone, (names[n] for n in self.segments["phone"].tolist()), *times))
+        return [
+            Word(word, phones[span][0].start, phones[span][-1].end,
+                 confidence(kind, self.evidence.of_phones(span)), tuple(phones[span]))
+            for word, span in zip(self.reading.spoken, self.spans, strict=True)
+        ]  # fmt: skip
+
+    def hypothesis(self) -> Hypothesis:
+        words, parse = self.words(), self.reading.parse
+        features = self.utterance_features() if self._path.complete else None
+        overall = confidence("utterance", features) if features else 0.0
+        if features and self.is_dictation:  # the share of its words that are expected to be right
+            overall = round(sum(word.confidence for word in words) / len(words), 4)
+        elif (
+            words and self._path.complete and not features
+        ):  # only wildcards, which cannot be wrong
+            overall = 1.0
+        slots = {  # as sure as its least sure word
+            slot: min((words[at].confidence for at in positions), default=overall)
+            for slot, positions in self.reading.slot_words.items()
+        }
+        return Hypothesis(
+            parse.text,
+            parse.slots,
+            words,
+            overall,
+            self._path.cost,
+            parse.grammar,
+            parse.rule,
+            slots,
         )
 
-    def hypothesis(self, path: Path) -> Hypothesis:
-        symbols = self._network.words.symbols
-        outputs = [symbols[label] for label in path.steps["output"].tolist() if label]
-        reading = read_symbols(outputs, self._network.words.only)
-        words = self._words(path.steps, reading.spoken)
-        if len(words) < len(reading.spoken):  # an incomplete path writes ahead of what it heard
-            spoken = [at for at, symbol in enumerate(outputs) if symbol in reading.spoken]
-            reading = read_symbols(outputs[: spoken[len(words)]], self._network.words.only)
-        confidence = float(np.mean([w.confidence for w in words])) if words and path.complete else 0
-        parse = reading.parse
-        return Hypothesis(
-            parse.text, parse.slots, words, round(float(confidence), 4), path.cost, parse.grammar,
-            parse.rule,
-        )  # fmt: skip
 
-    def _words(self, steps: np.ndarray, spoken: Sequence[str]) -> list[Word]:
-        """The n-th word's label and the n-th run of phones belong together."""
-        context, hmms = self._network.context, self._network.hmms
-        exits = steps["unit"] > 0
-        units = steps["unit"][exits] - 1
-        frames = np.concatenate([[0], steps["frame"][exits]])
-        acoustic = np.concatenate([[0], (steps["cost"] - np.cumsum(steps["weights"]))[exits]])
-        shortfall = (self._ceiling[frames] + acoustic / self._scale).tolist()
-        times = np.round(frames * self._frame_step, 4).tolist()
-        names = [hmms.phones.names[phone] for phone in hmms.phone[context.hmm[units]].tolist()]
-
-        words: list[Word] = []
-        first = 0
-        for at, part in enumerate(context.part[units].tolist()):
-            if part == Part.LAST and len(words) < len(spoken):
-                phones = tuple(
-                    Phone(names[i], times[i], times[i + 1]) for i in range(first, at + 1)
-                )
-                per_frame = (shortfall[at + 1] - shortfall[first]) / (
-                    frames[at + 1] - frames[first]
-                )
-                confidence = _confidence(per_frame)
-                words.append(
-                    Word(spoken[len(words)], times[first], times[at + 1], confidence, phones)
-                )
-            if part != Part.INSIDE:
-                first = at + 1
-        return words
+def make_result(
+    found: Sequence[Hypothesis], complete: bool, distinct: str, duration: float
+) -> Result:
+    """From hypotheses in order of cost. It is rejected only if it is incomplete."""
+    unique: dict[object, Hypothesis] = {}
+    for hypothesis in found:
+        # Different labels can mean the same: slots in another order, a word of two grammars.
+        key = frozenset(hypothesis.slots.items()) if distinct == "slots" else hypothesis.text
+        unique.setdefault(key, hypothesis)
+    best, *others = unique.values() or [Hypothesis("", {}, [], 0.0, math.inf, None, None, {})]
+    nbest = [best, *(_as_alternative(other, best) for other in others)] if complete else []
+    return Result(
+        **vars(best), complete=complete, rejected=not complete, nbest=nbest, duration=duration
+    )
 
 
-def _confidence(shortfall: float) -> float:
-    """From how far a word's log-likelihood falls below the best state's, on the average frame."""
-    return round(float(0.5 - 0.5 * np.tanh((shortfall - 4.5) / 2)), 4)
+def _as_alternative(other: Hypothesis, best: Hypothesis) -> Hypothesis:
+    """It is only right if the best is wrong, and so are the words in which they differ."""
+    share, shared = (
+        1 / (1 + math.exp(min(other.cost - best.cost, 50))),
+        {w.word for w in best.words},
+    )
+    words = [
+        w if w.word in shared else replace(w, confidence=round(w.confidence * share, 4))
+        for w in other.words
+    ]
+    slots = {
+        slot: value if other.slots[slot] == best.slots.get(slot) else round(value * share, 4)
+        for slot, value in other.slot_confidence.items()
+    }
+    overall = round(min(other.confidence, best.confidence) * share, 4)
+    return replace(other, words=words, confidence=overall, slot_confidence=slots)
+
+
+def join_results(results: Sequence[Result], duration: float) -> Result:
+    """The utterances of a long recording as one. Those rejected count only if all are."""
+    kept = [result for result in results if not result.rejected] or list(results)
+    if not kept:
+        return make_result([], False, "words", duration)
+    slots = dict.fromkeys(slot for result in kept for slot in result.slots)
+    whole = Hypothesis(
+        " ".join(result.text for result in kept if result.text),
+        {slot: " ".join(r.slots[slot] for r in kept if slot in r.slots) for slot in slots},
+        [word for result in kept for word in result.words],
+        round(float(np.mean([result.confidence for result in kept])), 4),
+        sum(result.cost for result in kept),
+        kept[0].grammar,
+        kept[0].rule,
+        {slot: min(r.slot_confidence.get(slot, 1.0) for r in kept) for slot in slots},
+    )
+    joined = make_result([whole], any(result.complete for result in kept), "words", duration)
+    return replace(joined, rejected=kept[0].rejected)

@@ -74,6 +74,18 @@ class SearchOptions:
     duration_weight: float = _option(
         0.0, "Weight of the gamma distributions of phone durations, in a model that has them."
     )
+    threshold: float = _option(
+        0.25, "Reject a grammar's result whose confidence is lower. Higher rejects more."
+    )
+    rejection_beam: float = _option(
+        5.0, "The beam of the phone loop that confidences are measured against.", True
+    )
+    confidence_penalty: float = _option(
+        0.0, "A word pays this share of what it loses to that phone loop once more."
+    )
+    garbage_rank: int = _option(
+        16, "A wildcard scores as the state of this rank, or as silence; at 0, as the phone loop."
+    )
     cache_mb: float = _option(
         256.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
@@ -95,7 +107,14 @@ class SearchOptions:
         if (
             self.acoustic_scale > 1e6
             or not 0 <= self.look_ahead < 1e6
-            or min(self.cache_mb, self.nbest_beam, self.duration_weight) < 0
+            or min(
+                self.cache_mb,
+                self.nbest_beam,
+                self.duration_weight,
+                self.confidence_penalty,
+                self.garbage_rank,
+            )
+            < 0
             or self.max_active < 1
         ):
             raise InputError(

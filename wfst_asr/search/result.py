@@ -1,9 +1,18 @@
 """What recognition returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from wfst_asr.search.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class State:
+    """The time that an alignment spends in one tied state."""
+
+    state: int
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -11,6 +20,30 @@ class Phone:
     phone: str
     start: float
     end: float
+    states: tuple[State, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """Where a transcript and its audio differ.
+
+    `kind` is "not spoken", with the transcript's words as `text`, or "not transcribed".
+    """
+
+    kind: str
+    text: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Hit:
+    """A phrase that was spotted."""
+
+    phrase: str
+    start: float
+    end: float
+    confidence: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +68,7 @@ class Hypothesis:
     cost: float
     grammar: str | None
     rule: str | None
+    slot_confidence: dict[str, float] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -48,6 +82,7 @@ class Result(Hypothesis):
         nbest: the best hypotheses, this one first.
         duration: the seconds of audio that were searched.
         lattice: the sentences that nearly won, if they were asked for.
+        mismatches: in an alignment, where the transcript and the audio differ.
     """
 
     complete: bool
@@ -55,22 +90,30 @@ class Result(Hypothesis):
     nbest: list[Hypothesis] = field(repr=False)
     duration: float = field(repr=False)
     lattice: Lattice | None = field(default=None, repr=False)
+    mismatches: list[Mismatch] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The record that `--format json` prints."""
+        """The record that `--format json` prints. An alignment's has phones and states too."""
+        aligned = self.mismatches is not None
         return {
             "text": self.text,
             "words": [
-                {"word": w.word, "start": w.start, "end": w.end, "confidence": w.confidence}
-                for w in self.words
+                {k: v for k, v in asdict(w).items() if aligned or k != "phones"} for w in self.words
             ],
             "slots": self.slots,
+            "slot_confidence": self.slot_confidence,
             "confidence": self.confidence,
             "rejected": self.rejected,
             "complete": self.complete,
             "grammar": self.grammar,
             "rule": self.rule,
             "nbest": [
-                {"text": h.text, "cost": round(h.cost, 4), "slots": h.slots} for h in self.nbest
+                {
+                    "text": h.text,
+                    "cost": round(h.cost, 4),
+                    "slots": h.slots,
+                    "confidence": h.confidence,
+                }
+                for h in self.nbest
             ],
-        }
+        } | ({"mismatches": list(map(asdict, self.mismatches or []))} if aligned else {})

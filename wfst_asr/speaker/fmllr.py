@@ -24,14 +24,14 @@ class Adapter:
         self._prior = FmllrStatistics.prior(adapted)
         self.scorer = GmmScorer(adapted, device)
 
-    def adapt(
+    def transform(
         self, features: Sequence[np.ndarray], segments: Sequence[np.ndarray]
-    ) -> list[np.ndarray]:
-        """One speaker's utterances, transformed to fit the phones that were found in them."""
+    ) -> np.ndarray:
+        """The one under which a speaker's utterances best fit the phones found in them."""
         spoken = [self._spoken(*pair) for pair in zip(features, segments, strict=True)]
         parts = [(f.features, f.states, f.weights) for f in spoken if f]
         if not parts:
-            return list(features)
+            return self._prior.transform()
         frames = Frames(*map(np.concatenate, zip(*parts, strict=True)))
         posteriors = Posteriors(self._model.mixtures, frames)
         for _ in range(_ROUNDS):
@@ -41,7 +41,7 @@ class Adapter:
             posteriors = Posteriors(
                 self._adapted, replace(frames, features=apply_transform(transform, frames.features))
             )
-        return [apply_transform(transform, part) for part in features]
+        return transform
 
     def _spoken(self, features: np.ndarray, segments: np.ndarray) -> Frames | None:
         """The frames of words, with their tied states. None if there are none to trust."""

@@ -8,15 +8,13 @@ from pathlib import Path
 
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Place, Problems
-from wfst_asr.files import PathLike, fold
+from wfst_asr.files import PathLike, bare, fold
 from wfst_asr.grammar.markers import WILDCARD, check_word
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.parallel import Workers
 from wfst_asr.training.units import SILENCE
-
-_PUNCTUATION = '.,;:!?"“”„«»()¿¡…—–'
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ def check_data(
         words = tuple(
             filter(
                 None,
-                (w if w in dictionary and w != WILDCARD else w.strip(_PUNCTUATION) for w in typed),
+                (w if w in dictionary and w != WILDCARD else bare(w) for w in typed),
             )
         )
         recordings[at] = replace(recording, words=words, path=recording.path.absolute())

@@ -1,0 +1,57 @@
+"""Aligning an hour of speech with a transcript that has faults."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import soundfile
+
+from recipes import corpora
+from recipes.common import Report, percent
+from wfst_asr.corpus.audio import read_audio
+
+_STRAY = ["purple", "elephants", "rarely", "sing"]
+
+
+def alignment(folder: Path, report: Report) -> None:
+    """LibriSpeech over and over. Of each ten sentences, one is left out and one gets stray words."""
+    items, text, expected = corpora.librispeech(folder), [], []
+    faults: dict[str, list[tuple[float, float]]] = {"not transcribed": [], "not spoken": []}
+    with soundfile.SoundFile(audio := report.out / "hour.flac", "w", 16000, 1) as file:
+        while (start := file.frames / 16000) < 3600:
+            item = items[len(text) % len(items)]
+            file.write(read_audio(item.path).samples)
+            span, words = (start - 0.5, file.frames / 16000 + 0.5), item.truth.lower().split()
+            if len(text) % 10 == 3:
+                faults["not transcribed"].append(span)
+                words = []
+            expected += [(word, span) for word in words]
+            if len(text) % 10 == 7:
+                faults["not spoken"].append(span)
+                words[2:2] = _STRAY
+            text.append(" ".join(words).capitalize() + ".")
+    (transcript := report.out / "hour.txt").write_text("\n".join(text))
+
+    command = [sys.executable, "-m", "wfst_asr", "align", str(audio), str(transcript)]
+    with (report.out / "hour.json").open("w+") as output:
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        usage = os.wait4(process.pid, 0)[2]
+        output.seek(0)
+        result = json.load(output)
+    times: dict[str, list[float]] = {}
+    for word in result["words"]:
+        times.setdefault(word["word"].lower(), []).append(word["start"])
+    placed = [any(low <= t <= high for t in times.get(word, [])) for word, (low, high) in expected]
+    rows = [["words aligned inside their own sentence", percent(placed)]]
+    for kind, spans in faults.items():
+        flags = [(m["start"] + m["end"]) / 2 for m in result["mismatches"] if m["kind"] == kind]
+        caught = sum(any(low <= t <= high for t in flags) for low, high in spans)
+        elsewhere = sum(not any(low <= t <= high for low, high in spans) for t in flags)
+        rows.append([f"'{kind}' flagged", f"{caught} of {len(spans)}, and {elsewhere} elsewhere"])
+    rows += [
+        ["CPU seconds", f"{usage.ru_utime + usage.ru_stime:.0f}"],
+        ["peak MB", str(usage.ru_maxrss >> 10)],
+    ]
+    report.table("Aligning one hour", ["measure", "value"], rows)

@@ -1,0 +1,201 @@
+"""Rejection, spotting and streaming."""
+
+import os
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import wfst_asr
+from recipes import corpora
+from recipes.bench.grammars import slots_so_far
+from recipes.bench.peer import Peer
+from recipes.common import Report, percent, race
+from wfst_asr.corpus.audio import read_audio
+
+_PIECE = 1600  # samples: 100 ms
+
+
+def _count(flags: Sequence[bool]) -> str:
+    return f"{percent(flags)} ({sum(flags)} of {len(flags)})"
+
+
+def rejection(folder: Path, report: Report) -> None:
+    def halves(items: list[Any]) -> tuple[list[Any], list[Any]]:
+        return items[::2], corpora.held_out(items)
+
+    prose = [[item.path for item in half] for half in corpora.librispeech_halves(folder)]
+    kitchen = np.array_split(read_audio(folder / "noise" / "kitchen.flac").samples, 24)
+    others = {
+        kind: halves(corpora.others(folder, kind)) for kind in ("other words", "silences", "noises")
+    }
+    not_coffee = {
+        "librispeech": prose,
+        "noises": others["noises"],
+        "kitchen, in 24 pieces": halves([(piece, 16000) for piece in kitchen]),
+    }
+    tasks: list[tuple[str, Any, list[corpora.Item], Mapping[str, Any]]] = [
+        ("coffee", folder / "coffee" / "coffee.gram", corpora.coffee(folder), not_coffee),
+        ("ten words", corpora.COMMAND_WORDS, corpora.commands(folder), others),
+    ]
+    rows, points = [], []
+    for name, grammar, items, outside in tasks:
+        recognizer = wfst_asr.Recognizer(grammar)
+        found: dict[str, tuple[list[wfst_asr.Result], ...]] = defaultdict(lambda: ([], []))
+        for n, item in enumerate(items):
+            result = recognizer.recognize(item.path)
+            right = item.truth in (result.text, result.slots)
+            found["rightly recognised" if right else "wrongly recognised"][n % 2].append(result)
+        for kind, parts in outside.items():
+            found[kind] = tuple([recognizer.recognize(audio) for audio in part] for part in parts)
+        points += [
+            (r.confidence, kind == "rightly recognised") for kind in found for r in found[kind][1]
+        ]
+        found["all that is outside"] = tuple(
+            [r for kind in outside for r in found[kind][n]] for n in (0, 1)
+        )
+        for kind, (first, second) in found.items():
+            rows.append(
+                [
+                    name,
+                    kind,
+                    *(_count([r.rejected for r in part]) for part in (first + second, second)),
+                ]
+            )
+    report.table(
+        "Rejected at the default threshold", ["grammar", "input", "all", "held-out half"], rows
+    )
+
+    bins = [[point for point in points if min(int(4 * point[0]), 3) == n] for n in range(4)]
+    rows = [
+        [
+            f"{n / 4} to {(n + 1) / 4}",
+            str(len(part)),
+            *(f"{mean:.2f}" for mean in np.mean(part, axis=0)),
+        ]
+        for n, part in enumerate(bins)
+        if part
+    ]
+    report.table(
+        "Calibration on the held-out half",
+        ["confidence", "utterances", "mean", "share right"],
+        rows,
+    )
+
+
+def spotting(folder: Path, report: Report) -> None:
+    said, recognizer = corpora.wakewords(folder), wfst_asr.Recognizer()
+    phrases, rows, everything = sorted({item.truth for item in said}), [], []
+    prose = [item.path for item in corpora.librispeech(folder)]
+    recognizer.spot(prose[0], phrases=phrases)
+    hits, seconds = race({"": lambda path: recognizer.spot(path, phrases=phrases)}, prose)
+    alarms = [hit.phrase for found in hits[""] for hit in found]
+    for phrase in phrases:
+        own = [(n % 2, item) for n, item in enumerate(said) if item.truth == phrase]
+        missed = [
+            (odd, phrase not in [h.phrase for h in recognizer.spot(item.path, phrases=phrases)])
+            for odd, item in own
+        ]
+        everything += missed
+        rows.append(
+            [
+                phrase,
+                _count([m for _, m in missed]),
+                _count([m for odd, m in missed if odd]),
+                alarms.count(phrase),
+            ]
+        )
+    rows.append(
+        [
+            "all",
+            _count([m for _, m in everything]),
+            _count([m for odd, m in everything if odd]),
+            len(alarms),
+        ]
+    )
+    speed = seconds[""] / sum(read_audio(path).seconds for path in prose)
+    title = f"Spotting six phrases at once ({speed:.4f} CPU s per audio s)"
+    report.table(title, ["phrase", "missed", "held-out half", "false alarms in librispeech"], rows)
+
+
+def _listen(
+    stream: wfst_asr.Stream, samples: np.ndarray, waits: list[float]
+) -> Iterable[wfst_asr.Result]:
+    """The accepted results. Notes how long each call that gave a final result took."""
+    for at in range(0, len(samples), _PIECE):
+        start = time.perf_counter()
+        results = [event.result for event in stream.feed(samples[at : at + _PIECE]) if event.result]
+        waits += [time.perf_counter() - start] * bool(results)
+        yield from (result for result in results if not result.rejected)
+
+
+def streaming(folder: Path, report: Report) -> None:
+    """An order is right if it is the only result that is accepted."""
+    grammar, items = folder / "coffee" / "coffee.gram", corpora.coffee(folder)
+    ours, peer = wfst_asr.Recognizer(grammar), Peer(grammar.read_text())
+    waits: list[float] = []
+
+    def streamed(samples: np.ndarray, detector: str) -> list[dict[str, str]]:
+        stream = ours.stream(16000, detector=detector)
+        results = [
+            *_listen(stream, samples, waits),
+            *(e.result for e in stream.finish() if e.result),
+        ]
+        return [result.slots for result in results if not result.rejected]
+
+    def whole(samples: np.ndarray) -> list[dict[str, str]]:
+        return [result.slots for result in [ours.recognize(samples, 16000)] if not result.rejected]
+
+    systems: dict[str, Callable[[np.ndarray], object]] = {
+        "PocketSphinx, streamed": lambda x: peer.stream(x, _PIECE),
+        "whole files": whole,
+        "streamed, energy": lambda x: streamed(x, "energy"),
+        "streamed, GMM": lambda x: streamed(x, "gmm"),
+    }
+    audio = [read_audio(item.path).samples for item in items]
+    whole(audio[0])
+    found, seconds = race(systems, audio)
+    compiled = ours.grammars["coffee"]
+    found["PocketSphinx, streamed"] = [
+        [slots_so_far(compiled, text)] for text in found["PocketSphinx, streamed"]
+    ]
+    rows = []
+    for name in systems:
+        right = [slots == [item.truth] for slots, item in zip(found[name], items, strict=True)]
+        rows.append(
+            [
+                name,
+                percent(right),
+                percent(corpora.held_out(right)),
+                f"{16000 * seconds[name] / sum(map(len, audio)):.4f}",
+            ]
+        )
+    title = f"Coffee in 100 ms pieces from a cold start (ms after an endpoint: median {1000 * np.median(waits):.1f}, most {1000 * max(waits):.1f})"
+    report.table(title, ["system", "right", "held-out half", "CPU s per audio s"], rows)
+
+
+def endurance(folder: Path, report: Report) -> None:
+    """One stream of all orders, each followed by 15 s of hiss or of digital silence."""
+    stream, rng = (
+        wfst_asr.Recognizer(folder / "coffee" / "coffee.gram").stream(16000),
+        np.random.default_rng(0),
+    )
+    items, rows, samples = corpora.coffee(folder), [], 0
+    for quarter in np.array_split(np.arange(len(items)), 4):
+        right = []
+        for n in quarter:
+            audio = np.append(
+                read_audio(items[n].path).samples, rng.normal(0, 3e-4 * (n % 2), 15 * 16000)
+            )
+            right.append(
+                [result.slots for result in _listen(stream, audio, [])] == [items[n].truth]
+            )
+            samples += len(audio)
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        rows.append(
+            [f"{samples / 16000 / 60:.0f}", _count(right), pages * os.sysconf("SC_PAGE_SIZE") >> 20]
+        )
+    report.table("One long stream", ["minutes", "right", "resident MB"], rows)

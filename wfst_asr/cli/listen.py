@@ -1,0 +1,89 @@
+"""wfst-asr listen"""
+
+import json
+import sys
+from typing import Any
+
+import click
+
+from wfst_asr.cli import recognition
+from wfst_asr.corpus.live_audio import microphone_audio, piped_audio
+from wfst_asr.errors import log
+from wfst_asr.recognizer.stream import Endpoints, Event
+
+
+@click.command("listen")
+@click.argument("source", required=False, type=click.File("rb"), metavar="[-]")
+@recognition.grammar_options
+@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
+@click.option(
+    "--events", is_flag=True, help="In JSON, print speech starts and partial results too."
+)
+@click.option("--nbest", default=1, metavar="N", help="How many hypotheses to find.")
+@click.option(
+    "--raw-rate",
+    "--sample-rate",
+    "--rate",
+    "rate",
+    default=16000,
+    metavar="HZ",
+    show_default=True,
+    help="Of raw audio or the microphone.",
+)
+@click.option("--microphone", metavar="NAME", help="Its name or number, if it is not the default.")
+@click.option(
+    "--detector", type=click.Choice(["energy", "gmm"]), default="energy", help="Of speech."
+)
+@click.option(
+    "--endpoints",
+    type=(float, float, float),
+    metavar="S S S",
+    help="Seconds of silence that end a finished, a complete and an incomplete sentence.",
+)
+@recognition.model_options
+def listen_command(
+    source: Any,
+    form: str,
+    events: bool,
+    nbest: int,
+    rate: int,
+    microphone: str | None,
+    detector: str,
+    endpoints: tuple[float, ...] | None,
+    **options: Any,
+) -> None:
+    """Recognise each utterance from the microphone or, given -, from WAV or raw 16-bit input."""
+    recognizer = recognition.make_recognizer(**options)
+    rate, blocks = (
+        piped_audio(source, rate) if source else (rate, microphone_audio(rate, microphone))
+    )
+    live = form == "text" and sys.stderr.isatty()
+    stream = recognizer.stream(
+        rate,
+        nbest=nbest,
+        detector=detector,
+        endpoints=Endpoints(*endpoints or ()),
+        partials=events or live,
+    )
+    count = 0
+
+    def show(event: Event) -> None:
+        nonlocal count
+        if live:  # the words so far, on a line that the next event replaces
+            click.echo(
+                f"\r\033[K{event.text[-70:] if event.kind == 'partial' else ''}", nl=False, err=True
+            )
+        if form == "json" and (event.result or events):
+            count += event.kind == "final"
+            name = {"id": f"utterance-{count}"} if event.result else {}
+            click.echo(json.dumps(name | event.to_dict(), ensure_ascii=False))
+        elif event.result and not event.result.rejected and event.text:
+            click.echo(event.text)
+
+    if not source:
+        log.info("Listening. Press Ctrl-C to stop.")
+    for block in blocks:
+        for event in stream.feed(block):
+            show(event)
+    for event in stream.finish():
+        show(event)

@@ -1,0 +1,108 @@
+"""One utterance on its way from features to a result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wfst_asr import _core
+from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.scorer import as_matrix
+from wfst_asr.errors import InputError
+from wfst_asr.network.cascade import Network
+from wfst_asr.search.decoder import Progress, Request, Search
+from wfst_asr.search.hypotheses import Reader, Timeline, make_result
+from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.rejection import PhoneLoop, RejectionPath
+from wfst_asr.search.result import Result
+
+BLOCK_FRAMES = 128
+Score = Callable[[np.ndarray, np.ndarray], Any]  # as Scorer.score
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What the utterances of a recognizer have in common."""
+
+    model: Model
+    options: SearchOptions
+    units: _core.HmmSet
+    loop: PhoneLoop
+    frame_step: float
+
+
+def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndarray:
+    scores = as_matrix(score(frames, states), len(states))
+    if len(scores) != len(frames):
+        raise InputError(f"the scorer gave {len(scores)} rows for {len(frames)} frames")
+    if not scores.max(initial=0) < np.inf:
+        raise InputError("a score is NaN or infinite; check the scorer or the features")
+    return scores
+
+
+class Utterance:
+    """Scores blocks of frames, and feeds the network's search and the rejection path."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        network: Network,
+        wanted: np.ndarray,
+        blocked: Sequence[int],
+        request: Request,
+    ) -> None:
+        """`wanted` are the tied states that the network can use."""
+        self._setup, self.network, self._request = setup, network, request
+        states = np.union1d(wanted, setup.loop.states)
+        self._has_garbage = states[-1] == setup.model.tied_states
+        self._scored = states[:-1] if self._has_garbage else states
+        self._loop_columns = states.searchsorted(setup.loop.states)
+        self._no_scores = np.zeros((0, len(states)), np.float32)
+        self._search = Search(network, setup.units, setup.options, request, states, blocked)
+        self._rejection = RejectionPath(setup.loop, setup.options)
+        self._numbers = [np.zeros(0, np.int64)]
+        self.frames = self.last_number = 0
+
+    def feed(self, score: Score, frames: np.ndarray, numbers: np.ndarray | None = None) -> None:
+        """`numbers` says which frames of the audio these are, if they are not simply the next."""
+        self._numbers.append(self.frames + np.arange(len(frames)) if numbers is None else numbers)
+        self.frames += len(frames)
+        self.last_number = int(self._numbers[-1].max(initial=self.last_number))
+        options = self._setup.options
+        for at in range(0, len(frames), BLOCK_FRAMES):
+            scores = score_block(score, frames[at : at + BLOCK_FRAMES], self._scored)
+            plain = scores.take(self._loop_columns, axis=1)
+            reference = self._rejection.advance(plain)
+            if options.confidence_penalty:
+                self._search.extend_reference(reference * -options.acoustic_scale)
+            if self._has_garbage:
+                scores = np.hstack([scores, self._rejection.garbage(plain)])
+            self._search.advance(scores)
+
+    def progress(self) -> tuple[Progress, Reader]:
+        progress = self._search.progress()
+        return progress, Reader(progress.path, self.network, self.timeline())
+
+    def finish(self, duration: float) -> tuple[Result, Reader | None]:
+        """The result, and its path if that is complete."""
+        self._search.advance(self._no_scores, last=True)
+        paths, timeline = self._search.paths(), self.timeline()
+        readers = [Reader(path, self.network, timeline) for path in paths]
+        complete = bool(paths) and paths[0].complete
+        result = make_result(
+            [r.hypothesis() for r in readers], complete, self._request.distinct, round(duration, 4)
+        )
+        return replace(result, lattice=self._search.lattice()), readers[0] if complete else None
+
+    def timeline(self) -> Timeline:
+        setup = self._setup
+        return Timeline(
+            np.concatenate(self._numbers),
+            self._rejection.totals(),
+            setup.frame_step,
+            setup.options.acoustic_scale,
+        )
+
+    def activity(self) -> np.ndarray:
+        return self._search.activity()

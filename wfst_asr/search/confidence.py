@@ -1,0 +1,65 @@
+"""Confidences: logistic regressions on how a path's phones compare with the rejection path.
+
+`recipes.confidence` fits the weights, and docs/confidence.md says on what.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+WEIGHTS = {
+    "word": (-2.141, 0.074, 0.637, 0.164, 0.147, 0.562, 0.856),
+    "dictated word": (-0.953, 0.067, 0.193, 0.189, 0.07, 0.271, -0.439),
+    "utterance": (-2.583, -0.188, 0.567, 0.518, 0.447, -0.257, -0.032, 0.243, 1.068),
+    "phrase": (-9.389, 0.155, 0.925, 0.688, -0.543, -0.458, 1.614, 2.089, 0.587),
+}
+_LIMIT = 12.0  # on any log-likelihood ratio of the average frame
+_SQUEEZED = 3  # frames
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For each phone or pause of a path: its frames, and its log-likelihood less that of the
+    phone loop and less that of the best pause states.
+    """
+
+    frames: np.ndarray
+    over_loop: np.ndarray
+    over_pause: np.ndarray
+
+    def of_phones(self, chosen: Sequence[int] | slice) -> list[float]:
+        """The features of a word. Plain Python is faster for so few numbers."""
+        frames, gains = self.frames[chosen].tolist(), self.over_loop[chosen].tolist()
+        rates = [_limited(gain / length) for gain, length in zip(gains, frames, strict=True)]
+        count, mean = len(rates), sum(rates) / len(rates)
+        return [
+            1.0,
+            min(rates),
+            _limited(sum(gains) / sum(frames)),
+            mean * min(count, 12) ** 0.5,
+            min(_limited(float(self.over_pause[chosen].sum()) / sum(frames)), 5.0),
+            sum(length <= _SQUEEZED for length in frames) / count,
+            min(count, 12) ** 0.5,
+        ]
+
+    def of_phrase(self, chosen: slice) -> list[float]:
+        """A phrase that is forced onto other speech has short and uneven phones."""
+        lengths = np.log(self.frames[chosen])
+        return [*self.of_phones(chosen), min(float(lengths.mean()), 2.5), float(lengths.std())]
+
+    def of_utterance(self, words: Sequence[slice], pauses: Sequence[int]) -> list[float]:
+        """Besides those of all phones: the worst word, and speech that is left to the pauses."""
+        phones = [at for word in words for at in range(word.start, word.stop)]
+        worst = min(float(self.over_loop[word].sum() / self.frames[word].sum()) for word in words)
+        unexplained = float(self.over_loop[pauses].clip(max=0).sum() / self.frames[phones].sum())
+        return [*self.of_phones(phones), _limited(worst), _limited(unexplained)]
+
+
+def confidence(kind: str, features: Sequence[float]) -> float:
+    logit = sum(w * x for w, x in zip(WEIGHTS[kind], features, strict=True))
+    return round(float(0.5 + 0.5 * np.tanh(logit / 2)), 4)
+
+
+def _limited(ratio: float) -> float:
+    return max(-_LIMIT, min(ratio, _LIMIT))
