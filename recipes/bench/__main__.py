@@ -17,6 +17,7 @@ BENCHMARKS = {
     "expansion": "dictation",
     "changes": "changes",
     "rejection": "listening",
+    "penalty": "listening",
     "spotting": "listening",
     "streaming": "listening",
     "endurance": "listening",

@@ -12,15 +12,17 @@ from recipes import corpora
 from recipes.common import Report, percent
 from wfst_asr.corpus.audio import read_audio
 
+_SECONDS = 3600
 _STRAY = ["purple", "elephants", "rarely", "sing"]
 
 
 def alignment(folder: Path, report: Report) -> None:
-    """LibriSpeech over and over. Of each ten sentences, one is left out and one gets stray words."""
-    items, text, expected = corpora.librispeech(folder), [], []
+    """LibriSpeech over and over. Of ten sentences, one is left out and one gets stray words."""
+    items, expected = corpora.librispeech(folder), []
+    text: list[str] = []
     faults: dict[str, list[tuple[float, float]]] = {"not transcribed": [], "not spoken": []}
     with soundfile.SoundFile(audio := report.out / "hour.flac", "w", 16000, 1) as file:
-        while (start := file.frames / 16000) < 3600:
+        while (start := file.frames / 16000) < _SECONDS:
             item = items[len(text) % len(items)]
             file.write(read_audio(item.path).samples)
             span, words = (start - 0.5, file.frames / 16000 + 0.5), item.truth.lower().split()

@@ -1,6 +1,7 @@
 """wfst-asr compile, parse, graph and ngram"""
 
 import json
+import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -56,6 +57,7 @@ def parse_command(
 ) -> None:
     """Check typed WORDS against a grammar, and print their slots as JSON."""
     sentence, files = " ".join(words), {name: Path(path) for name, path in shared.pairs(lists)}
+    sentence = os.fsencode(sentence).decode(errors="replace")  # UTF-8, whatever the locale
     parse = load_grammar(grammar).parse(sentence, rules or None, files)
     if parse is None:
         log.info('%s does not accept "%s"', grammar, sentence)

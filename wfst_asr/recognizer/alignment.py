@@ -26,8 +26,8 @@ from wfst_asr.search.states import align_states, contexts_of, tied_states_at
 _SKIPPED = marker(Kind.SET, "skipped=")
 _WILDCARD_LABEL, _SKIPPED_LABEL = 1, 2
 # The costs of leaving out one word, and each further one, and of speech that has no words.
-_SKIP, _SKIP_MORE, _EXTRA = 9.0, 0.15, 9.0
-_OPTIONS: dict[str, Any] = {"beam": 60.0, "max_active": 3000, "look_ahead": 0.0, "garbage_rank": 0}
+_SKIP, _SKIP_MORE, _EXTRA = 12.0, 0.4, 12.0
+_OPTIONS: dict[str, Any] = {"beam": 44.0, "max_active": 3000, "garbage_rank": 0, "cache_mb": 48.0}
 _WORDS_AT_ONCE = 12
 _AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—"
 

@@ -14,7 +14,7 @@ from wfst_asr.search.confidence import confidence
 from wfst_asr.search.decoder import Request
 from wfst_asr.search.result import Hit
 
-THRESHOLD = 0.8
+THRESHOLD = 0.75
 _PHRASE_COST = 4.0
 
 
@@ -63,10 +63,7 @@ class Spotter:
                 case Kind.OPEN, _:
                     first = said
                 case Kind.CLOSE, number if reader:
-                    # Pauses inside a phrase count against it, as they should.
-                    features = reader.evidence.of_phrase(
-                        slice(reader.spans[first].start, reader.spans[said - 1].stop)
-                    )
+                    features = reader.phrase_features(first, said - 1)
                     times = result.words[first].start, result.words[said - 1].end
                     yield (
                         Hit(self.phrases[int(number)], *times, confidence("phrase", features)),

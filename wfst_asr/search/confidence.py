@@ -11,10 +11,13 @@ import numpy as np
 WEIGHTS = {
     "word": (-2.141, 0.074, 0.637, 0.164, 0.147, 0.562, 0.856),
     "dictated word": (-0.953, 0.067, 0.193, 0.189, 0.07, 0.271, -0.439),
-    "utterance": (-2.583, -0.188, 0.567, 0.518, 0.447, -0.257, -0.032, 0.243, 1.068),
-    "phrase": (-9.389, 0.155, 0.925, 0.688, -0.543, -0.458, 1.614, 2.089, 0.587),
+    "utterance": (-1.564, -0.238, 0.332, 0.626, 0.395, 0.269, -0.04, 0.267, 1.086, -1.905),
+    "phrase": (-7.797, 0.164, 0.833, 0.606, -0.547, -0.368, 1.289, 1.65, 2.244),
 }
 _LIMIT = 12.0  # on any log-likelihood ratio of the average frame
+# Small, so that the fit's prior holds its weight down: all its examples are said in isolation,
+# but phrases are to be found inside sentences too.
+_SET_OFF_SCALE = 0.35
 _SQUEEZED = 3  # frames
 
 
@@ -43,17 +46,18 @@ class Evidence:
             min(count, 12) ** 0.5,
         ]
 
-    def of_phrase(self, chosen: slice) -> list[float]:
-        """A phrase that is forced onto other speech has short and uneven phones."""
+    def of_phrase(self, chosen: slice, set_off: float) -> list[float]:
+        """A phrase that is forced onto other speech has short phones, and no pauses around it."""
         lengths = np.log(self.frames[chosen])
-        return [*self.of_phones(chosen), min(float(lengths.mean()), 2.5), float(lengths.std())]
+        return [*self.of_phones(chosen), min(float(lengths.mean()), 2.5), _SET_OFF_SCALE * set_off]
 
     def of_utterance(self, words: Sequence[slice], pauses: Sequence[int]) -> list[float]:
-        """Besides those of all phones: the worst word, and speech that is left to the pauses."""
+        """Also the worst word, speech that is left to the pauses, and uneven phones."""
         phones = [at for word in words for at in range(word.start, word.stop)]
+        uneven = float(np.log(self.frames[phones]).std())  # noise stretches a few phones
         worst = min(float(self.over_loop[word].sum() / self.frames[word].sum()) for word in words)
         unexplained = float(self.over_loop[pauses].clip(max=0).sum() / self.frames[phones].sum())
-        return [*self.of_phones(phones), _limited(worst), _limited(unexplained)]
+        return [*self.of_phones(phones), _limited(worst), _limited(unexplained), uneven]
 
 
 def confidence(kind: str, features: Sequence[float]) -> float:

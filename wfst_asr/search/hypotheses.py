@@ -16,6 +16,8 @@ from wfst_asr.search.decoder import Path
 from wfst_asr.search.result import Hypothesis, Phone, Result, Word
 from wfst_asr.search.states import segments_of
 
+_EDGE_FRAMES = 15
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -85,6 +87,19 @@ class Reader:
     def _path_is_in_word(self) -> bool:
         last_unit = self._path.steps["unit"][self._path.steps["unit"] > 0][-1]
         return bool(self._network.context.next_phone[last_unit - 1] >= 0)
+
+    def phrase_features(self, first: int, last: int) -> list[float]:
+        """Of these words and the pauses between them."""
+        chosen, totals = (
+            slice(self.spans[first].start, self.spans[last].stop),
+            self._timeline.totals,
+        )
+        start, end = self.segments["start"][chosen.start], self.segments["end"][chosen.stop - 1]
+        edges = np.clip(
+            [start - _EDGE_FRAMES, start, end, end + _EDGE_FRAMES], 0, totals.shape[1] - 1
+        )
+        speech = np.diff(totals[0, edges] - totals[1, edges])[::2] / _EDGE_FRAMES
+        return self.evidence.of_phrase(chosen, float((1 - speech / 3).clip(0, 1).sum()))
 
     def words(self) -> list[Word]:
         names = self._network.hmms.phones.names

@@ -12,7 +12,7 @@ from wfst_asr.search.options import SearchOptions
 
 _SAMPLED_WORDS = 4000
 _SCALE = 0.125  # of the acoustic scores against the bigram
-_GARBAGE_SHORTFALL = 1.5  # behind the loop, in log-likelihood a frame
+_GARBAGE_SHORTFALL = 2.2  # behind the loop, in log-likelihood a frame
 
 
 class PhoneLoop:
