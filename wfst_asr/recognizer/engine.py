@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from wfst_asr.acoustic.gmm import GmmScorer
     from wfst_asr.speaker.fmllr import Adapter
 
+_RETRY_WIDENING = 2.5
+
 
 @dataclass(frozen=True, eq=False)
 class Frames:
@@ -145,11 +147,19 @@ class Engine:
     def search(
         self, frames: Frames, request: Request, score: Score | None = None
     ) -> tuple[Result, Reader | None]:
-        with self.utterance(request) as utterance:
-            utterance.feed(
-                score or self.score_for(len(frames.rows)), frames.searched, frames.chosen
+        """A search that reaches no final state is made once more, with a wider beam."""
+        score = score or self.score_for(len(frames.rows))
+        for widening in (1, _RETRY_WIDENING):
+            options = (
+                replace(self.options, beam=self.options.beam * widening)
+                if widening > 1
+                else self.options
             )
-            result, reader = utterance.finish(len(frames.rows) * self.front_end.frame_step)
+            with self.utterance(request, setup=replace(self.setup, options=options)) as utterance:
+                utterance.feed(score, frames.searched, frames.chosen)
+                result, reader = utterance.finish(len(frames.rows) * self.front_end.frame_step)
+            if reader:
+                break
         return self.judged(result, reader), reader
 
     def judged(self, result: Result, reader: Reader | None) -> Result:
