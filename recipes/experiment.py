@@ -25,7 +25,7 @@ from wfst_asr.errors import log
 from wfst_asr.files import write_atomically
 from wfst_asr.parallel import Workers
 
-_SCALES, _WORD_COSTS = (0.05, 0.07, 0.1), (-1.0, 0.5, 2.0)
+_SCALES, _WORD_COSTS = (0.05, 0.07, 0.1), (0.0, 1.5)
 
 experiment_options = shared.together(
     stage_options,

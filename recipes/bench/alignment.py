@@ -1,7 +1,6 @@
 """Aligning an hour of speech with a transcript that has faults."""
 
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +11,13 @@ from recipes import corpora
 from recipes.common import Report, percent
 from wfst_asr.corpus.audio import read_audio
 
+# The kernel's own count, since that of wait4 starts at the size of the parent.
+_MEASURED = """
+import atexit, time, wfst_asr.cli
+peak = lambda: next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
+atexit.register(lambda: print([time.process_time(), int(peak())]))
+wfst_asr.cli.main()
+"""
 _SECONDS = 3600
 _STRAY = ["purple", "elephants", "rarely", "sing"]
 
@@ -36,12 +42,10 @@ def alignment(folder: Path, report: Report) -> None:
             text.append(" ".join(words).capitalize() + ".")
     (transcript := report.out / "hour.txt").write_text("\n".join(text))
 
-    command = [sys.executable, "-m", "wfst_asr", "align", str(audio), str(transcript)]
-    with (report.out / "hour.json").open("w+") as output:
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
-        usage = os.wait4(process.pid, 0)[2]
-        output.seek(0)
-        result = json.load(output)
+    command = [sys.executable, "-c", _MEASURED, "align", str(audio), str(transcript)]
+    result, (seconds, peak) = map(
+        json.loads, subprocess.run(command, check=True, capture_output=True).stdout.splitlines()
+    )
     times: dict[str, list[float]] = {}
     for word in result["words"]:
         times.setdefault(word["word"].lower(), []).append(word["start"])
@@ -53,7 +57,7 @@ def alignment(folder: Path, report: Report) -> None:
         elsewhere = sum(not any(low <= t <= high for low, high in spans) for t in flags)
         rows.append([f"'{kind}' flagged", f"{caught} of {len(spans)}, and {elsewhere} elsewhere"])
     rows += [
-        ["CPU seconds", f"{usage.ru_utime + usage.ru_stime:.0f}"],
-        ["peak MB", str(usage.ru_maxrss >> 10)],
+        ["CPU seconds", f"{seconds:.0f}"],
+        ["peak MB", str(peak >> 10)],
     ]
     report.table("Aligning one hour", ["measure", "value"], rows)

@@ -31,7 +31,7 @@ class Grammar:
         name: str,
         source: str,
         symbols: Sequence[str],
-        machines: Mapping[str, FlatFst | _core.Machine],
+        machines: Mapping[str, FlatFst | object],
         places: Mapping[str, Place] | None = None,
         off: Collection[str] = (),
     ) -> None:
@@ -88,8 +88,9 @@ class Grammar:
         return [name for name in dict.fromkeys(names) if name]
 
     def machine(self, name: str = MAIN) -> _core.Machine:
+        """A user's machine gets a new cache each time, as a cache serves one reader."""
         machine = self.machines[name]
-        return machine.machine if isinstance(machine, FlatFst) else machine
+        return machine.machine if isinstance(machine, FlatFst) else _core.PythonMachine(machine)
 
     def parse(
         self,

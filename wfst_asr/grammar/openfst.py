@@ -10,7 +10,6 @@ import numpy as np
 import pynini
 import pywrapfst
 
-from wfst_asr import _core
 from wfst_asr.errors import Place
 from wfst_asr.files import numbered_lines, read_lines
 from wfst_asr.fst.files import read_fst, stored_name
@@ -39,7 +38,7 @@ class Machine(Protocol):
 
 def from_machine(machine: Machine) -> Grammar:
     name = type(machine).__name__
-    return Grammar(name, name, machine.symbols, {MAIN: _core.PythonMachine(machine)})
+    return Grammar(name, name, machine.symbols, {MAIN: machine})
 
 
 def read_binary(data: bytes, path: Path) -> Grammar:

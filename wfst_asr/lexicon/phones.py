@@ -39,13 +39,14 @@ class PhoneSet:
         return 1 + position * len(self.names) + self.numbers[name]
 
     def word_labels(self, phones: tuple[str, ...]) -> list[int]:
-        size = len(self.names)
-        labels = [1 + self.numbers[name] for name in phones]
-        if len(labels) == 1:
-            return [labels[0] + Position.SINGLE * size]
-        labels[0] += Position.BEGIN * size
-        labels[-1] += Position.END * size
-        return labels
+        internal, begin, end, single, _ = self._labels
+        if len(phones) == 1:
+            return [single[phones[0]]]
+        return [begin[phones[0]], *map(internal.__getitem__, phones[1:-1]), end[phones[-1]]]
+
+    @cached_property
+    def _labels(self) -> list[dict[str, int]]:
+        return [{name: self.label(name, position) for name in self.names} for position in Position]
 
     @property
     def symbols(self) -> list[str]:

@@ -115,7 +115,7 @@ class Pronouncer:
         if word == WILDCARD:
             return Found([Pronunciation((GARBAGE,))])
         ways = self._look_up(word)
-        if ways and fold(word) not in self._added and mixed_case and _may_be_initials(word):
+        if ways and mixed_case and _may_be_initials(word) and fold(word) not in self._added:
             ways = ways + self._spelt(word)
         if not ways and fold(word).endswith("'s") and (stem := self._look_up(word[:-2])):
             ways = [way._replace(phones=way.phones + _possessive(way.phones[-1])) for way in stem]
@@ -168,8 +168,8 @@ class Pronouncer:
         if ways := self._added.get(fold(word)):
             return ways
         for dictionary in self._dictionaries:
-            if word in dictionary:
-                return [self._checked(word, way) for way in dictionary[word]]
+            if ways := dictionary.get(word):
+                return [self._checked(word, way) for way in ways]
         return []
 
     def _checked(self, word: str, way: Pronunciation) -> Pronunciation:

@@ -40,27 +40,21 @@ def lexicon_fst(
         if cost < math.inf:
             arcs.append((0, phones.label(name, Position.PAUSE), 0, cost, 0))
 
-    children: dict[tuple[int, int], int] = {}
-
-    def child(state: int, label: int) -> int:
-        if (state, label) not in children:
-            children[state, label] = len(children) + 1
-            arcs.append((state, label, 0, 0.0, len(children)))
-        return children[state, label]
-
     entries: dict[tuple[int, tuple[str, ...]], float] = {}
     for word, ways in words.items():
         for way in ways:
             entries[word, way.phones] = max(way.probability, entries.get((word, way.phones), 0))
-    homophones = Counter(sounds for _, sounds in entries)
+    homophones = Counter(sounds for _, sounds in entries if first_disambiguator is not None)
     seen: Counter[tuple[str, ...]] = Counter()
+    children: dict[tuple[int, int], int] = {}
     for (word, sounds), probability in entries.items():
         labels = phones.word_labels(sounds)
         if first_disambiguator is not None and homophones[sounds] > 1:
             labels.append(first_disambiguator + seen[sounds])
             seen[sounds] += 1
-        state = 0
-        for label in labels[:-1]:
-            state = child(state, label)
-        arcs.append((state, labels[-1], word, costs.word - math.log(probability), 0))
+        state, last = 0, labels.pop()
+        for label in labels:
+            state = children.setdefault((state, label), len(children) + 1)
+        arcs.append((state, last, word, costs.word - math.log(probability), 0))
+    arcs += [(state, label, 0, 0.0, child) for (state, label), child in children.items()]
     return FlatFst.from_arcs(arcs, {0: 0.0})

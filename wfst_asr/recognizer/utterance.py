@@ -103,6 +103,3 @@ class Utterance:
             setup.frame_step,
             setup.options.acoustic_scale,
         )
-
-    def activity(self) -> np.ndarray:
-        return self._search.activity()

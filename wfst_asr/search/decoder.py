@@ -172,10 +172,6 @@ class Search:
         steps = np.frombuffer(self._decoder.lattice(), STEP)
         return Lattice.from_traceback(steps, self._words, self._lattice_beam)
 
-    def activity(self) -> np.ndarray:
-        """The number of active HMMs on each frame."""
-        return np.frombuffer(self._decoder.activity(), np.int32)
-
     @staticmethod
     def _guarded(call: Any, *args: Any, **kwargs: Any) -> Any:
         try:
