@@ -14,12 +14,11 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
 
 URL = "http://www.speech.cs.cmu.edu/databases/an4/an4_sphere.tar.gz"
-_QUICK = {"iterations": 12}  # every system is trained twice, and all in five minutes on two cores
 SYSTEMS: dict[str, dict[str, Any]] = {
-    "monophone": {**_QUICK, "units": "monophone"},
-    "triphone": _QUICK,
-    "lda": {**_QUICK, "lda": True},
-    "sat": {**_QUICK, "lda": True, "sat": True},
+    "monophone": {"units": "monophone", "iterations": 12},  # its iterations are the slowest
+    "triphone": {},
+    "lda": {"lda": True},
+    "sat": {"lda": True, "sat": True},
 }
 
 
