@@ -62,7 +62,7 @@ class Evidence:
 
 def confidence(kind: str, features: Sequence[float]) -> float:
     logit = sum(w * x for w, x in zip(WEIGHTS[kind], features, strict=True))
-    return round(float(0.5 + 0.5 * np.tanh(logit / 2)), 4)
+    return min(round(float(0.5 + 0.5 * np.tanh(logit / 2)), 4), 0.9999)  # nothing is certain
 
 
 def _limited(ratio: float) -> float:
