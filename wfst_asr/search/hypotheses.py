@@ -14,7 +14,7 @@ from wfst_asr.network.cascade import Network
 from wfst_asr.search.confidence import Evidence, confidence
 from wfst_asr.search.decoder import Path
 from wfst_asr.search.result import Hypothesis, Phone, Result, Word
-from wfst_asr.search.states import segments_of
+from wfst_asr.search.states import segments_of, word_spans
 
 _EDGE_FRAMES = 15
 
@@ -47,11 +47,8 @@ class Reader:
     def __init__(self, path: Path, network: Network, timeline: Timeline) -> None:
         self._path, self._network, self._timeline = path, network, timeline
         self.segments = segments_of(path, network)
-        positions = self.segments["position"].tolist()
-        starts = [at for at, p in enumerate(positions) if p in (Position.BEGIN, Position.SINGLE)]
-        ends = [at + 1 for at, p in enumerate(positions) if p in (Position.END, Position.SINGLE)]
-        self.spans = list(map(slice, starts, ends))  # the segments of each word
-        self.pauses = [at for at, p in enumerate(positions) if p == Position.PAUSE]
+        self.spans = word_spans(self.segments)
+        self.pauses = np.flatnonzero(self.segments["position"] == Position.PAUSE).tolist()
 
         linked = network.words
         labels = [label for label in path.steps["output"].tolist() if label]

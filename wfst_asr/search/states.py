@@ -50,6 +50,14 @@ def segments_of(path: Path, network: Network) -> np.ndarray:
     return make_segments(hmms, phones, context.part[units], np.append(0, exits["frame"]))
 
 
+def word_spans(segments: np.ndarray) -> list[slice]:
+    """The segments of each word that has ended."""
+    positions = segments["position"].tolist()
+    starts = [at for at, p in enumerate(positions) if p in (Position.BEGIN, Position.SINGLE)]
+    ends = [at + 1 for at, p in enumerate(positions) if p in (Position.END, Position.SINGLE)]
+    return list(map(slice, starts, ends))
+
+
 def contexts_of(hmms: Hmms, segments: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each segment's index into `hmms.table`."""
     return (

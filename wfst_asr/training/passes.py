@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from wfst_asr.acoustic.model import Model
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.phones import Position
-from wfst_asr.search.states import OCCUPANCY, SEGMENT, tied_states_at
+from wfst_asr.search.states import OCCUPANCY, SEGMENT, tied_states_at, word_spans
 from wfst_asr.training import transforms
 from wfst_asr.training.aligner import Aligner, align_evenly
 from wfst_asr.training.estimation import plain_states
@@ -147,15 +148,10 @@ def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
         segments.append(aligned.segments)
         cells.append(aligned.states.occupancies)
 
-        phones, positions = (
-            aligned.segments["phone"].tolist(),
-            aligned.segments["position"].tolist(),
-        )
-        starts = [at for at, p in enumerate(positions) if p in (Position.BEGIN, Position.SINGLE)]
-        ends = [at + 1 for at, p in enumerate(positions) if p in (Position.END, Position.SINGLE)]
-        for word, start, end in zip(words, starts, ends, strict=True):
-            said[word, tuple(names[phone] for phone in phones[start:end])] += 1
-        gaps += [len(starts[1:]), sum(a != b for a, b in zip(ends, starts[1:], strict=False))]
+        phones, spoken = aligned.segments["phone"].tolist(), word_spans(aligned.segments)
+        for word, own in zip(words, spoken, strict=True):
+            said[word, tuple(names[phone] for phone in phones[own])] += 1
+        gaps += [len(spoken[1:]), sum(a.stop != b.start for a, b in pairwise(spoken))]
 
     joined = np.concatenate(segments)
     save_arrays(out / name, segments=joined, occupancies=np.concatenate(cells))
