@@ -1,7 +1,10 @@
 """What recipes share: their arguments, their clock and their tables."""
 
+import logging
+import os
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,9 +13,12 @@ import click
 from recipes.corpora import default_folder
 from wfst_asr import InputError
 from wfst_asr.cli import reporting
+from wfst_asr.errors import log
 from wfst_asr.files import write_atomically
+from wfst_asr.parallel import Workers
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def recipe(function: Callable[..., None]) -> click.Command:
@@ -26,6 +32,12 @@ def recipe(function: Callable[..., None]) -> click.Command:
     function = click.option("--out", required=True, type=Path, help="Where results go.")(function)
     function = click.option("--corpus", type=Path, help="The folder of speech.")(function)
     return click.command(cls=Recipe)(function)
+
+
+part_option = click.option(
+    "--part", type=click.Choice(["tuning", "held-out"]), default="held-out", show_default=True,
+    callback=lambda _, __, name: int(name == "held-out"), help="Which half of the data to test on.",
+)  # fmt: skip
 
 
 def corpora_folder(given: Path | None, *needed: str) -> Path:
@@ -53,6 +65,26 @@ def race(
             seconds[name] += time.process_time() - start
         names.append(names.pop(0))
     return outputs, seconds
+
+
+def in_parallel(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
+    """On all cores, and without the library's warnings, which would come once for each item."""
+    with quietly(logging.ERROR), Workers(min(os.cpu_count() or 1, 8)) as workers:
+        return list(workers.map(work, items))
+
+
+@contextmanager
+def quietly(level: int = logging.WARNING) -> Iterator[None]:
+    before = log.level
+    log.setLevel(level)
+    try:
+        yield
+    finally:
+        log.setLevel(before)
+
+
+def fewer(before: float, after: float) -> str:
+    return f"{1 - after / before:.1%}" if before else ""
 
 
 def percent(right: Sequence[bool]) -> str:

@@ -13,6 +13,7 @@ from recipes import corpora
 from recipes.common import corpora_folder, recipe
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.files import write_atomically
+from wfst_asr.recognizer.recognizer import engine_of
 from wfst_asr.recognizer.spotting import Spotter
 from wfst_asr.search.decoder import Request
 
@@ -41,7 +42,9 @@ def examples(folder: Path) -> Iterator[Example]:
         ),
     ]
     for source, recognizer, audio, truth in cases:
-        result, reader = recognizer._engine.search(recognizer._engine.frames(audio), Request())
+        result, reader = engine_of(recognizer).search(
+            engine_of(recognizer).frames(audio), Request()
+        )
         if reader and (features := reader.utterance_features()):
             right = truth in (result.text, result.slots)
             if right or not isinstance(truth, dict):  # one wrong slot does not say which words are
@@ -50,7 +53,7 @@ def examples(folder: Path) -> Iterator[Example]:
                     ("word", source, reader.evidence.of_phones(s), right) for s in reader.spans[::3]
                 )
 
-    dictation = wfst_asr.Recognizer(lm="en-us")._engine
+    dictation = engine_of(wfst_asr.Recognizer(lm="en-us"))
     for item in prose[::2]:
         if reader := dictation.search(dictation.frames(item.path), Request())[1]:
             edits = Levenshtein.editops(reader.reading.spoken, folded_words(item.truth))
@@ -59,7 +62,7 @@ def examples(folder: Path) -> Iterator[Example]:
                 yield "dictated word", "dictation", reader.evidence.of_phones(span), at not in wrong
 
     said = corpora.wakewords(folder)[::2]
-    spotter = Spotter(words._engine, sorted({item.truth for item in said}))
+    spotter = Spotter(engine_of(words), sorted({item.truth for item in said}))
     for item in (*said, *prose):
         hits = sorted(spotter.candidates(item.path), key=lambda pair: -pair[1][2])
         own = [features for hit, features in hits if hit.phrase == item.truth]

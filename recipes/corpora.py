@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from wfst_asr.corpus.audio import read_audio
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+FSDD_SPEAKERS = ["george", "jackson", "lucas", "nicolas", "theo", "yweweler"]
 COMMAND_WORDS = ["down", "go", "left", "no", "off", "on", "right", "stop", "up", "yes"]
 
 
@@ -60,6 +62,19 @@ def librispeech(folder: Path) -> list[Item]:
         for name, _, text in (line.partition(" ") for line in listing.read_text().splitlines())
         if (path := listing.with_name(f"{name}.flac")).exists()
     ]
+
+
+def fsdd(folder: Path, speaker: str, takes: Iterable[int]) -> list[Item]:
+    """Takes 0 to 4 are the test set."""
+    return [
+        Item(folder / "fsdd" / "recordings" / f"{digit}_{speaker}_{take}.wav", word)
+        for take in takes
+        for digit, word in enumerate(DIGITS)
+    ]
+
+
+def by_speaker(items: Iterable[Item]) -> list[list[Item]]:
+    return [list(run) for _, run in groupby(items, speaker_of)]
 
 
 def speaker_of(item: Item) -> str:

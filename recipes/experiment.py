@@ -4,8 +4,7 @@ import itertools
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,7 @@ from rapidfuzz.distance import Levenshtein
 
 import wfst_asr
 from recipes import plots
-from recipes.common import Report
+from recipes.common import Report, quietly
 from recipes.stages import Stages, file_digest, stage_options
 from wfst_asr.cli import shared
 from wfst_asr.corpus.error_rate import folded_words
@@ -114,7 +113,7 @@ class Experiment:
 
     def train(self, data: Path, model: Path, options: Mapping[str, Any]) -> wfst_asr.TrainingReport:
         log.info("Training %s", model)
-        with _quietly():
+        with quietly():
             return wfst_asr.train(
                 data, self.lexicon, model, work_dir=self.out / "work", jobs=self.jobs,
                 scheduler=self.scheduler, **options,
@@ -225,7 +224,7 @@ def _by_speaker(recordings: Sequence[Recording]) -> list[list[Recording]]:
 
 
 def _decode(model: Path, options: Mapping[str, Any], task: Task) -> dict[str, str]:
-    with _quietly(logging.ERROR):
+    with quietly(logging.ERROR):
         recognizer = wfst_asr.Recognizer(task.grammar.absolute(), model, **options)
     return {
         recording.id: result.text
@@ -234,13 +233,3 @@ def _decode(model: Path, options: Mapping[str, Any], task: Task) -> dict[str, st
             run, recognizer.recognize_speaker(r.path for r in run), strict=True
         )
     }
-
-
-@contextmanager
-def _quietly(level: int = logging.WARNING) -> Iterator[None]:
-    before = log.level
-    log.setLevel(level)
-    try:
-        yield
-    finally:
-        log.setLevel(before)

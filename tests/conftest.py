@@ -88,3 +88,23 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def synthetic(tmp_path_factory):
+    """Synthetic: 60 utterances to train on in `train`, and 20 of other voices in `test`."""
+    from recipes import tiny
+    from recipes.experiment import write_data
+
+    folder = tmp_path_factory.mktemp("speech")
+    recordings = tiny.synthesise(folder)
+    write_data(folder / "train", recordings[:60])
+    write_data(folder / "test", recordings[60:])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def reference(synthetic, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model"
+    wfst_asr.train(synthetic / "train", synthetic / "lexicon.dict", path, iterations=2)
+    return path

@@ -13,9 +13,7 @@ import pytest
 from dask.distributed import LocalCluster
 
 import wfst_asr
-from recipes import tiny
 from recipes.download import locate
-from recipes.experiment import write_data
 from recipes.stages import Stages
 from wfst_asr import InputError, Model, Recognizer
 from wfst_asr.corpus.audio import read_audio
@@ -23,34 +21,19 @@ from wfst_asr.corpus.audio import read_audio
 QUICK = {"iterations": 2}
 
 
-@pytest.fixture(scope="module")
-def speech(tmp_path_factory):
-    """Synthetic: 60 utterances to train on in `train`, and 20 of other voices in `test`."""
-    folder = tmp_path_factory.mktemp("speech")
-    recordings = tiny.synthesise(folder)
-    write_data(folder / "train", recordings[:60])
-    write_data(folder / "test", recordings[60:])
-    return folder
-
-
-@pytest.fixture(scope="module")
-def reference(speech, tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "model"
-    wfst_asr.train(speech / "train", speech / "lexicon.dict", path, **QUICK)
-    return path
-
-
-def wer(run, speech, model, *arguments):
+def wer(run, synthetic, model, *arguments):
     done = run(
         "decode",
         "--model",
         model,
         "--grammar",
-        speech / "words.gram",
-        *(arguments or [speech / "test"]),
+        synthetic / "words.gram",
+        *(arguments or [synthetic / "test"]),
     )
     found = dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
-    truth = dict(line.split(" ", 1) for line in (speech / "test" / "text").read_text().splitlines())
+    truth = dict(
+        line.split(" ", 1) for line in (synthetic / "test" / "text").read_text().splitlines()
+    )
     return wfst_asr.error_rate(truth, found).wer
 
 
@@ -95,40 +78,40 @@ def test_stages_run_again_only_when_their_inputs_change(tmp_path):
         "--units monophone --speed-perturbation --normalisation mean",
     ],
 )
-def test_units_and_front_ends(flags, run, speech, tmp_path):
-    arguments = [speech / "train", "--lexicon", speech / "lexicon.dict", "-o", tmp_path / "m"]
+def test_units_and_front_ends(flags, run, synthetic, tmp_path):
+    arguments = [synthetic / "train", "--lexicon", synthetic / "lexicon.dict", "-o", tmp_path / "m"]
     assert run("train", *arguments, "--iterations", 2, *flags.split()).exit_code == 0
     assert [path.name for path in tmp_path.iterdir()] == ["m"]
-    assert wer(run, speech, tmp_path / "m") <= 0.1
+    assert wer(run, synthetic, tmp_path / "m") <= 0.1
     if "within-word" in flags:
         table = Model.load(tmp_path / "m").hmms.table
         assert (table[1] == table[1, :, :1]).all() and (table[2] == table[2, :, :, :1]).all()
 
 
-def test_probabilities_durations_and_unaligned_utterances(speech, tmp_path, caplog):
-    data = shutil.copytree(speech / "train", tmp_path / "data")
+def test_probabilities_durations_and_unaligned_utterances(synthetic, tmp_path, caplog):
+    data = shutil.copytree(synthetic / "train", tmp_path / "data")
     lines = (data / "text").read_text().splitlines()
     (data / "text").write_text("\n".join([lines[0] + " sum" * 50, *lines[1:]]))
-    (tmp_path / "d").write_text((speech / "lexicon.dict").read_text() + "sa(2) x i\n")
+    (tmp_path / "d").write_text((synthetic / "lexicon.dict").read_text() + "sa(2) x i\n")
     report = wfst_asr.train(data, tmp_path / "d", tmp_path / "m", **QUICK)
     assert report.unaligned == ["voice0-0"] and "1 of 60 utterances" in caplog.text
     assert [way.probability > 0.2 for way in report.model.dictionary["sa"]] == [True, False]
     assert np.exp(-report.model.options["silence_cost"]) == pytest.approx(0.5, abs=0.15)
     assert report.model.durations[1:].prod(axis=1) == pytest.approx(10.6, abs=2.5)  # their means
-    audio = speech / "voice7" / "voice7-0.wav"
+    audio = synthetic / "voice7" / "voice7-0.wav"
     plain, timed = (
-        Recognizer(speech / "words.gram", report.model, duration_weight=w).recognize(audio)
+        Recognizer(synthetic / "words.gram", report.model, duration_weight=w).recognize(audio)
         for w in (0, 1)
     )
     assert timed.text == plain.text and timed.cost > plain.cost
 
 
-def test_validation_reports_every_problem_at_once(run, speech, write, tmp_path):
-    audio, marker = speech / "voice0" / "voice0-0.wav", tmp_path / "ran"
+def test_validation_reports_every_problem_at_once(run, synthetic, write, tmp_path):
+    audio, marker = synthetic / "voice0" / "voice0-0.wav", tmp_path / "ran"
     command = f"touch {marker}; cat {audio} |"
     write("d/wav.scp", f"a {audio}\nb missing.wav\nc {command}\nd {audio}\na {audio}\n")
     write("d/text", "a sa zzz\nb sa\nc mi\nghost sa\n")
-    done = run("validate", tmp_path / "d", "--lexicon", speech / "lexicon.dict")
+    done = run("validate", tmp_path / "d", "--lexicon", synthetic / "lexicon.dict")
     assert done.exit_code == 2 and not marker.exists()
     for problem in (
         "text:1: 'zzz'",
@@ -141,54 +124,56 @@ def test_validation_reports_every_problem_at_once(run, speech, write, tmp_path):
         assert problem in done.stderr
     write("d/wav.scp", f"c {command}\n")
     write("d/text", "c Mi.\n")
-    done = run("validate", tmp_path / "d", "--lexicon", speech / "lexicon.dict", "--allow-commands")
+    done = run(
+        "validate", tmp_path / "d", "--lexicon", synthetic / "lexicon.dict", "--allow-commands"
+    )
     assert done.stdout.startswith("1 utterances") and marker.exists()
 
 
-def test_folders_and_sphinx_listings(run, speech, write, tmp_path):
-    shutil.copytree(speech / "voice0", tmp_path / "wav" / "s")
+def test_folders_and_sphinx_listings(run, synthetic, write, tmp_path):
+    shutil.copytree(synthetic / "voice0", tmp_path / "wav" / "s")
     write("etc/x_train.fileids", "s/voice0-0\ns/voice0-1\n")
     write("etc/x_train.transcription", "<s> SA MI(2) </s> (voice0-0)\n<s> XU </s> (voice0-1)\n")
     for data, expected in (
-        (speech, "80 utterances, 8 speakers"),
+        (synthetic, "80 utterances, 8 speakers"),
         (tmp_path, "2 utterances, 1 speakers"),
     ):
-        assert run("validate", data, "--lexicon", speech / "lexicon.dict").stdout.startswith(
+        assert run("validate", data, "--lexicon", synthetic / "lexicon.dict").stdout.startswith(
             expected
         )
 
 
-def test_kaldi_archives_in_and_out(run, speech, reference, tmp_path):
-    expected = wer(run, speech, reference)
+def test_kaldi_archives_in_and_out(run, synthetic, reference, tmp_path):
+    expected = wer(run, synthetic, reference)
     for flags in ([], ["--scores"]):
-        run("features", speech / "test", "--model", reference, "-o", tmp_path / "a.ark", *flags)
+        run("features", synthetic / "test", "--model", reference, "-o", tmp_path / "a.ark", *flags)
         assert len(kaldiio.load_scp(str(tmp_path / "a.scp"))) == 20
-        assert [wer(run, speech, reference, tmp_path / name) for name in ("a.ark", "a.scp")] == [
+        assert [wer(run, synthetic, reference, tmp_path / name) for name in ("a.ark", "a.scp")] == [
             expected
         ] * 2
 
     cepstra = Model.load(reference).front_end.cepstra
     for part in ("train", "test"):  # compressed, as Kaldi's recipes write them
-        folder = shutil.copytree(speech / part, tmp_path / part)
+        folder = shutil.copytree(synthetic / part, tmp_path / part)
         lines = map(str.split, (folder / "wav.scp").read_text().splitlines())
         matrices = {n: cepstra.open().feed(read_audio(p).samples, True) for n, p in lines}
         kaldiio.save_ark(
             str(folder / "f.ark"), matrices, str(folder / "feats.scp"), compression_method=2
         )
         (folder / "wav.scp").unlink()
-    wfst_asr.train(tmp_path / "train", speech / "lexicon.dict", tmp_path / "m", **QUICK)
-    assert wer(run, speech, tmp_path / "m", tmp_path / "test") <= 0.1
+    wfst_asr.train(tmp_path / "train", synthetic / "lexicon.dict", tmp_path / "m", **QUICK)
+    assert wer(run, synthetic, tmp_path / "m", tmp_path / "test") <= 0.1
 
     kaldiio.save_ark(str(tmp_path / "p.ark"), {"a": {}}, write_function="pickle")
-    assert run("decode", "--lm", speech / "words.gram", tmp_path / "p.ark").exit_code == 2
+    assert run("decode", "--lm", synthetic / "words.gram", tmp_path / "p.ark").exit_code == 2
 
 
-def test_a_killed_run_goes_on_to_the_same_model(run, speech, reference, tmp_path):
+def test_a_killed_run_goes_on_to_the_same_model(run, synthetic, reference, tmp_path):
     arguments = [
         "train",
-        speech / "train",
+        synthetic / "train",
         "--lexicon",
-        speech / "lexicon.dict",
+        synthetic / "lexicon.dict",
         "-o",
         tmp_path / "m",
     ]
@@ -204,7 +189,7 @@ def test_a_killed_run_goes_on_to_the_same_model(run, speech, reference, tmp_path
 
 
 def test_a_dask_cluster_gives_the_same_model_though_a_worker_is_killed(
-    run, speech, reference, tmp_path
+    run, synthetic, reference, tmp_path
 ):
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with LocalCluster(
@@ -224,13 +209,17 @@ def test_a_dask_cluster_gives_the_same_model_though_a_worker_is_killed(
         (thread := threading.Thread(target=kill_a_busy_worker)).start()
         address = cluster.scheduler_address
         wfst_asr.train(
-            speech / "train", speech / "lexicon.dict", tmp_path / "m", scheduler=address, **QUICK
+            synthetic / "train",
+            synthetic / "lexicon.dict",
+            tmp_path / "m",
+            scheduler=address,
+            **QUICK,
         )
         thread.join()
         assert killed
         assert_same_model(tmp_path / "m", reference)
-        assert wer(run, speech, reference, "--scheduler", address, speech / "test") == wer(
-            run, speech, reference
+        assert wer(run, synthetic, reference, "--scheduler", address, synthetic / "test") == wer(
+            run, synthetic, reference
         )
 
 

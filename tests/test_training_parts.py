@@ -7,12 +7,12 @@ import pytest
 import soundfile
 
 from wfst_asr import _core
-from wfst_asr.acoustic.mixtures import Mixtures
+from wfst_asr.acoustic.mixtures import AlignedFrames, Mixtures
 from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.lpc import LpcCepstra, predictor
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.training import estimation, transforms, tree
-from wfst_asr.training.statistics import Frames, Posteriors, class_statistics
+from wfst_asr.training.statistics import Posteriors, class_statistics
 from wfst_asr.training.units import make_units
 
 FBANK = """
@@ -117,7 +117,7 @@ def sample(rng, count=6000, states=12, size=4):
 def test_em_with_splitting_finds_two_modes():
     rng = np.random.default_rng(0)
     x = (rng.normal(size=(3000, 2)) + np.where(rng.random((3000, 1)) < 0.3, 6, 0)).astype("f4")
-    frames = Frames(x, np.zeros(3000, int), np.ones(3000, "f4"))
+    frames = AlignedFrames(x, np.zeros(3000, int), np.ones(3000, "f4"))
     one = estimation.estimate_mixtures(
         class_statistics(x, frames.states, frames.weights, 1)[:, None]
     )
@@ -135,7 +135,7 @@ def test_fmllr_and_mllt_undo_a_distortion():
     rng = np.random.default_rng(0)
     mixtures, states, x = sample(rng)
     distortion = (np.eye(4) + rng.normal(0, 0.15, (4, 4))).astype("f4")
-    frames = Frames(x @ distortion.T + 1, states, np.ones(len(x), "f4"))
+    frames = AlignedFrames(x @ distortion.T + 1, states, np.ones(len(x), "f4"))
     found = transforms.FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), frames)
     assert abs(transforms.apply_transform(found.transform(), frames.features) - x).mean() < 0.05
     np.testing.assert_allclose(

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from wfst_asr.recognizer.stream import Endpoints as Endpoints
     from wfst_asr.recognizer.stream import Event as Event
     from wfst_asr.recognizer.stream import Stream as Stream
+    from wfst_asr.recognizer.verifier import Verdict as Verdict
+    from wfst_asr.recognizer.verifier import Verifier as Verifier
     from wfst_asr.search.lattice import Lattice as Lattice
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from wfst_asr.search.result import State as State
     from wfst_asr.search.result import Word as Word
     from wfst_asr.search.threshold import choose_threshold as choose_threshold
+    from wfst_asr.speaker.profile import Profile as Profile
+    from wfst_asr.speaker.store import SpeakerStore as SpeakerStore
     from wfst_asr.training.options import TrainingOptions as TrainingOptions
     from wfst_asr.training.train import TrainingReport as TrainingReport
     from wfst_asr.training.train import train as train
@@ -53,10 +57,13 @@ _PUBLIC = {
     "grammar.openfst": "Machine",
     "recognizer.recognizer": "Recognizer",
     "recognizer.stream": "Endpoints Event Stream",
+    "recognizer.verifier": "Verdict Verifier",
     "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",
     "search.result": "Hit Hypothesis Mismatch Phone Result State Word",
     "search.threshold": "choose_threshold",
+    "speaker.profile": "Profile",
+    "speaker.store": "SpeakerStore",
     "training.options": "TrainingOptions",
     "training.train": "TrainingReport train",
 }

@@ -1,19 +1,21 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import codecs
+import fcntl
 import gzip
 import os
 import secrets
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from wfst_asr.errors import InputError, Place, log
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
 
 _BYTE_ORDER_MARKS = (  # UTF-32's begin as UTF-16's do, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -100,6 +102,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def listed(items: Iterable[T]) -> list[T]:
+    """A lone path or text counts as a list of one, not as its letters."""
+    return [items] if isinstance(items, str | os.PathLike) else list(items)  # type: ignore[list-item]
+
+
 def bare(word: str) -> str:
     """Without the punctuation of the sentence around it."""
     return word.strip('.,;:!?"“”„«»()¿¡…—–')
@@ -140,3 +147,18 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
 def write_atomically(path: PathLike, data: bytes | str) -> None:
     with writing(path) as file:
         file.write(data.encode() if isinstance(data, str) else data)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Waits until no other process holds this lock file. One that dies lets go of it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("a")
+    except OSError as error:
+        raise InputError(
+            f"{path.parent}: cannot be written ({error.strerror}); choose another"
+        ) from None
+    with file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield

@@ -1,5 +1,6 @@
 """The parameters of diagonal Gaussian mixtures, tied at any level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,12 @@ class Mixtures:
         present[used] = np.logical_or.reduceat((self.weights > 0)[order], starts)
         return present
 
+    def shares(self, states: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """[codebook, Gaussian, feature]: its part in the average of these tied states."""
+        totals = np.zeros((len(self.means), *self.weights.shape[1:]), np.float32)
+        np.add.at(totals, self.codebook[states], self.weights[states])
+        return (totals / totals.sum(axis=(0, 2), keepdims=True))[:, self.stream].transpose(0, 2, 1)
+
     def state_moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of each of these tied states, as if it had one Gaussian."""
         weights = self.weights[states][:, self.stream].transpose(0, 2, 1)
@@ -63,3 +70,17 @@ class Mixtures:
         means, variances = self.means[self.codebook[states]], self.variances[self.codebook[states]]
         mean = (weights * means).sum(axis=1)
         return mean, (weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedFrames:
+    """Feature vectors, each with a tied state and a weight. A frame may occur more than once."""
+
+    features: np.ndarray
+    states: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["AlignedFrames"]) -> "AlignedFrames":
+        columns = zip(*((part.features, part.states, part.weights) for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))

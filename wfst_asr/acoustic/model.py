@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-import json
+import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import safetensors.numpy
 
+from wfst_asr.acoustic import english
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.mixtures import Mixtures
 from wfst_asr.acoustic.sphinx import import_sphinx
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, read_text, reading, write_atomically
+from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
+from wfst_asr.tensor_files import TensorFormat, kind_of
 
-# A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
-_DEFAULT_OPTIONS = {"short_variance": 1.35}
-# The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
-_DEFAULT_CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
-FORMAT, VERSION = "wfst-asr model", 1
+FORMAT = TensorFormat("model", 1)
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
 _MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
 
@@ -71,23 +69,25 @@ class Model:
         """The number of columns in a matrix of scores."""
         return len(self.mixtures.weights)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of its Gaussians, by which a speaker's profile knows it."""
+        mixtures = self.adapted or self.mixtures
+        parts = (mixtures.means, mixtures.variances, mixtures.codebook.astype(np.int32))
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:32]
+
     @classmethod
     def load(cls, source: PathLike = DEFAULT) -> Model:
         """Opens "en-us", a model file, or the folder of a CMU Sphinx model."""
         try:
             if source == DEFAULT:
-                dictionary = _default_dictionary()
-                front_end, hmms, mixtures = import_sphinx(default_data() / "en-us")
-                means = replace(front_end.means, channel=_DEFAULT_CHANNEL, channel_frames=20.0)
-                return cls(
-                    replace(front_end, means=means), hmms, mixtures, dictionary, _DEFAULT_OPTIONS
-                )
+                return _english()
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
             return _read(Path(source))
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, safetensors.SafetensorError) as error:
+        except (ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"{source}: not a usable model ({error}); give {DEFAULT}, a whole model "
                 "file or the folder of a CMU Sphinx model"
@@ -117,22 +117,24 @@ class Model:
             "phones": asdict(self.hmms.phones),
             "options": dict(self.options),
         }
-        metadata = {"format": FORMAT, "version": str(VERSION), "header": json.dumps(header)}
-        arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-        write_atomically(path, safetensors.numpy.save(arrays, metadata))
+        FORMAT.write(path, header, arrays)
 
 
-def _default_dictionary() -> Dictionary:
-    """CMUdict states no probabilities, but tends to list the commonest pronunciation first."""
-    path = default_data() / "cmudict-en-us.dict"
-    return Dictionary(read_text(path).replace(") ", ") 0.5 "), str(path))
+def _english() -> Model:
+    front_end, hmms, mixtures = import_sphinx(default_data() / "en-us")
+    means = replace(front_end.means, channel=english.CHANNEL, channel_frames=english.CHANNEL_FRAMES)
+    return Model(
+        replace(front_end, means=means),
+        hmms,
+        mixtures,
+        english.dictionary(),
+        english.OPTIONS,
+        english.durations(hmms.phones),
+    )
 
 
 def is_model(source: PathLike) -> bool:
-    if source == DEFAULT or Path(source).is_dir():
-        return True
-    with reading(source), open(source, "rb") as file:
-        return file.read(10)[7:] == b'\0{"'  # a 64-bit length, then a JSON header
+    return source == DEFAULT or Path(source).is_dir() or kind_of(source) == FORMAT.kind
 
 
 def _beside(folder: Path) -> Dictionary:
@@ -145,30 +147,21 @@ def _beside(folder: Path) -> Dictionary:
 
 
 def _read(path: Path) -> Model:
-    with reading(path), path.open("rb"), safetensors.safe_open(path, "numpy") as file:
-        metadata = file.metadata() or {}
-        if metadata.get("format") != FORMAT:
-            raise ValueError("it holds other tensors")
-        if int(metadata["version"]) > VERSION:
-            raise InputError(
-                f"{path}: this model has format version {metadata['version']}, and this release "
-                f"reads up to {VERSION}; upgrade wfst-asr"
-            )
-        header = json.loads(metadata["header"])
-        phones, names = header["phones"], file.keys()
+    header, arrays = FORMAT.read(path)
+    phones = header["phones"]
 
-        def mixtures(prefix: str) -> Mixtures:
-            return Mixtures(*(file.get_tensor(f"{prefix}.{name}") for name in _MIXTURE_ARRAYS))
+    def mixtures(prefix: str) -> Mixtures:
+        return Mixtures(*(arrays[f"{prefix}.{name}"] for name in _MIXTURE_ARRAYS))
 
-        return Model(
-            CepstralFrontEnd.from_json(header["front_end"]),
-            Hmms(
-                PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
-                *(file.get_tensor(f"hmms.{name}") for name in _HMM_ARRAYS),
-            ),
-            mixtures("mixtures"),
-            Dictionary(file.get_tensor("dictionary").tobytes().decode(), f"{path} (dictionary)"),
-            header["options"],
-            file.get_tensor("durations") if "durations" in names else None,
-            mixtures("adapted") if "adapted.means" in names else None,
-        )
+    return Model(
+        CepstralFrontEnd.from_json(header["front_end"]),
+        Hmms(
+            PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
+            *(arrays[f"hmms.{name}"] for name in _HMM_ARRAYS),
+        ),
+        mixtures("mixtures"),
+        Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)"),
+        header["options"],
+        arrays.get("durations"),
+        mixtures("adapted") if "adapted.means" in arrays else None,
+    )

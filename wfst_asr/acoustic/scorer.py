@@ -1,10 +1,13 @@
 """The interface between acoustic models and the search."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
 from wfst_asr.errors import InputError
+
+Score = Callable[[np.ndarray, np.ndarray], Any]  # as Scorer.score
 
 
 class Scorer(Protocol):
@@ -27,3 +30,12 @@ def as_matrix(scores: Any, columns: int) -> np.ndarray:
             f"and {columns} columns, one for each tied state"
         )
     return np.ascontiguousarray(matrix, np.float32)
+
+
+def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndarray:
+    scores = as_matrix(score(frames, states), len(states))
+    if len(scores) != len(frames):
+        raise InputError(f"the scorer gave {len(scores)} rows for {len(frames)} frames")
+    if not scores.max(initial=0) < np.inf:
+        raise InputError("a score is NaN or infinite; check the scorer or the features")
+    return scores

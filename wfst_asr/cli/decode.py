@@ -10,7 +10,7 @@ import click
 
 from wfst_asr.cli import recognition, shared
 from wfst_asr.corpus.recordings import find_recordings
-from wfst_asr.errors import log
+from wfst_asr.errors import InputError, log
 from wfst_asr.files import write_atomically
 from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.recognizer.batch import decode_batch
@@ -33,6 +33,7 @@ from wfst_asr.search.result import Result
 @shared.scheduler_option
 @shared.allow_commands_option
 @shared.raw_rate_option
+@recognition.pass_options
 @recognition.model_options
 def decode_command(
     audio: tuple[str, ...],
@@ -54,6 +55,8 @@ def decode_command(
     """
     request = Request(nbest, distinct, lattices is not None)
     recordings = find_recordings(audio, allow_commands)
+    if options["adapt"] == "online" and (jobs > 1 or scheduler):
+        raise InputError("--adapt online learns from one result for the next; use it with one job")
     if scheduler:  # its workers have other working directories
         recordings = [replace(r, path=r.path.absolute()) for r in recordings]
         options = recognition.with_absolute_paths(options)

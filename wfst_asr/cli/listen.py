@@ -40,6 +40,9 @@ from wfst_asr.recognizer.stream import Endpoints, Event
     metavar="S S S",
     help="Seconds of silence that end a finished, a complete and an incomplete sentence.",
 )
+@click.option(
+    "--adapt", type=click.Choice(["online"]), help="Learn the voice from confident results."
+)
 @recognition.model_options
 def listen_command(
     source: Any,

@@ -13,16 +13,26 @@ from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.formats import load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.lexicon.dictionary import Dictionary
+from wfst_asr.speaker.profile import Profile
+from wfst_asr.tensor_files import kind_of
 
 
 @click.command("info")
-@click.argument("source", required=False, metavar="[MODEL | GRAMMAR]")
+@click.argument("source", required=False, metavar="[MODEL | GRAMMAR | PROFILE]")
 @click.option("--model", default="en-us", hidden=True)
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
 def info_command(source: str | None, model: str, form: str) -> None:
-    """Describe a model (en-us by default) or a grammar."""
+    """Describe a model (en-us by default), a grammar or a speaker's profile."""
     if source is None or is_model(source):
         facts = {"model": source or model, **_model_facts(Model.load(source or model))}
+    elif kind_of(source) == "profile":
+        profile = Profile.load(source)
+        facts = {
+            "profile": source,
+            "model_fingerprint": profile.model,
+            "methods": list(profile.methods),
+            "seconds": profile.seconds,
+        }
     else:
         facts = _grammar_facts(load_grammar(source))
     if form == "json":
@@ -30,13 +40,14 @@ def info_command(source: str | None, model: str, form: str) -> None:
         return
     for key, value in facts.items():
         shown = " ".join(value) if isinstance(value, list) else value
-        click.echo(f"{key.replace('_', ' ') + ':':18}{shown}")
+        click.echo(f"{key.replace('_', ' ') + ': ':18}{shown}")
 
 
 def _model_facts(model: Model) -> dict[str, Any]:
     mixtures, front_end = model.mixtures, model.front_end
     return {
         "kind": mixtures.kind,
+        "fingerprint": model.fingerprint,
         "sample_rate": front_end.sample_rate,
         "frame_step": front_end.frame_step,
         "features": front_end.dimension,

@@ -10,8 +10,13 @@ from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 from wfst_asr.grammar.language_model import load_language_model
+from wfst_asr.recognizer.passes import ADAPTATIONS, FAST_SPEECH
 from wfst_asr.recognizer.recognizer import Recognizer
+from wfst_asr.speaker.store import SpeakerStore
 
+group_option = click.option(
+    "--group", metavar="NAME", help="In place of the store's current group."
+)
 model_options = shared.together(
     shared.pronouncing_options,
     click.option(
@@ -21,8 +26,26 @@ model_options = shared.together(
         "--skip-silence/--no-skip-silence", default=True, help="Leave long silences unsearched."
     ),
     click.option("--device", default="cpu", help="Where torch scores the Gaussians."),
+    click.option(
+        "--speaker", metavar="PROFILE", help="A file from adapt or, with --store, a name."
+    ),
+    click.option(
+        "--store", metavar="DIR", help="A folder of speakers, whose current one is expected."
+    ),
+    group_option,
     shared.search_options,
 )
+pass_options = shared.together(
+    click.option(
+        "--adapt", type=click.Choice(ADAPTATIONS),
+        help="Learn the voice: from all of a speaker's recordings, or from one result to the next.",
+    ),
+    click.option(
+        "--fast-speech", type=click.Choice(list(FAST_SPEECH)),
+        help="Slow fast speech down, and recognise it again.",
+    ),
+    click.option("--compensate-noise", is_flag=True, help="For a model trained on clean speech."),
+)  # fmt: skip
 grammar_options = shared.together(
     click.option(
         "--grammar",
@@ -39,15 +62,37 @@ grammar_options = shared.together(
 )
 
 
+def open_store(folder: str, speaker: str | None, group: str | None) -> SpeakerStore:
+    """Options choose the speaker and the group for this run alone."""
+    store = SpeakerStore(folder)
+    same_group = group in (None, store.group)
+    store.select(
+        store.speaker if speaker is None and same_group else speaker or "", group, remember=False
+    )
+    return store
+
+
 def make_recognizer(
+    needs_grammar: bool = True,
+    *,
+    new_speaker: bool = False,
+    store: str | None = None,
+    group: str | None = None,
     grammars: tuple[str, ...] = (),
     lm: str | None = None,
     rules: tuple[str, ...] = (),
     lists: tuple[str, ...] = (),
     **options: Any,
 ) -> Recognizer:
-    if not grammars and lm is None:
+    if needs_grammar and not grammars and lm is None:
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
+    if store is not None:
+        name = options["speaker"]
+        speakers = options["speaker"] = open_store(store, name, group)
+        if name and speakers.get(name) is None and not (new_speaker or options.get("adapt")):
+            raise speakers.unknown(name)
+    elif group is not None:
+        raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
     for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
         recognizer.add_grammar(grammar)
@@ -66,9 +111,14 @@ def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
     def absolute(text: str) -> str:
         return text if text == DEFAULT else str(Path(text).absolute())
 
-    single = {
-        k: absolute(options[k]) for k in ("model", "lm", "lexicon", "letter_to_sound") if options[k]
-    }
+    paths = (
+        "model",
+        "lm",
+        "lexicon",
+        "letter_to_sound",
+        "store" if options["store"] else "speaker",
+    )
+    single = {name: absolute(options[name]) for name in paths if options[name]}
     lists = tuple(f"{name}={absolute(path)}" for name, path in shared.pairs(options["lists"]))
     return (
         options | single | {"grammars": tuple(map(absolute, options["grammars"])), "lists": lists}

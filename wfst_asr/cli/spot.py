@@ -43,7 +43,7 @@ def spot_command(
 ) -> None:
     """Find where phrases are said in any speech. --threshold is the least confidence of a hit."""
     recordings = find_recordings(audio)
-    recognizer = PerProcess(partial(Recognizer, **shared.given_options(options)))
+    recognizer = PerProcess(partial(recognition.make_recognizer, False, **options))
     recognizer.get().spot(
         [], 16000, phrases=phrases
     )  # reports bad phrases once, and not for each file
@@ -87,7 +87,7 @@ def align_command(
     audio: Path, transcript: Path, form: str, raw_rate: int | None, **options: Any
 ) -> None:
     """Find the times of the words, phones and states of the text in the file TRANSCRIPT."""
-    result = Recognizer(**shared.given_options(options)).align(audio, transcript, raw_rate)
+    result = recognition.make_recognizer(False, **options).align(audio, transcript, raw_rate)
     for mismatch in result.mismatches or []:
         log.warning(
             "%s at %.2f s: %s",

@@ -63,15 +63,21 @@ def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
     return decode_audio(data, str(path))
 
 
-def audio_blocks(source: Any, sample_rate: int | None, rate: int) -> Iterator[np.ndarray]:
-    """As `as_audio`, at this `rate`, but a large file is never in memory as a whole."""
+def audio_blocks(
+    source: Any, sample_rate: int | None, rate: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """As `as_audio`, at this `rate`, but a large file is never in memory as a whole.
+
+    Each block comes with the rate at which it was recorded.
+    """
     is_large = (
         isinstance(source, str | os.PathLike)
         and os.path.isfile(source)
         and os.path.getsize(source) > _LARGE_BYTES
     )
     if not is_large or Path(source).suffix.lower() in (".raw", ".pcm"):
-        yield as_audio(source, sample_rate).at_rate(rate)
+        audio = as_audio(source, sample_rate)
+        yield audio.rate, audio.at_rate(rate)
         return
     with reading(source), open(source, "rb") as raw:
         _with_true_length(raw.read(1 << 16), str(source), os.path.getsize(source))
@@ -79,8 +85,11 @@ def audio_blocks(source: Any, sample_rate: int | None, rate: int) -> Iterator[np
         with _opened(raw, str(source)) as file:
             resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
             for block in _read_blocks(file, str(source)):
-                yield resampler.resample_chunk(as_samples(_mixed(block), str(source)))
-            yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+                yield (
+                    file.samplerate,
+                    resampler.resample_chunk(as_samples(_mixed(block), str(source))),
+                )
+            yield file.samplerate, resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
 def _opened(raw: BinaryIO, source: str) -> soundfile.SoundFile:

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage, Windowed
+from wfst_asr.frontend.filter_bank import FilterBankCepstra, mel_corners
+from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage
 
 _FLOOR = np.finfo(np.float32).eps
 
 
 @dataclass(frozen=True)
-class KaldiCepstra(Windowed):
+class KaldiCepstra(FilterBankCepstra):
     """`high_hz` counts down from half the sample rate unless it is positive.
 
     With `use_energy`, coefficient 0 is the log energy of the frame before its window.
@@ -42,30 +43,34 @@ class KaldiCepstra(Windowed):
         return Chain([framer, FrameWise(self._cepstra)])
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, ...]:
-        """Povey's window, the filters (triangles in Mel), and the liftered cosines."""
-        bins = 1 << (self.length - 1).bit_length()
-        mels = np.log1p(np.arange(bins // 2 + 1) * self.sample_rate / bins / 700)
-        corners = np.linspace(
-            np.log1p(self.low_hz / 700), np.log1p(self._top / 700), self.filters + 2
-        )
-        bank = (1 - abs(mels - corners[1:-1, None]) / (corners[1] - corners[0])).clip(0)
+    def corners(self) -> np.ndarray:
+        return mel_corners(self.low_hz, self._top, self.filters)
+
+    @cached_property
+    def cosines(self) -> np.ndarray:
         order = np.arange(self.size)[:, None]
         cosines = np.cos(np.pi / self.filters * order * (np.arange(self.filters) + 0.5))
         cosines *= np.sqrt(np.where(order, 2, 1) / self.filters)
         if self.lifter:
             cosines *= 1 + self.lifter / 2 * np.sin(np.pi * order / self.lifter)
-        return tuple(
-            table.astype(np.float32) for table in (np.hanning(self.length) ** 0.85, bank, cosines)
-        )
+        return cosines.astype(np.float32)
+
+    @cached_property
+    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """Povey's window, and the filters, which are triangles in Mel."""
+        bins = 1 << (self.length - 1).bit_length()
+        mels = np.log1p(np.arange(bins // 2 + 1) * self.sample_rate / bins / 700)
+        corners = np.log1p(self.corners / 700)
+        bank = (1 - abs(mels - corners[1:-1, None]) / (corners[1] - corners[0])).clip(0)
+        return (np.hanning(self.length) ** 0.85).astype(np.float32), bank.astype(np.float32)
 
     def _cepstra(self, frames: np.ndarray) -> np.ndarray:
-        window, bank, cosines = self._tables
+        window, bank = self._tables
         frames = frames - frames.mean(axis=1, keepdims=True)
         emphasised = frames - self.preemphasis * np.hstack([frames[:, :1], frames[:, :-1]])
         spectrum = np.fft.rfft(emphasised * window, 2 * bank.shape[1] - 2)
         powers = np.einsum("tb,fb->tf", spectrum.real**2 + spectrum.imag**2, bank)
-        cepstra = np.einsum("tf,cf->tc", np.log(np.maximum(powers, _FLOOR)), cosines)
+        cepstra = np.einsum("tf,cf->tc", np.log(np.maximum(powers, _FLOOR)), self.cosines)
         if self.use_energy:
             cepstra[:, 0] = np.log(np.maximum(np.square(frames).sum(axis=1), _FLOOR))
         return cepstra

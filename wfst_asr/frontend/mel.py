@@ -8,19 +8,19 @@ import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage, Windowed
+from wfst_asr.frontend.filter_bank import FilterBankCepstra, mel_corners
+from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage
 
 _POWER_FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
-class MelCepstra(Windowed):
+class MelCepstra(FilterBankCepstra):
     """Coefficient 0 is the energy: a multiple of the mean log power of the filters."""
 
     window_length: float = 0.025625
     fft_size: int = 512
     remove_dc: bool = False
-    filters: int = 40
     low_hz: float = 133.33334
     high_hz: float = 6855.4976
     round_filters: bool = True
@@ -58,11 +58,13 @@ class MelCepstra(Windowed):
         return np.hamming(self.length).astype(np.float32)
 
     @cached_property
+    def corners(self) -> np.ndarray:
+        return mel_corners(self.low_hz, self.high_hz, self.filters)
+
+    @cached_property
     def filter_bank(self) -> np.ndarray:
         """Triangles evenly spaced in Mel: filters by FFT bins."""
-        mel_range = np.log1p(np.array([self.low_hz, self.high_hz]) / 700)
-        corners = 700 * np.expm1(np.linspace(mel_range[0], mel_range[1], self.filters + 2))
-        bin_width = self.sample_rate / self.fft_size
+        corners, bin_width = self.corners, self.sample_rate / self.fft_size
         if self.round_filters:
             corners = np.floor(corners / bin_width + 0.5) * bin_width
         if not np.diff(corners).all():
@@ -75,7 +77,6 @@ class MelCepstra(Windowed):
 
     @cached_property
     def cosines(self) -> np.ndarray:
-        """From log powers to liftered cepstra: cepstra by filters."""
         order = np.arange(self.size)[:, None]
         matrix = np.cos(np.pi / self.filters * order * (np.arange(self.filters) + 0.5))
         if self.transform == "legacy":

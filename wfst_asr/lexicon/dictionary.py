@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 from wfst_asr.errors import Place
-from wfst_asr.files import PathLike, fold, read_text
+from wfst_asr.files import PathLike, fold, read_text, write_atomically
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
@@ -75,6 +76,14 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         if not fields:
             raise place.error(f"'{word}' has no phones; write them after the word")
         return Pronunciation(tuple(fields), probability, place)
+
+
+def add_to_file(path: Path, word: str, pronunciations: Iterable[str]) -> None:
+    """Appends those that the file lacks. It is saved as UTF-8."""
+    known = Dictionary.read(path) if path.exists() else Dictionary()
+    had = {" ".join(way.phones) for way in known.get(word, [])}
+    lines = "".join(f"{word} {phones}\n" for phones in pronunciations if phones not in had)
+    write_atomically(path, known.text + "\n" * (known.text[-1:] not in ("", "\n")) + lines)
 
 
 def _is_phone_number(field: str) -> bool:

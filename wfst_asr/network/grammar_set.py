@@ -63,7 +63,9 @@ class GrammarSet:
 
     def add_word(self, word: str, pronunciations: Sequence[str]) -> None:
         if word.split() != [word]:
-            raise InputError(f"{word!r} is not one word; add its words one by one")
+            raise InputError(
+                f"{word!r} is not one word; add its words one by one, or join them with _"
+            )
         check_word(word, Place("add_word"))
         pronouncer = self.cascade.pronouncer
         if pronunciations:

@@ -10,8 +10,8 @@ from wfst_asr.corpus.audio import Audio
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.recognizer.engine import Frames
-from wfst_asr.recognizer.recognizer import Recognizer
+from wfst_asr.recognizer.acoustics import Frames
+from wfst_asr.recognizer.recognizer import Recognizer, engine_of, in_batch
 from wfst_asr.search.result import Result
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ def decode_batch(
     **request: Any,
 ) -> Iterator[Outcome[Result]]:
     """In order. A model that adapts takes each speaker's consecutive recordings together."""
-    size = _MOST_ADAPTED_TOGETHER if recognizer.get().model.adapted else 1
+    size = _MOST_ADAPTED_TOGETHER if in_batch(recognizer.get()) else 1
     runs = [list(run) for _, run in groupby(recordings, lambda recording: recording.speaker)]
     groups = [run[at : at + size] for run in runs for at in range(0, len(run), size)]
     return chain.from_iterable(workers.map(partial(_decode, recognizer, raw_rate, request), groups))
@@ -62,11 +62,11 @@ def _decode(
         """A matrix with a column for each tied state is scores, and any other is features."""
         if recording.offset is None:
             audio = recording.read(raw_rate)
-            return audio if recognizer.model.adapted else recognizer.recognize(audio, **request)
+            return audio if in_batch(recognizer) else recognizer.recognize(audio, **request)
         matrix = recording.matrix()
         if matrix.shape[-1:] == (recognizer.model.tied_states,):
             return recognizer.decode_scores(matrix, **request)
-        return recognizer._engine.given_frames(matrix)
+        return engine_of(recognizer).unadapted().given_frames(matrix)
 
     outcomes: list[Outcome[Any]] = [attempt(load, recording) for recording in group]
     waiting = [o.result for o in outcomes if isinstance(o.result, Audio | Frames)]

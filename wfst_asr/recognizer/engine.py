@@ -5,131 +5,116 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from wfst_asr.acoustic.compensation import for_band
 from wfst_asr.acoustic.garbage import with_garbage
-from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import Scorer
-from wfst_asr.corpus.audio import as_audio
-from wfst_asr.errors import InputError
+from wfst_asr.acoustic.scorer import Score
+from wfst_asr.corpus.audio import as_audio, audio_blocks
+from wfst_asr.errors import log
+from wfst_asr.frontend.band import bandwidth
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.speech import near_sound
-from wfst_asr.frontend.stages import FrontEnd
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.recognizer.utterance import Score, Setup, Utterance
+from wfst_asr.recognizer.acoustics import Acoustics, Frames
+from wfst_asr.recognizer.utterance import Setup, Utterance
 from wfst_asr.search.decoder import Request, unit_set
 from wfst_asr.search.hypotheses import Reader
-from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.rejection import PhoneLoop
 from wfst_asr.search.result import Result
-
-if TYPE_CHECKING:
-    from wfst_asr.acoustic.gmm import GmmScorer
-    from wfst_asr.speaker.fmllr import Adapter
+from wfst_asr.speaker.profile import Profile
+from wfst_asr.speaker.store import SpeakerStore
 
 _RETRY_WIDENING = 2.5
 
 
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """Rows for a scorer, and the numbers of those that are worth searching (None for all)."""
-
-    rows: np.ndarray
-    chosen: np.ndarray | None = None
-
-    @property
-    def searched(self) -> np.ndarray:
-        return self.rows if self.chosen is None else self.rows[self.chosen]
-
-
 class Engine:
     def __init__(
-        self,
-        model: Model,
-        options: SearchOptions,
-        pronouncer: Pronouncer,
-        front_end: FrontEnd,
-        scorer: Scorer | None,
-        device: str,
-        reject: bool,
-        precompose: bool,
-        skip_silence: bool,
+        self, wide: Acoustics, pronouncer: Pronouncer, reject: bool, precompose: bool
     ) -> None:
-        self.model, self.options, self.front_end = model, options, front_end
+        model, options = wide.model, wide.options
+        self.model, self.options, self.front_end = model, options, wide.front_end
         self.threshold, self._reject = options.threshold, reject
-        self._own_scorer, self._device = scorer, device
-        self._skip_silence = skip_silence and scorer is None  # theirs may need its neighbours
+        self.speaker: Profile | SpeakerStore | None = None
         self.lock = threading.RLock()
         hmms = with_garbage(model.hmms, model.tied_states)
         self.cascade = Cascade(hmms, pronouncer, options.lexicon_costs)
         self.grammars = GrammarSet(self.cascade, precompose)
         units = unit_set(hmms, self.cascade.context, options, model.durations)
-        self.setup = Setup(model, options, units, PhoneLoop(model), front_end.frame_step)
+        self.setup = Setup(model, options, units, PhoneLoop(model), wide.front_end.frame_step)
+        self._unadapted: dict[int | None, Acoustics] = {None: wide}
+        self._adapted: dict[int | None, tuple[Profile, Acoustics]] = {}
 
-    @cached_property
-    def gmm(self) -> GmmScorer:
-        from wfst_asr.acoustic.gmm import GmmScorer  # torch is slow to import
+    # What is heard
 
-        return GmmScorer(self.model.mixtures, self._device)
+    @property
+    def profile(self) -> Profile | None:
+        return self.speaker.current if isinstance(self.speaker, SpeakerStore) else self.speaker
 
-    @cached_property
-    def adapter(self) -> Adapter | None:
-        if self.model.adapted is None or self._own_scorer is not None:
-            return None
-        from wfst_asr.speaker.fmllr import Adapter
+    def unadapted(self, hz: int | None = None) -> Acoustics:
+        """For audio of this bandwidth."""
+        with self.lock:
+            if hz not in self._unadapted:
+                assert hz is not None
+                wide = self._unadapted[None]
+                narrow = for_band(self.model, hz) if wide.own_scorer is None else None
+                log.warning(
+                    "the audio has nothing above %d Hz, but the model expects it; %s", hz,
+                    "compensating" if narrow else "train a model on such audio",
+                )  # fmt: skip
+                model = narrow or self.model
+                self._unadapted[hz] = replace(
+                    wide, model=model, front_end=model.front_end, bandwidth=hz
+                )
+            return self._unadapted[hz]
 
-        return Adapter(self.model, self.model.adapted, self.gmm, self._device)
+    def acoustics(self, hz: int | None = None) -> Acoustics:
+        """As `unadapted`, for the current speaker."""
+        with self.lock:
+            if (profile := self.profile) is None:
+                return self.unadapted(hz)
+            if hz not in self._adapted or self._adapted[hz][0] is not profile:
+                profile.check(self.model)
+                if profile.statistics and (hz or 0) not in profile.statistics:
+                    log.warning(
+                        "%s is from audio of another bandwidth, so it is not used", profile.source
+                    )
+                self._adapted[hz] = profile, self.adapted(profile, hz)
+            return self._adapted[hz][1]
 
-    def cepstral(self, purpose: str) -> CepstralFrontEnd:
+    def adapted(self, profile: Profile, hz: int | None) -> Acoustics:
+        plain = self.unadapted(hz)
+        if (statistics := profile.statistics.get(hz or 0)) is None:
+            return plain
+        return replace(plain, voice=plain.adapter.voice(statistics, profile.methods))
+
+    def bandwidth(self, rate: int, samples: np.ndarray | None = None) -> int | None:
+        """Of audio that was recorded at `rate`. `samples` are at the model's."""
         if not isinstance(self.front_end, CepstralFrontEnd):
-            raise InputError(f"{purpose} needs the model's own front end; leave out front_end=")
-        return self.front_end
-
-    def score_for(self, frames: int) -> Score:
-        """The scorer for a recording of this length."""
-        if self._own_scorer is not None:
-            return self._own_scorer.score
-        return partial(self.gmm.score, spread=self.options.spread(frames))
+            return None
+        return bandwidth(self.front_end.cepstra, rate, samples)
 
     def frames(self, audio: Any, sample_rate: int | None = None) -> Frames:
         if isinstance(audio, Frames):
             return audio
-        front_end = self.front_end
-        samples = as_audio(audio, sample_rate).at_rate(front_end.sample_rate)
-        if not isinstance(front_end, CepstralFrontEnd):
-            return Frames(front_end.open().feed(samples, last=True))
-        cepstra = front_end.cepstra.open().feed(samples, last=True)
-        rows = front_end.from_normalised(front_end.normalised(cepstra))
-        if not self._skip_silence:
-            return Frames(rows)
-        return Frames(
-            rows, np.flatnonzero(near_sound(cepstra[:, 0] / front_end.cepstra.energy_per_db))
-        )
+        audio = as_audio(audio, sample_rate)
+        samples = audio.at_rate(self.front_end.sample_rate)
+        return self.unadapted(self.bandwidth(audio.rate, samples)).frames(samples)
 
-    def given_frames(self, matrix: np.ndarray) -> Frames:
-        """From someone's features, or from cepstra before their normalisation."""
-        front_end = self.front_end
-        if not isinstance(front_end, CepstralFrontEnd):
-            return Frames(matrix)
-        sizes = self.model.mixtures.means.shape[2], front_end.cepstra.size
-        if matrix.ndim != 2 or matrix.dtype.kind not in "fiu" or matrix.shape[1] not in sizes:
-            raise InputError(
-                f"a matrix of the shape {matrix.shape} does not fit this model; give rows "
-                f"of {sizes[0]} features, {sizes[1]} cepstra or {self.model.tied_states} scores"
-            )
-        if not (abs(matrix) < 1e9).all():
-            raise InputError("the features have NaN or huge values; make them again")
-        matrix = np.array(matrix, np.float32)
-        is_whole = matrix.shape[1] == sizes[0]
-        return Frames(
-            matrix if is_whole else front_end.from_normalised(front_end.normalised(matrix))
-        )
+    def blocks(
+        self, audio: Any, sample_rate: int | None
+    ) -> tuple[int | None, Iterator[np.ndarray]]:
+        """The bandwidth of audio of any length, as its beginning shows it, and its samples."""
+        blocks = audio_blocks(audio, sample_rate, self.front_end.sample_rate)
+        rate, first = next(blocks)
+        return self.bandwidth(rate, first), chain([first], (samples for _, samples in blocks))
+
+    # The search
 
     @contextmanager
     def utterance(
@@ -145,25 +130,30 @@ class Engine:
             yield Utterance(setup or self.setup, network, wanted, blocked, request)
 
     def search(
-        self, frames: Frames, request: Request, score: Score | None = None
+        self,
+        frames: Frames,
+        request: Request,
+        score: Score | None = None,
+        grammars: GrammarSet | None = None,
+        **options: Any,
     ) -> tuple[Result, Reader | None]:
         """A search that reaches no final state is made once more, with a wider beam."""
-        score = score or self.score_for(len(frames.rows))
-        for widening in (1, _RETRY_WIDENING):
-            options = (
-                replace(self.options, beam=self.options.beam * widening)
-                if widening > 1
-                else self.options
-            )
-            with self.utterance(request, setup=replace(self.setup, options=options)) as utterance:
+        score = score or self.acoustics(frames.bandwidth).score_for(len(frames.rows))
+        setup = replace(self.setup, frame_step=self.setup.frame_step / (frames.rate or 1))
+        for _ in range(2):
+            if options:
+                setup = replace(setup, options=replace(self.options, **options))
+            with self.utterance(request, grammars, setup) as utterance:
                 utterance.feed(score, frames.searched, frames.chosen)
-                result, reader = utterance.finish(len(frames.rows) * self.front_end.frame_step)
+                result, reader = utterance.finish(len(frames.rows) * setup.frame_step)
             if reader:
                 break
-        return self.judged(result, reader), reader
+            options = options | {"beam": setup.options.beam * _RETRY_WIDENING}
+        rate = frames.rate and round(frames.rate, 3)
+        return replace(self.judged(result, reader, frames.bandwidth), stretch=rate), reader
 
-    def judged(self, result: Result, reader: Reader | None) -> Result:
+    def judged(self, result: Result, reader: Reader | None, hz: int | None) -> Result:
         """An n-gram model takes any speech, so its results are not held to the threshold."""
         is_open = reader is not None and reader.is_dictation
         doubtful = not result.complete or (not is_open and result.confidence < self.threshold)
-        return replace(result, rejected=self._reject and doubtful)
+        return replace(result, rejected=self._reject and doubtful, bandwidth=hz)

@@ -1,23 +1,21 @@
 """Normalised cepstra of audio of any length, made without holding its samples."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from wfst_asr.corpus.audio import audio_blocks
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 
 _LEAST_FRAMES, _MOST_FRAMES = 800, 1600
 
 
 def normalised_stretches(
-    front_end: CepstralFrontEnd, audio: Any, sample_rate: int | None
+    front_end: CepstralFrontEnd, blocks: Iterable[np.ndarray]
 ) -> Iterator[np.ndarray]:
     """Stretches of 8 to 24 seconds, cut where it is quietest, each with means of its own."""
     stage = front_end.cepstra.open()
     held = np.zeros((0, front_end.cepstra.size), np.float32)
-    for block in audio_blocks(audio, sample_rate, front_end.sample_rate):
+    for block in blocks:
         held = np.concatenate([held, stage.feed(block)])
         while len(held) > _MOST_FRAMES + _LEAST_FRAMES:
             energy = np.convolve(held[:_MOST_FRAMES, 0], np.ones(20), "valid")

@@ -9,27 +9,30 @@ import numpy as np
 import pynini
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import Scorer, as_matrix
-from wfst_asr.corpus.audio import Audio, as_audio, audio_blocks
+from wfst_asr.acoustic.scorer import Scorer, as_matrix, score_block
+from wfst_asr.corpus.audio import Audio, as_audio
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, read_text
+from wfst_asr.files import PathLike, listed, read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.stages import FrontEnd
 from wfst_asr.grammar.formats import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.language_model import load_language_model
 from wfst_asr.network.export import StaticGraph
-from wfst_asr.recognizer import alignment, spotting
-from wfst_asr.recognizer.engine import Engine, Frames
+from wfst_asr.recognizer import alignment, enrolment, new_words, spotting
+from wfst_asr.recognizer.acoustics import Acoustics, Frames
+from wfst_asr.recognizer.engine import Engine
+from wfst_asr.recognizer.passes import Passes
 from wfst_asr.recognizer.stream import Endpoints, Stream
-from wfst_asr.recognizer.utterance import BLOCK_FRAMES, score_block
+from wfst_asr.recognizer.utterance import BLOCK_FRAMES
 from wfst_asr.search.decoder import Request
 from wfst_asr.search.hypotheses import join_results
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.result import Hit, Result
-from wfst_asr.search.states import SEGMENT
 from wfst_asr.search.threshold import after_feedback
+from wfst_asr.speaker.profile import Profile
+from wfst_asr.speaker.store import SpeakerStore
 
 _LONG_SECONDS = 60.0
 
@@ -49,6 +52,12 @@ class Recognizer:
         skip_silence: whether to leave out the middle of a recording's long silences.
         precompose: build the whole network before searching it.
         device: where torch scores the Gaussians.
+        speaker: whose voice to expect: a `Profile`, its file, or a `SpeakerStore`.
+        adapt: learn the voice without transcripts. "batch" hears all that one call is given,
+            and recognises it again; "online" adds each confident result to `speaker`.
+        fast_speech: measure each recording's speaking rate, and recognise it again stretched:
+            "interpolate" or "frame-step".
+        compensate_noise: add each recording's noise to a model that was trained without any.
         front_end, scorer: your own, in place of the model's.
         **options: any field of `SearchOptions`.
     """
@@ -67,6 +76,10 @@ class Recognizer:
         skip_silence: bool = True,
         precompose: bool = False,
         device: str = "cpu",
+        speaker: Profile | SpeakerStore | PathLike | None = None,
+        adapt: str | None = None,
+        fast_speech: str | None = None,
+        compensate_noise: bool = False,
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
         **options: Any,
@@ -74,19 +87,19 @@ class Recognizer:
         self.model = model if isinstance(model, Model) else Model.load(model)
         self.options = SearchOptions.of({**self.model.options, **options})
         own = self.model.front_end
-        front_end = front_end or replace(own, normalisation=normalisation or own.normalisation)
-        pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
-        self._engine = Engine(
-            self.model,
+        own = replace(own, normalisation=normalisation or own.normalisation)
+        acoustics = Acoustics(
+            replace(self.model, front_end=own) if normalisation else self.model,
+            front_end or own,
             self.options,
-            pronouncer,
-            front_end,
-            scorer,
             device,
-            reject,
-            precompose,
-            skip_silence,
+            skip_silence and scorer is None,  # theirs may need a frame's neighbours
+            scorer,
         )
+        pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
+        self._engine = Engine(acoustics, pronouncer, reject, precompose)
+        self.speaker = speaker
+        self._passes = Passes.of(self._engine, adapt, fast_speech, compensate_noise)
         self._set, self._lock = self._engine.grammars, self._engine.lock
         self._spotter: spotting.Spotter | None = None
         if grammar is not None:
@@ -178,32 +191,24 @@ class Recognizer:
     ) -> list[Result]:
         """Recognises several recordings of one speaker, each as `recognize` would take it.
 
-        A speaker-adaptively trained model learns the voice from all of them in a first pass.
+        With `adapt="batch"`, or a speaker-adaptively trained model and no `speaker`, a first
+        pass learns the voice from all of them.
         """
         engine, wanted = self._engine, Request(**request)
         recordings = (a if isinstance(a, Frames) else as_audio(a, sample_rate) for a in utterances)
-        if engine.adapter is None:
-            return [self._recognize(recording, wanted) for recording in recordings]
-        from wfst_asr.training.transforms import apply_transform
-
-        parts = [engine.frames(recording) for recording in recordings]
-        readers = [engine.search(part, Request())[1] for part in parts]
-        segments = [reader.segments if reader else np.zeros(0, SEGMENT) for reader in readers]
-        transform = engine.adapter.transform([part.searched for part in parts], segments)
-        adapted = (replace(part, rows=apply_transform(transform, part.rows)) for part in parts)
-        return [engine.search(part, wanted, engine.adapter.scorer.score)[0] for part in adapted]
+        if self._passes.in_batch(engine):
+            return list(self._passes.run(engine, map(engine.frames, recordings), wanted))
+        return [self._recognize(recording, wanted) for recording in recordings]
 
     def transcribe(
         self, audio: Any, sample_rate: int | None = None, **options: Any
     ) -> list[Result]:
         """A result for each utterance of a recording of any length. `options` are `stream`'s."""
-        rate = self._engine.front_end.sample_rate
-        stream = self.stream(rate, partials=False, **options)
-        events = [
-            event
-            for block in audio_blocks(audio, sample_rate, rate)
-            for event in stream.feed(block)
-        ]
+        bandwidth, blocks = self._engine.blocks(audio, sample_rate)
+        stream = self._stream(
+            self._engine.front_end.sample_rate, bandwidth, partials=False, **options
+        )
+        events = [event for block in blocks for event in stream.feed(block)]
         return [event.result for event in (*events, *stream.finish()) if event.result]
 
     def stream(
@@ -217,9 +222,31 @@ class Recognizer:
         partials: bool = True,
     ) -> Stream:
         """Listens to audio as it comes. The `detector` of speech is "energy" or "gmm"."""
-        request = Request(nbest, distinct)
+        rate = as_audio([], sample_rate).rate
+        return self._stream(
+            rate, self._engine.bandwidth(rate), nbest, distinct, detector, endpoints, partials
+        )
+
+    def _stream(
+        self,
+        rate: int,
+        bandwidth: int | None,
+        nbest: int = 1,
+        distinct: str = "words",
+        detector: str = "energy",
+        endpoints: Endpoints | None = None,
+        partials: bool = True,
+    ) -> Stream:
+        request, learn = Request(nbest, distinct), self._passes.adapt == "online"
         return Stream(
-            self._engine, sample_rate, request, detector, endpoints or Endpoints(), partials
+            self._engine,
+            rate,
+            request,
+            detector,
+            endpoints or Endpoints(),
+            partials,
+            bandwidth,
+            learn,
         )
 
     def spot(
@@ -245,10 +272,65 @@ class Recognizer:
         return alignment.align(self._engine, audio, sample_rate, transcript, "transcript")
 
     def _recognize(self, audio: Audio | Frames, request: Request) -> Result:
-        can_cut = request == Request() and isinstance(self._engine.front_end, CepstralFrontEnd)
+        can_cut = (
+            request == Request()
+            and self._passes == Passes(self._passes.adapt)
+            and isinstance(self._engine.front_end, CepstralFrontEnd)
+        )
         if can_cut and isinstance(audio, Audio) and audio.seconds > _LONG_SECONDS:
             return join_results(self.transcribe(audio), round(audio.seconds, 4))
-        return self._engine.search(self._engine.frames(audio), request)[0]
+        return next(self._passes.run(self._engine, [self._engine.frames(audio)], request))
+
+    # Speakers
+
+    @property
+    def speaker(self) -> Profile | SpeakerStore | None:
+        """Whose voice is expected. It may be set, also to the path of a profile."""
+        return self._engine.speaker
+
+    @speaker.setter
+    def speaker(self, value: Profile | SpeakerStore | PathLike | None) -> None:
+        if isinstance(value, str | os.PathLike):
+            value = Profile.load(value)
+        if profile := value.current if isinstance(value, SpeakerStore) else value:
+            profile.check(self.model)
+        self._engine.speaker = value
+
+    def adapt(
+        self,
+        recordings: Iterable[Any],
+        transcripts: Iterable[str] | None = None,
+        sample_rate: int | None = None,
+        *,
+        methods: Iterable[str] | None = None,
+    ) -> Profile:
+        """Learns a voice. Set `speaker` to the result to use it, or add it to another profile.
+
+        Args:
+            recordings: one speaker's, each as `recognize` would take it.
+            transcripts: what each says. Without them, the grammars' results are trusted.
+            methods: any of "fmllr", "mllr" and "map". The default is all or, without
+                transcripts, the first two.
+        """
+        texts = (
+            None
+            if transcripts is None
+            else [(t, f"transcript {n}") for n, t in enumerate(listed(transcripts), 1)]
+        )
+        return enrolment.adapt(
+            self._engine, self._frames_of(recordings, sample_rate), texts, methods
+        )
+
+    def learn_word(
+        self, word: str, recordings: Iterable[Any], sample_rate: int | None = None
+    ) -> list[str]:
+        """Finds pronunciations in a recording or two of the word alone, and does `add_word`."""
+        found = new_words.pronunciations(self._engine, self._frames_of(recordings, sample_rate))
+        self.add_word(word, *found)
+        return found
+
+    def _frames_of(self, recordings: Iterable[Any], sample_rate: int | None) -> list[Frames]:
+        return [self._engine.frames(audio, sample_rate) for audio in listed(recordings)]
 
     # Rejection
 
@@ -274,18 +356,19 @@ class Recognizer:
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The log-likelihoods of all tied states, as `decode_scores` takes them."""
-        states, frames = np.arange(self.model.tied_states), self.features(audio, sample_rate)
-        score, starts = (
-            self._engine.score_for(len(frames)),
-            range(0, max(len(frames), 1), BLOCK_FRAMES),
-        )
+        found, states = self._engine.frames(audio, sample_rate), np.arange(self.model.tied_states)
+        frames = found.rows
+        score = self._engine.acoustics(found.bandwidth).score_for(len(frames))
+        starts = range(0, max(len(frames), 1), BLOCK_FRAMES)
         return np.concatenate(
             [score_block(score, frames[at : at + BLOCK_FRAMES], states) for at in starts]
         )
 
     def decode_features(self, features: Any, **request: Any) -> Result:
         """Recognises what `features` returns, or the cepstra before their normalisation."""
-        return self.recognize(self._engine.given_frames(np.asarray(features)), **request)
+        return self.recognize(
+            self._engine.unadapted().given_frames(np.asarray(features)), **request
+        )
 
     def decode_scores(self, scores: Any, **request: Any) -> Result:
         """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
@@ -293,3 +376,13 @@ class Recognizer:
         return self._engine.search(
             frames, Request(**request), lambda rows, states: rows.take(states, axis=1)
         )[0]
+
+
+def engine_of(recognizer: Recognizer) -> Engine:
+    """For the toolkit's own commands and recipes."""
+    return recognizer._engine
+
+
+def in_batch(recognizer: Recognizer) -> bool:
+    """Whether it should be given each speaker's recordings together."""
+    return recognizer._passes.in_batch(recognizer._engine)

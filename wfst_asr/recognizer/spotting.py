@@ -50,10 +50,14 @@ class Spotter:
         self, audio: Any, sample_rate: int | None = None
     ) -> Iterator[tuple[Hit, list[float]]]:
         """Every phrase on the best path, with the features of its confidence."""
-        engine, front_end = self._engine, self._engine.cepstral("spotting")
-        with engine.utterance(Request(), self._grammars) as utterance:
-            for cepstra in normalised_stretches(front_end, audio, sample_rate):
-                utterance.feed(engine.score_for(len(cepstra)), front_end.from_normalised(cepstra))
+        hz, blocks = self._engine.blocks(audio, sample_rate)
+        acoustics = self._engine.acoustics(hz)
+        front_end = acoustics.cepstral("spotting")
+        with self._engine.utterance(Request(), self._grammars) as utterance:
+            for cepstra in normalised_stretches(front_end, blocks):
+                utterance.feed(
+                    acoustics.score_for(len(cepstra)), front_end.from_normalised(cepstra)
+                )
             result, reader = utterance.finish(0)
         first = said = 0
         for symbol in reader.symbols if reader else []:

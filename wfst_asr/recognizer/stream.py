@@ -9,12 +9,14 @@ from typing import Any, Literal
 import numpy as np
 import soxr
 
-from wfst_asr.corpus.audio import as_audio, as_samples
+from wfst_asr.corpus.audio import as_samples
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.detectors import EnergyDetector, GmmDetector
 from wfst_asr.frontend.live import LiveMeans
 from wfst_asr.frontend.stages import Chain, Stage
+from wfst_asr.recognizer.acoustics import Acoustics, Frames
 from wfst_asr.recognizer.engine import Engine
+from wfst_asr.recognizer.enrolment import learn_on_line
 from wfst_asr.recognizer.utterance import Utterance
 from wfst_asr.search.decoder import Request
 from wfst_asr.search.result import Result
@@ -71,6 +73,8 @@ class _Open:
     utterance: Utterance
     features: Stage
     exits: ExitStack
+    acoustics: Acoustics
+    heard: list[np.ndarray] = field(default_factory=list)  # kept for learning
     numbers: list[int] = field(default_factory=list)  # of frames that the stages still hold
     ticks: int = 0
     said: tuple[str, str] = ("", "")
@@ -92,8 +96,11 @@ class Stream:
         detector: str,
         endpoints: Endpoints,
         partials: bool,
+        bandwidth: int | None,
+        learn: bool,
     ) -> None:
-        front_end, rate = engine.cepstral("a stream"), as_audio([], sample_rate).rate
+        self._bandwidth, self._learn, rate = bandwidth, learn, sample_rate
+        front_end = engine.unadapted(bandwidth).cepstral("a stream")
         self._engine, self._front_end, self._request = engine, front_end, request
         self._endpoints, self._partials = endpoints, partials
         self._resampler = (
@@ -103,7 +110,7 @@ class Stream:
         )
         self._tick_samples = rate // _TICKS_A_SECOND
         self._cepstra, self._means = front_end.cepstra.open(), LiveMeans(front_end)
-        self._detector = _detector(detector, engine)
+        self._detector = _detector(detector, engine, bandwidth)
         self._bytes, self._samples = b"", np.zeros(0, np.float32)
         self._frames = self._quiet = self._run = 0
         self._waiting: list[
@@ -113,7 +120,7 @@ class Stream:
         self._closed = False
         self.results: list[Result] = []
         engine.grammars.active()
-        engine.score_for(0)  # loads torch now, and not when someone speaks
+        engine.acoustics(bandwidth).score_for(0)  # loads torch now, and not when someone speaks
 
     def __enter__(self) -> Stream:
         return self
@@ -187,7 +194,8 @@ class Stream:
         exits = ExitStack()
         utterance = exits.enter_context(self._engine.utterance(self._request))
         features = Chain([self._means, self._front_end.after_normalising()])
-        return _Open(utterance, features, exits, patience=self._endpoints.incomplete)
+        acoustics = self._engine.acoustics(self._bandwidth)
+        return _Open(utterance, features, exits, acoustics, patience=self._endpoints.incomplete)
 
     def _listen(self, now: _Open, last: bool) -> list[Event]:
         now.ticks += 1
@@ -213,7 +221,9 @@ class Stream:
         self._means.hurry = flush
         frames = now.features.feed(cepstra, last)
         numbers, now.numbers = now.numbers[: len(frames)], now.numbers[len(frames) :]
-        score = self._engine.score_for(now.utterance.frames + len(frames))
+        if self._learn:
+            now.heard.append(frames)
+        score = now.acoustics.score_for(now.utterance.frames + len(frames))
         now.utterance.feed(score, frames, np.array(numbers, np.int64))
 
     def _review(self, now: _Open) -> list[Event]:
@@ -235,17 +245,22 @@ class Stream:
             waiting, self._waiting = self._waiting, []
             self._search(now, last=True)
             self._waiting = waiting
-            result = self._engine.judged(*now.utterance.finish(self._now))
+            result, reader = now.utterance.finish(self._now)
+        result = self._engine.judged(result, reader, self._bandwidth)
+        if self._learn:
+            frames = Frames(np.concatenate(now.heard), bandwidth=self._bandwidth)
+            learn_on_line(self._engine, frames, result, reader)
         self._means.pause(self._quiet * len(waiting[-1][1]) if waiting else 0)
         self.results = [*self.results[-99:], result]
         return Event("final", self._now, result.text, result=result)
 
 
-def _detector(kind: str, engine: Engine) -> EnergyDetector | GmmDetector:
-    front_end, loop = engine.cepstral("a stream"), engine.setup.loop
+def _detector(kind: str, engine: Engine, bandwidth: int | None) -> EnergyDetector | GmmDetector:
+    acoustics, loop = engine.unadapted(bandwidth), engine.setup.loop
+    front_end = acoustics.cepstral("a stream")
     if kind == "energy":
         return EnergyDetector(front_end)
     if kind != "gmm":
         raise InputError(f"the detector must be 'energy' or 'gmm', not {kind!r}")
     is_speech = ~np.isin(np.arange(len(loop.states)), loop.pause_columns)
-    return GmmDetector(front_end, *engine.model.mixtures.state_moments(loop.states), is_speech)
+    return GmmDetector(front_end, *acoustics.model.mixtures.state_moments(loop.states), is_speech)

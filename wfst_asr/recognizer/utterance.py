@@ -1,15 +1,13 @@
 """One utterance on its way from features to a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import as_matrix
-from wfst_asr.errors import InputError
+from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.network.cascade import Network
 from wfst_asr.search.decoder import Progress, Request, Search
 from wfst_asr.search.hypotheses import Reader, Timeline, make_result
@@ -18,7 +16,6 @@ from wfst_asr.search.rejection import PhoneLoop, RejectionPath
 from wfst_asr.search.result import Result
 
 BLOCK_FRAMES = 128
-Score = Callable[[np.ndarray, np.ndarray], Any]  # as Scorer.score
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +27,6 @@ class Setup:
     units: _core.HmmSet
     loop: PhoneLoop
     frame_step: float
-
-
-def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndarray:
-    scores = as_matrix(score(frames, states), len(states))
-    if len(scores) != len(frames):
-        raise InputError(f"the scorer gave {len(scores)} rows for {len(frames)} frames")
-    if not scores.max(initial=0) < np.inf:
-        raise InputError("a score is NaN or infinite; check the scorer or the features")
-    return scores
 
 
 class Utterance:

@@ -186,4 +186,4 @@ def join_results(results: Sequence[Result], duration: float) -> Result:
         {slot: min(r.slot_confidence.get(slot, 1.0) for r in kept) for slot in slots},
     )
     joined = make_result([whole], any(result.complete for result in kept), "words", duration)
-    return replace(joined, rejected=kept[0].rejected)
+    return replace(joined, rejected=kept[0].rejected, bandwidth=kept[0].bandwidth)

@@ -83,6 +83,8 @@ class Result(Hypothesis):
         duration: the seconds of audio that were searched.
         lattice: the sentences that nearly won, if they were asked for.
         mismatches: in an alignment, where the transcript and the audio differ.
+        bandwidth: the highest frequency in the audio, if the model expects higher ones.
+        stretch: with `fast_speech`, the factor by which it was slowed to the usual rate.
     """
 
     complete: bool
@@ -91,10 +93,17 @@ class Result(Hypothesis):
     duration: float = field(repr=False)
     lattice: Lattice | None = field(default=None, repr=False)
     mismatches: list[Mismatch] | None = field(default=None, repr=False)
+    bandwidth: int | None = field(default=None, repr=False)
+    stretch: float | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints. An alignment's has phones and states too."""
         aligned = self.mismatches is not None
+        optional = {
+            "mismatches": [asdict(m) for m in self.mismatches or []] if aligned else None,
+            "bandwidth": self.bandwidth,
+            "stretch": self.stretch,
+        }
         return {
             "text": self.text,
             "words": [
@@ -116,4 +125,4 @@ class Result(Hypothesis):
                 }
                 for h in self.nbest
             ],
-        } | ({"mismatches": list(map(asdict, self.mismatches or []))} if aligned else {})
+        } | {key: value for key, value in optional.items() if value is not None}

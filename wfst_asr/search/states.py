@@ -1,11 +1,13 @@
 """From a path to its phones in context, and to the states within them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Part
@@ -102,3 +104,22 @@ def align_states(
     return StateAlignment(
         occupancies, likelihood, rows, np.frombuffer(counts, np.float32).reshape(-1, 3)
     )
+
+
+def align_chosen(
+    hmms: Hmms, segments: np.ndarray, features: Callable[[np.ndarray], np.ndarray], score: Score
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Aligns some of a path's segments, none of them garbage. `features` gives frames by number.
+
+    Returns the segments laid end to end, the number that each of their frames had, and their
+    occupancies.
+    """
+    segments, lengths = segments.copy(), segments["end"] - segments["start"]
+    for side in ("left", "right"):  # garbage is like silence
+        segments[side][segments[side] >= len(hmms.plain)] = hmms.phones.numbers[hmms.phones.silence]
+    numbers = np.arange(lengths.sum()) + np.repeat(segments["end"] - np.cumsum(lengths), lengths)
+    segments["end"] = np.cumsum(lengths)
+    segments["start"] = segments["end"] - lengths
+    tied = hmms.tied_states_of(hmms.table[contexts_of(hmms, segments)])
+    scores = score_block(score, features(numbers), tied)
+    return segments, numbers, align_states(hmms, segments, scores, tied).occupancies

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wfst_asr.acoustic.mixtures import AlignedFrames
 from wfst_asr.acoustic.model import Model
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.phones import Position
@@ -21,7 +22,7 @@ from wfst_asr.training import transforms
 from wfst_asr.training.aligner import Aligner, align_evenly
 from wfst_asr.training.estimation import plain_states
 from wfst_asr.training.shards import Shard, load_arrays, save_arrays
-from wfst_asr.training.statistics import Frames, Posteriors, class_statistics
+from wfst_asr.training.statistics import Posteriors, class_statistics
 from wfst_asr.training.tree import context_shape
 from wfst_asr.training.units import Units
 
@@ -113,9 +114,11 @@ class _Task:
         (segments, cells), hmms = self.alignment, self.model.hmms
         return hmms.offsets[segments["phone"]][cells["segment"]] + cells["state"]
 
-    def frames(self, features: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> Frames:
+    def frames(
+        self, features: np.ndarray, chosen: np.ndarray | slice = slice(None)
+    ) -> AlignedFrames:
         cells = self.alignment[1][chosen]
-        return Frames(features[cells["frame"]], self.states[chosen], cells["weight"])
+        return AlignedFrames(features[cells["frame"]], self.states[chosen], cells["weight"])
 
     def sample(self, every: int) -> np.ndarray:
         """By frame, so that rounding, which may add an occupancy, does not change the choice."""
@@ -175,7 +178,7 @@ def accumulate(sources: Sources, name: str, unadapted: bool = False) -> Sums:
     )
     cells = task.alignment[1]
     rows = np.append(cells["frame"], cells["frame"][extra])
-    frames = Frames(
+    frames = AlignedFrames(
         task.features[rows],
         np.append(own.states, task.roots[extra]),
         np.append(own.weights, own.weights[extra]),

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfst_asr.acoustic.mixtures import Mixtures
-from wfst_asr.training.statistics import Frames, Posteriors, weighted_scatters
+from wfst_asr.acoustic.mixtures import AlignedFrames, Mixtures
+from wfst_asr.training.statistics import Posteriors, weighted_scatters
 
 _PRIOR_FRAMES = 500.0
 _SWEEPS = 8
@@ -25,7 +25,7 @@ def estimate_lda(
     return rows * np.sign(rows[np.arange(len(rows)), abs(rows).argmax(axis=1)])[:, None]
 
 
-def mllt_statistics(mixtures: Mixtures, frames: Frames) -> np.ndarray:
+def mllt_statistics(mixtures: Mixtures, frames: AlignedFrames) -> np.ndarray:
     """For each feature, the scatter about the Gaussians' means, weighted by its precision."""
     chosen = frames.states, Posteriors(mixtures, frames).likeliest()
     weights = frames.weights[:, None] / mixtures.variances[chosen]
@@ -51,27 +51,48 @@ class FmllrStatistics:
         )
 
     @classmethod
-    def collect(cls, target: Mixtures, posteriors: Posteriors, frames: Frames) -> "FmllrStatistics":
+    def collect(
+        cls,
+        target: Mixtures,
+        posteriors: Posteriors,
+        frames: AlignedFrames,
+        chosen: np.ndarray | slice = slice(None),
+    ) -> "FmllrStatistics":
         """`posteriors` may come from other features, and other versions of the same Gaussians."""
-        extended = np.pad(frames.features, ((0, 0), (0, 1)), constant_values=1)
-        scatters = weighted_scatters(extended, posteriors.expected(1 / target.variances))
-        linear = posteriors.expected(target.means / target.variances).T.astype(float) @ extended
-        return cls(scatters, linear, float(frames.weights.sum()))
+        extended = np.pad(frames.features[chosen], ((0, 0), (0, 1)), constant_values=1)
+        scatters = weighted_scatters(extended, posteriors.expected(1 / target.variances)[chosen])
+        linear = (
+            posteriors.expected(target.means / target.variances)[chosen].T.astype(float) @ extended
+        )
+        return cls(scatters, linear, float(frames.weights[chosen].sum()))
 
     @classmethod
     def prior(cls, target: Mixtures) -> "FmllrStatistics":
         """Those of speech that fits the model as it is. They keep a small sample harmless."""
-        present = target.weights[:, 0] > 0
+        shares = target.shares()
+        present = shares.any(axis=2)
         means, variances = target.means[present].astype(float), target.variances[present]
-        weights = _PRIOR_FRAMES / len(present) * target.weights[:, 0][present][:, None] / variances
+        weights = _PRIOR_FRAMES * shares[present] / variances
         extended = np.pad(means, ((0, 0), (0, 1)), constant_values=1)
         scatters, diagonal = weighted_scatters(extended, weights), np.arange(means.shape[1])
         scatters[:, diagonal, diagonal] += weights.T @ variances
         return cls(scatters, (weights * means).T @ extended, _PRIOR_FRAMES)
 
-    def transform(self) -> np.ndarray:
-        """[A, b], to be used by `apply_transform`."""
-        return _row_by_row(self.scatters, self.linear, self.count).astype(np.float32)
+    def transform(self, blocks: np.ndarray | None = None) -> np.ndarray:
+        """[A, b], to be used by `apply_transform`. Only features of one block are mixed."""
+        scatters, linear = self.scatters, self.linear
+        if blocks is not None:
+            scatters, linear = _within_blocks(scatters, linear, blocks)
+        return _row_by_row(scatters, linear, self.count).astype(np.float32)
+
+
+def _within_blocks(
+    scatters: np.ndarray, linear: np.ndarray, blocks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Normal equations of the rows of [A, b], changed so that A is 0 between different blocks."""
+    allowed = np.pad(blocks[:, None] == blocks, ((0, 0), (0, 1)), constant_values=True)
+    both = allowed[:, :, None] & allowed[:, None]
+    return np.where(both, scatters, np.eye(allowed.shape[1])), linear * allowed
 
 
 def apply_transform(transform: np.ndarray, features: np.ndarray) -> np.ndarray:

@@ -1,0 +1,88 @@
+"""Audio that lacks the upper part of the band which a model was trained on."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from wfst_asr.frontend.filter_bank import FilterBankCepstra
+from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
+
+TELEPHONE_HZ = 4000
+_EMPTY_DB = -42.0  # how far an empty upper band lies below the octave under it
+_PROBES, _PROBE_SAMPLES = 48, 256
+_ROUGHNESS = 0.02  # the variance of a filter's own, beside that of the spectrum's smooth shapes
+
+
+def bandwidth(analysis: Windowed, rate: int, samples: np.ndarray | None = None) -> int | None:
+    """The highest frequency in audio recorded at `rate`, if the analysis expects higher ones.
+
+    `samples`, at the analysis's rate, also reveal telephone audio that was resampled.
+    """
+    top = (
+        analysis.corners[-1]
+        if isinstance(analysis, FilterBankCepstra)
+        else analysis.sample_rate / 2
+    )
+    if top < 1.2 * min(rate / 2, TELEPHONE_HZ):
+        return None
+    if rate > 2 * TELEPHONE_HZ and samples is not None and _is_telephone(samples, analysis, top):
+        return TELEPHONE_HZ
+    return rate // 2 if rate / 2 < 0.9 * top else None
+
+
+def _is_telephone(samples: np.ndarray, analysis: Windowed, top: float) -> bool:
+    blocks = samples[: len(samples) // _PROBE_SAMPLES * _PROBE_SAMPLES].reshape(-1, _PROBE_SAMPLES)
+    if len(blocks) < 8:
+        return False
+    loudest = blocks[np.einsum("bs,bs->b", blocks, blocks).argsort()[-_PROBES:]]
+    power = (abs(np.fft.rfft(loudest * np.blackman(_PROBE_SAMPLES))) ** 2).sum(axis=0)
+    hz = np.fft.rfftfreq(_PROBE_SAMPLES, 1 / analysis.sample_rate)
+    upper, lower = power[(hz > 4400) & (hz < top)], power[(hz > 1700) & (hz < 3400)]
+    return bool(upper.mean() < lower.mean() * 10 ** (_EMPTY_DB / 10))
+
+
+def spectral_covariance(analysis: FilterBankCepstra) -> np.ndarray:
+    """Of log filter outputs, for speech in general: a ripple's size falls with its order."""
+    order = np.arange(analysis.filters)
+    shapes = np.cos(np.pi / analysis.filters * order[:, None] * (order + 0.5))
+    shapes /= np.maximum(order[:, None], 0.5)
+    return shapes.T @ shapes + _ROUGHNESS * np.eye(analysis.filters)
+
+
+def band_filling(analysis: FilterBankCepstra, hz: int) -> np.ndarray:
+    """Keeps the log outputs of the filters below `hz`, and predicts the others from them."""
+    kept = max(1, int((analysis.corners[2:] <= hz).sum()))
+    covariance, filling = spectral_covariance(analysis), np.eye(analysis.filters)
+    predicted = np.linalg.solve(covariance[:kept, :kept], covariance[:kept, kept:]).T
+    filling[kept:] = 0
+    filling[kept:, :kept] = predicted + (1 - predicted.sum(axis=1, keepdims=True)) / kept
+    return filling
+
+
+@dataclass(frozen=True)
+class NarrowCepstra(Windowed):
+    """The cepstra of `wide`, made as if nothing above `hz` could be heard."""
+
+    wide: FilterBankCepstra = field(kw_only=True)
+    hz: int = TELEPHONE_HZ
+
+    @classmethod
+    def of(cls, wide: FilterBankCepstra, hz: int) -> "NarrowCepstra":
+        return cls(
+            wide.sample_rate, wide.frame_step, wide.window_length, size=wide.size, wide=wide, hz=hz
+        )
+
+    @property
+    def step(self) -> int:
+        return replace(self.wide, frame_step=self.frame_step).step
+
+    @property
+    def energy_per_db(self) -> float:
+        return self.wide.energy_per_db
+
+    def open(self) -> Stage:
+        # With a cepstrum for each filter, their log outputs can be had back.
+        whole = replace(self.wide, size=self.wide.filters, frame_step=self.frame_step)
+        matrix = self.wide.cosines @ band_filling(self.wide, self.hz) @ np.linalg.inv(whole.cosines)
+        matrix = matrix.astype(np.float32)
+        return Chain([whole.open(), FrameWise(lambda x: np.einsum("ti,oi->to", x, matrix))])

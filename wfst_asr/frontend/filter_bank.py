@@ -1,0 +1,29 @@
+"""What Mel cepstra of any school have in common."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from wfst_asr.frontend.stages import Windowed
+
+
+@dataclass(frozen=True)
+class FilterBankCepstra(Windowed):
+    """Cepstra that are linear in the log outputs of triangular filters."""
+
+    filters: int = 40
+
+    @property
+    @abstractmethod
+    def corners(self) -> np.ndarray:
+        """In hertz: filter `n` rises from corner `n` to the next, and falls to the one after."""
+
+    @property
+    @abstractmethod
+    def cosines(self) -> np.ndarray:
+        """From log powers to liftered cepstra: cepstra by filters."""
+
+
+def mel_corners(low_hz: float, high_hz: float, filters: int) -> np.ndarray:
+    return 700 * np.expm1(np.linspace(np.log1p(low_hz / 700), np.log1p(high_hz / 700), filters + 2))
