@@ -144,8 +144,13 @@ class Experiment:
 
     def _tune(self, model: Path) -> dict[str, Any]:
         """The weights with the fewest errors. The acoustic beam stays the same."""
+        own = wfst_asr.Model.load(model).options["acoustic_scale"]
         grid = [
-            {"acoustic_scale": scale, "word_cost": cost, "beam": round(8 + 100 * scale, 1)}
+            {
+                "acoustic_scale": round(scale * own / 0.08, 4),
+                "word_cost": cost,
+                "beam": round(8 + 100 * scale, 1),
+            }
             for scale, cost in itertools.product(_SCALES, _WORD_COSTS)
         ]
         with Workers(self.jobs, self.scheduler) as workers:

@@ -72,7 +72,7 @@ def test_silence_is_not_scored(dialling, model, recognizer, speech):
 
         def score(self, frames, states):
             Counting.frames += len(frames)
-            return recognizer._engine.unadapted().gmm.score(frames, states)
+            return recognizer._engine.unadapted().scorer.score(frames, states)
 
     with Recognizer(dialling, model, scorer=Counting()).stream(16000) as stream:
         assert stream.feed(np.concatenate([hiss(20), np.zeros(80_000)])) == []

@@ -83,6 +83,13 @@ def align_chain(
     chain: np.ndarray, scores: np.ndarray, best_only: bool, /
 ) -> tuple[float, bytes, bytes]: ...
 def phone_outlook(scores: np.ndarray, reach: int, outlook: np.ndarray) -> None: ...
+def mix_runs(
+    codes: np.ndarray,
+    palette: np.ndarray,
+    outputs: np.ndarray,
+    densities: np.ndarray,
+    mixed: np.ndarray,
+) -> None: ...
 
 class NoiseSuppressor:
     def __init__(self, bands: int, /) -> None: ...

@@ -28,7 +28,7 @@ class Workers(ExitStack):
     def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
         super().__init__()
         self._executor: Executor | None = None
-        self._in_flight = 4 * jobs
+        self.jobs, self._in_flight = jobs, 4 * jobs
         if scheduler is not None:
             client = self.enter_context(_connect(scheduler))
             self._executor = client.get_executor(pure=False)

@@ -25,7 +25,7 @@ class TensorFormat:
             "version": str(self.version),
             "header": json.dumps(header),
         }
-        plain = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
+        plain = {name: np.asarray(array, order="C") for name, array in arrays.items()}
         write_atomically(path, safetensors.numpy.save(plain, metadata))
 
     def read(self, path: PathLike, arrays: bool = True) -> tuple[Any, dict[str, np.ndarray]]:

@@ -13,6 +13,7 @@
 #include "noise_suppressor.h"
 #include "outlook.h"
 #include "rule_stack.h"
+#include "run_lengths.h"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -180,7 +181,7 @@ void bind_search(nb::module_& m) {
             self.advance(scores.data(), scores.shape(0), span(columns),
                          outlook ? outlook->data() : nullptr);
           },
-          "scores"_a, "columns"_a, "outlook"_a = nb::none(),           WithoutGil())
+          "scores"_a, "columns"_a, "outlook"_a = nb::none(), WithoutGil())
       .def("best",
            [](Decoder& self) {
              nb::list result;
@@ -206,6 +207,17 @@ NB_MODULE(_core, m) {
   nb::set_leak_warnings(false);  // a recognizer that is still alive at exit is no leak
   bind_machines(m);
   bind_search(m);
+  m.def(
+      "mix_runs",
+      [](const Vector<uint8_t>& codes, const Vector<float>& palette, const Vector<int32_t>& outputs,
+         const Matrix<const float>& densities, const Matrix<float>& mixed) {
+        require(mixed.shape(1) == densities.shape(1), "the numbers of frames differ");
+        for (int32_t row : span(outputs))
+          require(row == kNone || size_t(row) < mixed.shape(0), "an output has no row");
+        mix_runs(span(codes), span(palette), span(outputs), densities.data(), densities.shape(0),
+                 densities.shape(1), mixed.data());
+      },
+      "codes"_a, "palette"_a, "outputs"_a, "densities"_a, "mixed"_a.noconvert(), WithoutGil());
   nb::class_<NoiseSuppressor>(m, "NoiseSuppressor")
       .def(nb::init<size_t>())
       .def(

@@ -9,7 +9,6 @@ from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.band import NarrowCepstra, band_filling, spectral_covariance
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.deltas import REACH
 from wfst_asr.frontend.filter_bank import FilterBankCepstra
 
 _FRAME_CORRELATION = 0.9
@@ -67,9 +66,11 @@ def _on_features(
     That is exact for deltas. A projection forgets part of its input, so there it is the best
     linear estimate, for cepstra with this covariance.
     """
-    times, size = np.arange(2 * REACH + 1), front_end.cepstra.size
+    times, size = np.arange(2 * front_end.reach + 1), front_end.cepstra.size
     impulses = np.eye(len(times) * size, dtype=np.float32).reshape(-1, len(times), size)
-    reads = np.array([front_end.from_normalised(impulse)[REACH] for impulse in impulses]).T
+    reads = np.array(
+        [front_end.from_normalised(impulse)[front_end.reach] for impulse in impulses]
+    ).T
     shared = np.kron(_FRAME_CORRELATION ** abs(times - times[:, None]), covariance) @ reads.T
     changed = reads @ np.kron(np.eye(len(times)), change) @ shared
     return (changed @ np.linalg.pinv(reads @ shared)).astype(np.float32)

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 import torch
 
+from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.mixtures import Mixtures
-from wfst_asr.errors import InputError
 
 # Densities this far below their codebook's best count as that low. No weight could lift them
 # into mattering, and smaller ones would become denormal numbers, which are very slow.
@@ -25,13 +25,7 @@ _Part = Callable[[torch.Tensor], torch.Tensor]
 
 class GmmScorer:
     def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
-        try:
-            self._device = torch.empty(0, device=device).device
-        except (RuntimeError, AssertionError) as error:
-            reason = str(error).splitlines()[0]
-            raise InputError(
-                f"torch cannot use the device '{device}' ({reason}); try cpu"
-            ) from None
+        self._device = find_device(device)
         self._mixtures = mixtures
         terms, self._coefficients = _linear_form(mixtures)
         self._terms = self._tensor(terms)
@@ -40,13 +34,24 @@ class GmmScorer:
     @torch.inference_mode()
     def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
         """`spread` multiplies all variances, which only rescales the terms of each frame."""
-        x = torch.as_tensor(frames, dtype=torch.float32, device=self._device)
-        if not len(x) or not len(states):
-            return x.new_zeros((len(x), len(states)))
+        if not len(frames) or not len(states):
+            return torch.zeros((len(frames), len(states)), device=self._device)
         parts, columns = self._plan(np.asarray(states, np.int64).tobytes())
-        constants = x.new_tensor([1 / spread, math.log(spread), 1])[:, None].expand(3, len(x))
-        terms = torch.cat([x.T / spread, x.T * x.T / spread, constants])[self._terms]
+        terms = self.terms(frames, spread)
         return torch.cat([part(terms) for part in parts]).index_select(0, columns).T.contiguous()
+
+    def terms(self, frames: np.ndarray, spread: float) -> torch.Tensor:
+        """[stream, term, frame]: what the log densities are linear in."""
+        x = torch.as_tensor(frames, dtype=torch.float32, device=self._device)
+        constants = x.new_tensor([1 / spread, math.log(spread), 1])[:, None].expand(3, len(x))
+        return torch.cat([x.T / spread, x.T * x.T / spread, constants])[self._terms]
+
+    @staticmethod
+    def exponentiate(densities: torch.Tensor) -> torch.Tensor:
+        """In place, for [codebook, Gaussian, frame], less the best one, which is returned."""
+        top = densities.amax(1, keepdim=True)
+        densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_()
+        return top
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(np.ascontiguousarray(array), device=self._device)
@@ -88,8 +93,7 @@ class GmmScorer:
 
         def part(terms: torch.Tensor) -> torch.Tensor:
             densities = torch.bmm(gaussians, terms).view(streams * count, size, -1)
-            top = densities.amax(1, keepdim=True)
-            densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_()
+            top = self.exponentiate(densities)
             mixed = torch.bmm(mixers, densities) if shared else densities.sum(1, keepdim=True)
             return mixed.log_().add_(top).view(streams, states.size, -1).sum(0)
 

@@ -57,6 +57,12 @@ class Hmms:
     def tied_states_of(self, hmms: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.bincount(self.tied[self.rows_of(hmms)[0]]))
 
+    def roots(self) -> np.ndarray:
+        """For each tied state, the context-independent one that it refines."""
+        roots = np.arange(self.tied.max() + 1)
+        roots[self.tied] = self.tied[self.rows_of(self.plain[self.phone])[0]]
+        return roots
+
     def rows_of(self, hmms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The state rows of these HMMs, joined, and the offset at which each HMM's begin."""
         sizes = np.diff(self.offsets)[hmms]

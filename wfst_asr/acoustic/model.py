@@ -1,32 +1,30 @@
-"""An acoustic model, and the versioned file that holds one."""
+"""An acoustic model."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from wfst_asr.acoustic import english
+from wfst_asr.acoustic import ctc, english
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.mixtures import Mixtures
+from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
+from wfst_asr.acoustic.network import Network
 from wfst_asr.acoustic.sphinx import import_sphinx
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
-from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
-from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
-from wfst_asr.tensor_files import TensorFormat, kind_of
-
-FORMAT = TensorFormat("model", 1)
-_HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
-_MIXTURE_ARRAYS = [item.name for item in fields(Mixtures)]
+from wfst_asr.tensor_files import kind_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +36,8 @@ class Model:
         durations: for each phone, the shape and scale of a gamma distribution of its frames.
         adapted: the same Gaussians as trained on speaker-adapted features. If they are there,
             `mixtures` only serves a first pass.
+        ranks: the log-likelihood of each rank, if states are scored by that.
+        network: what scores in place of the Gaussians.
     """
 
     front_end: CepstralFrontEnd
@@ -47,6 +47,8 @@ class Model:
     options: Mapping[str, float] = field(default_factory=dict)
     durations: np.ndarray | None = None
     adapted: Mixtures | None = None
+    ranks: np.ndarray | None = None
+    network: Network | None = None
 
     def __post_init__(self) -> None:
         if not indexes(self.hmms.tied, self.tied_states):
@@ -60,9 +62,22 @@ class Model:
             gammas.shape == (len(self.hmms.phones.names), 2) and (gammas > 0).all()
         ):
             raise ValueError("a duration is impossible")
+        if self.ranks is not None and not (
+            self.ranks.ndim == 1 < self.ranks.size and np.isfinite(self.ranks).all()
+        ):
+            raise ValueError("a rank's likelihood is impossible")
+        if self.network and not self.network.fits(self.tied_states, self.front_end.dimension):
+            raise ValueError("the network does not fit the HMMs or the front end")
 
     def __repr__(self) -> str:
-        return f"<Model: {self.mixtures.kind}, {self.tied_states} tied states>"
+        return f"<Model: {self.kind}, {self.tied_states} tied states>"
+
+    @property
+    def kind(self) -> str:
+        """One of "continuous", "tied-mixture", "semi-continuous", "neural" or "ctc"."""
+        if isinstance(self.dictionary, ctc.Spellings):
+            return "ctc"
+        return "neural" if self.network else self.mixtures.kind
 
     @property
     def tied_states(self) -> int:
@@ -84,7 +99,7 @@ class Model:
                 return _english()
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
-            return _read(Path(source))
+            return cls(**read_model(source))
         except InputError:
             raise
         except (ValueError, LookupError, TypeError) as error:
@@ -92,6 +107,27 @@ class Model:
                 f"{source}: not a usable model ({error}); give {DEFAULT}, a whole model "
                 "file or the folder of a CMU Sphinx model"
             ) from None
+
+    @classmethod
+    def ctc(
+        cls, tokens: Sequence[str] | PathLike, blank: int | None = None, frame_step: float = 0.02
+    ) -> Model:
+        """For `decode_scores` on the log-probabilities of your own CTC model.
+
+        Args:
+            tokens: those of its columns, or a file that lists them.
+            blank: its column. By default it is found by its name, or else is the first.
+            frame_step: the seconds from one row to the next.
+        """
+        listed = ctc.read_tokens(tokens) if isinstance(tokens, str | os.PathLike) else tokens
+        hmms, zeros = ctc.ctc_hmms(listed, blank), np.zeros(len(listed), np.int32)
+        if not 1e-3 <= frame_step <= 1:
+            raise InputError("a frame step must be from 0.001 to 1; give it in seconds")
+        given = GivenCepstra(frame_step=frame_step, window_length=frame_step, size=1)
+        unit = np.ones((1, 1, 1), np.float32)
+        unused = Mixtures(unit, unit, unit.repeat(len(zeros), axis=0), zeros, zeros[:1])
+        front_end = CepstralFrontEnd(given, "none", layout="1s_c")
+        return cls(front_end, hmms, unused, ctc.Spellings(hmms.phones), ctc.OPTIONS)
 
     def pronouncer(
         self,
@@ -105,19 +141,9 @@ class Model:
         return Pronouncer(self.hmms.phones, [*extra, self.dictionary], strict, guesser)
 
     def save(self, path: PathLike) -> None:
-        arrays = {f"hmms.{name}": getattr(self.hmms, name) for name in _HMM_ARRAYS}
-        arrays |= {f"mixtures.{name}": getattr(self.mixtures, name) for name in _MIXTURE_ARRAYS}
-        if self.adapted:
-            arrays |= {f"adapted.{name}": getattr(self.adapted, name) for name in _MIXTURE_ARRAYS}
-        if self.durations is not None:
-            arrays["durations"] = self.durations
-        arrays["dictionary"] = np.frombuffer(self.dictionary.text.encode(), np.uint8)
-        header = {
-            "front_end": self.front_end.to_json(),
-            "phones": asdict(self.hmms.phones),
-            "options": dict(self.options),
-        }
-        FORMAT.write(path, header, arrays)
+        if self.kind == "ctc":
+            raise InputError("a CTC model is only its tokens, so it is not saved; keep those")
+        write_model(self, path)
 
 
 def _english() -> Model:
@@ -144,24 +170,3 @@ def _beside(folder: Path) -> Dictionary:
         if len(found) == 1:
             return Dictionary.read(found[0])
     return Dictionary()
-
-
-def _read(path: Path) -> Model:
-    header, arrays = FORMAT.read(path)
-    phones = header["phones"]
-
-    def mixtures(prefix: str) -> Mixtures:
-        return Mixtures(*(arrays[f"{prefix}.{name}"] for name in _MIXTURE_ARRAYS))
-
-    return Model(
-        CepstralFrontEnd.from_json(header["front_end"]),
-        Hmms(
-            PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
-            *(arrays[f"hmms.{name}"] for name in _HMM_ARRAYS),
-        ),
-        mixtures("mixtures"),
-        Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)"),
-        header["options"],
-        arrays.get("durations"),
-        mixtures("adapted") if "adapted.means" in arrays else None,
-    )

@@ -39,3 +39,8 @@ def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndar
     if not scores.max(initial=0) < np.inf:
         raise InputError("a score is NaN or infinite; check the scorer or the features")
     return scores
+
+
+def given_scores(rows: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The `Score` of rows that are the scores of all tied states already."""
+    return rows.take(states, axis=1)

@@ -29,6 +29,10 @@ from wfst_asr.search.result import Result
 @click.option("--distinct", type=click.Choice(["words", "slots"]), default="words",
               help="What must differ between the hypotheses.")  # fmt: skip
 @click.option("--lattices", type=Path, metavar="DIR", help="Write word lattices here, as ID.fst.")
+@click.option(
+    "--ctc", metavar="TOKENS", help="AUDIO is the output of a CTC model with these tokens."
+)
+@click.option("--ctc-frame-step", default=0.02, metavar="S", show_default=True, help="Of its rows.")
 @shared.jobs_option
 @shared.scheduler_option
 @shared.allow_commands_option

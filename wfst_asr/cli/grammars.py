@@ -72,6 +72,7 @@ def parse_command(
 @click.option("--draw", "picture", type=Path, help="A .dot, .svg, .png or .pdf file to draw in.")
 @click.option("--machine", metavar="NAME", help="G, L, L_disambig, C, LG, CLG or HCLG.  "
               "[default: HCLG to write, G to draw]")  # fmt: skip
+@click.option("--minimise/--no-minimise", default=True, help="Determinise and minimise each step.")
 @_depth_option
 @shared.pronouncing_options
 @shared.search_options
@@ -81,6 +82,7 @@ def graph_command(
     output: Path | None,
     picture: Path | None,
     machine: str | None,
+    minimise: bool,
     depth: int | None,
     **options: Any,
 ) -> None:
@@ -99,7 +101,9 @@ def graph_command(
     if names == ["G"]:
         machines = {"G": grammar.to_fst()}
     else:
-        machines = Recognizer(grammar, **shared.given_options(options)).machines(*names)
+        machines = Recognizer(grammar, **shared.given_options(options)).machines(
+            *names, minimise=minimise
+        )
     if picture:
         drawing.draw(machines[drawn], picture)
     if output:

@@ -46,7 +46,7 @@ def info_command(source: str | None, model: str, form: str) -> None:
 def _model_facts(model: Model) -> dict[str, Any]:
     mixtures, front_end = model.mixtures, model.front_end
     return {
-        "kind": mixtures.kind,
+        "kind": model.kind,
         "fingerprint": model.fingerprint,
         "sample_rate": front_end.sample_rate,
         "frame_step": front_end.frame_step,

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from wfst_asr.acoustic.model import Model
 from wfst_asr.cli import shared
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, find_name
@@ -24,6 +25,10 @@ model_options = shared.together(
     ),
     click.option(
         "--skip-silence/--no-skip-silence", default=True, help="Leave long silences unsearched."
+    ),
+    click.option("--network", metavar="MODULE:FACTORY", help="Your own, if the model has one."),
+    click.option(
+        "--run-lengths", is_flag=True, help="Score tied mixtures from their encoded weights."
     ),
     click.option("--device", default="cpu", help="Where torch scores the Gaussians."),
     click.option(
@@ -78,6 +83,8 @@ def make_recognizer(
     new_speaker: bool = False,
     store: str | None = None,
     group: str | None = None,
+    ctc: str | None = None,
+    ctc_frame_step: float = 0.02,
     grammars: tuple[str, ...] = (),
     lm: str | None = None,
     rules: tuple[str, ...] = (),
@@ -86,6 +93,8 @@ def make_recognizer(
 ) -> Recognizer:
     if needs_grammar and not grammars and lm is None:
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
+    if ctc is not None:
+        options["model"] = Model.ctc(ctc, frame_step=ctc_frame_step)
     if store is not None:
         name = options["speaker"]
         speakers = options["speaker"] = open_store(store, name, group)
@@ -113,6 +122,7 @@ def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
 
     paths = (
         "model",
+        "ctc",
         "lm",
         "lexicon",
         "letter_to_sound",

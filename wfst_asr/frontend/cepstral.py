@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.deltas import LAYOUTS, Deltas
+from wfst_asr.frontend.deltas import LAYOUTS, Deltas, reach
 from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.lpc import LpcCepstra
 from wfst_asr.frontend.mel import MelCepstra
@@ -27,7 +27,9 @@ class GivenCepstra(Windowed):
         return float("inf")  # no coefficient is known to be the energy
 
     def open(self) -> Stage:
-        raise InputError("this model was trained on given features; give it an .ark or .scp file")
+        raise InputError(
+            "this model takes matrices and no audio; give it an .ark, .scp or .npy file"
+        )
 
 
 ANALYSES: dict[str, type[Windowed]] = {
@@ -62,6 +64,10 @@ class CepstralFrontEnd:
     @property
     def frame_step(self) -> float:
         return self.cepstra.step / self.cepstra.sample_rate
+
+    @property
+    def reach(self) -> int:
+        return reach(self.layout)
 
     @property
     def dimension(self) -> int:

@@ -27,7 +27,10 @@ class StaticGraph:
     through on loops, and which become epsilon at the end (Mohri, Pereira and Riley).
     """
 
-    def __init__(self, cascade: Cascade, grammar: Grammar, transition_scale: float) -> None:
+    def __init__(
+        self, cascade: Cascade, grammar: Grammar, transition_scale: float, minimise: bool = True
+    ) -> None:
+        self._minimise = minimise
         self._cascade, self._grammar, self._transition_scale = cascade, grammar, transition_scale
         self._g = grammar.to_fst()
         self._words = self._g.input_symbols()
@@ -121,6 +124,8 @@ class StaticGraph:
 
     def _optimised(self, name: str, fst: pynini.Fst) -> pynini.Fst:
         fst = _logged(name, fst.rmepsilon())
+        if not self._minimise:
+            return fst
         if self._is_deterministic:
             fst = _logged(f"det({name})", pynini.determinize(fst, _PRECISION))
         mapper = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)

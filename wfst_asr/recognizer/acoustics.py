@@ -10,6 +10,7 @@ import numpy as np
 
 from wfst_asr.acoustic.compensation import NoiseCompensator
 from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.network import Factory
 from wfst_asr.acoustic.scorer import Score, Scorer
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
@@ -19,6 +20,8 @@ from wfst_asr.search.options import SearchOptions
 
 if TYPE_CHECKING:  # these import torch, which is slow
     from wfst_asr.acoustic.gmm import GmmScorer
+    from wfst_asr.acoustic.neural import NeuralScorer
+    from wfst_asr.acoustic.other_scorers import RankScorer
     from wfst_asr.speaker.adaptation import Adapter, Voice
 
 
@@ -55,21 +58,37 @@ class Acoustics:
     device: str
     skip_silence: bool
     own_scorer: Scorer | None = None
+    network: str | Factory | None = None
+    run_lengths: bool = False
     bandwidth: int | None = None
     voice: Voice | None = None
 
     @cached_property
-    def gmm(self) -> GmmScorer:
+    def scorer(self) -> GmmScorer | RankScorer | NeuralScorer:
         from wfst_asr.acoustic.gmm import GmmScorer
+        from wfst_asr.acoustic.other_scorers import RankScorer, RunLengthScorer
 
-        return GmmScorer((self.voice or self.model).mixtures, self.device)
+        model = self.model
+        if model.kind == "ctc":
+            raise InputError(
+                f"this CTC model takes rows of {model.tied_states} log-probabilities; give it those"
+            )
+        if model.network:
+            from wfst_asr.acoustic.neural import NeuralScorer
+
+            return NeuralScorer(
+                model.network, model.hmms, model.front_end.dimension, self.network, self.device
+            )
+        kind = RunLengthScorer if self.run_lengths else GmmScorer
+        gmm = kind((self.voice or model).mixtures, self.device)
+        return gmm if model.ranks is None else RankScorer(gmm, model.ranks, model.tied_states)
 
     @cached_property
     def adapter(self) -> Adapter:
         from wfst_asr.speaker.adaptation import Adapter
 
-        if self.own_scorer is not None:
-            raise InputError("adaptation changes the model's Gaussians; leave out scorer=")
+        if self.own_scorer is not None or self.model.kind in ("neural", "ctc"):
+            raise InputError("adaptation changes Gaussians; use a model that scores by its own")
         return Adapter(self.model)
 
     @cached_property
@@ -85,7 +104,7 @@ class Acoustics:
         """The scorer for a recording of this length."""
         if self.own_scorer is not None:
             return self.own_scorer.score
-        score, voice = partial(self.gmm.score, spread=self.options.spread(frames)), self.voice
+        score, voice = partial(self.scorer.score, spread=self.options.spread(frames)), self.voice
         return score if voice is None else lambda rows, states: score(voice.heard(rows), states)
 
     def frames(self, samples: np.ndarray) -> Frames:

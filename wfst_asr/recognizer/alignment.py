@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.deltas import REACH
 from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.recognizer.acoustics import Acoustics
 from wfst_asr.recognizer.engine import Engine
@@ -74,8 +73,10 @@ def _with_states(
     front_end, hmms = acoustics.cepstral("alignment"), acoustics.model.hmms
 
     def features(numbers: np.ndarray) -> np.ndarray:
-        first = max(numbers[0] - REACH, 0)
-        return front_end.from_normalised(cepstra[first : numbers[-1] + REACH + 1])[numbers - first]
+        first = max(numbers[0] - front_end.reach, 0)
+        return front_end.from_normalised(cepstra[first : numbers[-1] + front_end.reach + 1])[
+            numbers - first
+        ]
 
     pairs = [
         (word, span)

@@ -13,7 +13,7 @@ import numpy as np
 
 from wfst_asr.acoustic.compensation import for_band
 from wfst_asr.acoustic.garbage import with_garbage
-from wfst_asr.acoustic.scorer import Score
+from wfst_asr.acoustic.scorer import Score, given_scores
 from wfst_asr.corpus.audio import as_audio, audio_blocks
 from wfst_asr.errors import log
 from wfst_asr.frontend.band import bandwidth
@@ -46,7 +46,10 @@ class Engine:
         self.cascade = Cascade(hmms, pronouncer, options.lexicon_costs)
         self.grammars = GrammarSet(self.cascade, precompose)
         units = unit_set(hmms, self.cascade.context, options, model.durations)
-        self.setup = Setup(model, options, units, PhoneLoop(model), wide.front_end.frame_step)
+        scores_garbage = bool(model.network and model.network.has_garbage and not wide.own_scorer)
+        self.setup = Setup(
+            model, options, units, PhoneLoop(model), wide.front_end.frame_step, scores_garbage
+        )
         self._unadapted: dict[int | None, Acoustics] = {None: wide}
         self._adapted: dict[int | None, tuple[Profile, Acoustics]] = {}
 
@@ -140,6 +143,8 @@ class Engine:
         """A search that reaches no final state is made once more, with a wider beam."""
         score = score or self.acoustics(frames.bandwidth).score_for(len(frames.rows))
         setup = replace(self.setup, frame_step=self.setup.frame_step / (frames.rate or 1))
+        if score is given_scores:
+            setup = replace(setup, scores_garbage=False)
         for _ in range(2):
             if options:
                 setup = replace(setup, options=replace(self.options, **options))

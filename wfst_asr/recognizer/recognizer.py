@@ -9,7 +9,8 @@ import numpy as np
 import pynini
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import Scorer, as_matrix, score_block
+from wfst_asr.acoustic.network import Factory
+from wfst_asr.acoustic.scorer import Scorer, as_matrix, given_scores, score_block
 from wfst_asr.corpus.audio import Audio, as_audio
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
@@ -58,6 +59,8 @@ class Recognizer:
         fast_speech: measure each recording's speaking rate, and recognise it again stretched:
             "interpolate" or "frame-step".
         compensate_noise: add each recording's noise to a model that was trained without any.
+        network: the factory that a model with your own neural network was trained with.
+        run_lengths: score tied mixtures from their run-length encoded weights.
         front_end, scorer: your own, in place of the model's.
         **options: any field of `SearchOptions`.
     """
@@ -80,6 +83,8 @@ class Recognizer:
         adapt: str | None = None,
         fast_speech: str | None = None,
         compensate_noise: bool = False,
+        network: str | Factory | None = None,
+        run_lengths: bool = False,
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
         **options: Any,
@@ -95,6 +100,8 @@ class Recognizer:
             device,
             skip_silence and scorer is None,  # theirs may need a frame's neighbours
             scorer,
+            network,
+            run_lengths,
         )
         pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
         self._engine = Engine(acoustics, pronouncer, reject, precompose)
@@ -148,17 +155,21 @@ class Recognizer:
         with self._lock:
             self._set.add_word(word, pronunciations)
 
-    def machines(self, *names: str) -> dict[str, pynini.Fst]:
+    def machines(self, *names: str, minimise: bool = True) -> dict[str, pynini.Fst]:
         """The named OpenFst machines of the one grammar that is on.
 
         They are "G", "L", "L_disambig" and "C", which are the default, and the steps of a
-        static graph: "LG", "CLG" and "HCLG".
+        static graph: "LG", "CLG" and "HCLG", which are determinised and minimised
+        unless `minimise` is off.
         """
         with self._lock:
             if len(active := self._set.active()) > 1:
                 raise InputError("machines are made for one grammar; disable the others")
             graph = StaticGraph(
-                self._set.cascade, self._set.grammars[active[0]], self.options.acoustic_scale
+                self._set.cascade,
+                self._set.grammars[active[0]],
+                self.options.acoustic_scale,
+                minimise,
             )
             return {name: graph.machine(name) for name in names or ("G", "L", "L_disambig", "C")}
 
@@ -373,9 +384,7 @@ class Recognizer:
     def decode_scores(self, scores: Any, **request: Any) -> Result:
         """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
         frames = Frames(as_matrix(scores, self.model.tied_states))
-        return self._engine.search(
-            frames, Request(**request), lambda rows, states: rows.take(states, axis=1)
-        )[0]
+        return self._engine.search(frames, Request(**request), given_scores)[0]
 
 
 def engine_of(recognizer: Recognizer) -> Engine:

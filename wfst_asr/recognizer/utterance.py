@@ -27,6 +27,7 @@ class Setup:
     units: _core.HmmSet
     loop: PhoneLoop
     frame_step: float
+    scores_garbage: bool = False  # whether the scorer has an output for it
 
 
 class Utterance:
@@ -44,7 +45,7 @@ class Utterance:
         self._setup, self.network, self._request = setup, network, request
         states = np.union1d(wanted, setup.loop.states)
         self._has_garbage = states[-1] == setup.model.tied_states
-        self._scored = states[:-1] if self._has_garbage else states
+        self._scored = states[:-1] if self._has_garbage and not setup.scores_garbage else states
         self._loop_columns = states.searchsorted(setup.loop.states)
         self._no_scores = np.zeros((0, len(states)), np.float32)
         self._search = Search(network, setup.units, setup.options, request, states, blocked)
@@ -64,7 +65,9 @@ class Utterance:
             reference = self._rejection.advance(plain)
             if options.confidence_penalty:
                 self._search.extend_reference(reference * -options.acoustic_scale)
-            if self._has_garbage:
+            if self._has_garbage and self._setup.scores_garbage:
+                scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(plain))
+            elif self._has_garbage:
                 scores = np.hstack([scores, self._rejection.garbage(plain)])
             self._search.advance(scores)
 
@@ -90,4 +93,5 @@ class Utterance:
             self._rejection.totals(),
             setup.frame_step,
             setup.options.acoustic_scale,
+            setup.model.kind == "ctc",
         )

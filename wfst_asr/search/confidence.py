@@ -46,6 +46,10 @@ class Evidence:
             min(count, 12) ** 0.5,
         ]
 
+    def against_greedy(self, chosen: slice) -> float:
+        """A CTC model's confidence: the average token's probability over the greedy path's."""
+        return min(round(float(np.exp(self.over_loop[chosen].mean().clip(max=0))), 4), 0.9999)
+
     def of_phrase(self, chosen: slice, set_off: float) -> list[float]:
         """A phrase that is forced onto other speech has short phones, and no pauses around it."""
         lengths = np.log(self.frames[chosen])

@@ -32,6 +32,7 @@ class Timeline:
     totals: np.ndarray
     frame_step: float
     acoustic_scale: float
+    is_ctc: bool = False
 
     def seconds(self, starts: np.ndarray, ends: np.ndarray) -> tuple[list[float], list[float]]:
         """Of spans of searched frames."""
@@ -105,15 +106,22 @@ class Reader:
         phones = list(map(Phone, (names[n] for n in self.segments["phone"].tolist()), *times))
         return [
             Word(word, phones[span][0].start, phones[span][-1].end,
-                 confidence(kind, self.evidence.of_phones(span)), tuple(phones[span]))
+                 self._confidence(kind, span), tuple(phones[span]))
             for word, span in zip(self.reading.spoken, self.spans, strict=True)
         ]  # fmt: skip
+
+    def _confidence(self, kind: str, span: slice) -> float:
+        if self._timeline.is_ctc:
+            return self.evidence.against_greedy(span)
+        return confidence(kind, self.evidence.of_phones(span))
 
     def hypothesis(self) -> Hypothesis:
         words, parse = self.words(), self.reading.parse
         features = self.utterance_features() if self._path.complete else None
         overall = confidence("utterance", features) if features else 0.0
-        if features and self.is_dictation:  # the share of its words that are expected to be right
+        if features and self._timeline.is_ctc:
+            overall = self.evidence.against_greedy(slice(None))
+        elif features and self.is_dictation:  # the share of its words that are expected to be right
             overall = round(sum(word.confidence for word in words) / len(words), 4)
         elif (
             words and self._path.complete and not features

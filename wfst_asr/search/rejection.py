@@ -16,7 +16,10 @@ _GARBAGE_SHORTFALL = 2.2  # behind the loop, in log-likelihood a frame
 
 
 class PhoneLoop:
-    """Its bigram is counted in the model's dictionary. Silence and noise are phones in it too."""
+    """Its bigram is counted in the model's dictionary. Silence and noise are phones in it too.
+
+    For a CTC model it has no weights, and so is the greedy path.
+    """
 
     def __init__(self, model: Model) -> None:
         hmms, numbers = model.hmms, model.hmms.phones.numbers
@@ -30,7 +33,7 @@ class PhoneLoop:
             phone for n, word in enumerate(words) for phone in (*word, *[silence] * (n % 3 == 0))
         ]
         np.add.at(counts, tuple(np.array([(silence, silence), *pairwise(text)]).T), 1)
-        costs = np.log(counts.sum(axis=1, keepdims=True) / counts)
+        costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (model.kind != "ctc")
         arcs = make_arcs(np.arange(size) + 1, 0, costs, np.arange(size))
         self.fst = FlatFst(silence, np.zeros(size, np.float32), np.arange(size + 1) * size, arcs)
 

@@ -11,7 +11,7 @@ from wfst_asr.acoustic.mixtures import Mixtures
 _LEAST_FRAMES = 5.0  # a Gaussian with fewer is removed
 _FRAMES_TO_SPLIT = 20.0  # for each Gaussian that a state will have
 _PRIOR_FRAMES = 15.0  # a variance is drawn towards its state's average with this weight
-_VARIANCE_FLOOR = 0.01  # of the whole data's
+VARIANCE_FLOOR = 0.01  # of the whole data's
 _OCCUPANCY_POWER = 0.25
 _SPLIT_DISTANCE = 0.2  # in standard deviations
 
@@ -30,7 +30,7 @@ def estimate_mixtures(statistics: np.ndarray, like: Mixtures | None = None) -> M
     Given `like`, its weights are kept, so that the two sets have the same Gaussians.
     """
     overall = statistics.sum(axis=(0, 1))
-    floor = _VARIANCE_FLOOR * parts(overall)[2] + 1e-8
+    floor = VARIANCE_FLOOR * parts(overall)[2] + 1e-8
     statistics = statistics + 1e-3 * overall / overall[-1]
     counts, means, variances = parts(statistics)
     weights = counts[..., 0] * (counts[..., 0] >= _LEAST_FRAMES)
@@ -40,7 +40,7 @@ def estimate_mixtures(statistics: np.ndarray, like: Mixtures | None = None) -> M
     average = (weights[..., None] * variances).sum(axis=1, keepdims=True)
     average[counts.sum(axis=(1, 2)) < _PRIOR_FRAMES] = parts(overall)[2]
     variances = (counts * variances + _PRIOR_FRAMES * average) / (counts + _PRIOR_FRAMES)
-    return _continuous(means, np.maximum(variances, floor), like.weights[:, 0] if like else weights)
+    return continuous(means, np.maximum(variances, floor), like.weights[:, 0] if like else weights)
 
 
 def split_mixtures(mixtures: Mixtures, occupancy: np.ndarray, total: int) -> Mixtures:
@@ -48,7 +48,6 @@ def split_mixtures(mixtures: Mixtures, occupancy: np.ndarray, total: int) -> Mix
 
     As in Kaldi, a state's share grows with a small power of its frames.
     """
-    order = np.argsort(-mixtures.weights[:, 0], axis=1, kind="stable")
     have = np.count_nonzero(mixtures.weights[:, 0], axis=1)
     want = have.copy()
     queue = [
@@ -63,17 +62,27 @@ def split_mixtures(mixtures: Mixtures, occupancy: np.ndarray, total: int) -> Mix
             want[state] += 1
             missing -= 1
             heapq.heappush(queue, (-(occupancy[state] ** _OCCUPANCY_POWER) / want[state], state))
+    return _split(mixtures, have[:, None], want[:, None])
 
-    slots, have, want = np.arange(want.max()), have[:, None], want[:, None]
+
+def grow_mixtures(mixtures: Mixtures, occupancy: np.ndarray, size: int) -> Mixtures:
+    """Brings each state towards `size` Gaussians, as far as its frames allow."""
+    have = np.count_nonzero(mixtures.weights[:, 0], axis=1)
+    want = np.minimum(occupancy // _FRAMES_TO_SPLIT, size).astype(int).clip(have, 2 * have)
+    return _split(mixtures, have[:, None], want[:, None])
+
+
+def _split(mixtures: Mixtures, have: np.ndarray, want: np.ndarray) -> Mixtures:
+    order, slots = np.argsort(-mixtures.weights[:, 0], axis=1, kind="stable"), np.arange(want.max())
     is_new, is_split = (slots >= have) & (slots < want), slots < want - have
     source = (np.arange(len(have))[:, None], np.take_along_axis(order, slots % have, axis=1))
     variances = mixtures.variances[source]
     shift = _SPLIT_DISTANCE * np.sqrt(variances) * (1.0 * is_new - is_split)[..., None]
     weights = mixtures.weights[:, 0][source] * np.where(is_new | is_split, 0.5, slots < have)
-    return _continuous(mixtures.means[source] + shift, variances, weights)
+    return continuous(mixtures.means[source] + shift, variances, weights)
 
 
-def _continuous(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Mixtures:
+def continuous(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Mixtures:
     return Mixtures(
         means.astype(np.float32),
         variances.astype(np.float32),
@@ -83,14 +92,9 @@ def _continuous(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -
     )
 
 
-def plain_states(hmms: Hmms) -> np.ndarray:
-    """For each row of the HMM tables, the context-independent state that it refines."""
-    return hmms.tied[hmms.rows_of(hmms.plain[hmms.phone])[0]]
-
-
 def with_transitions(hmms: Hmms, counts: np.ndarray) -> Hmms:
     """From the counts of each context-independent state, which its refinements share."""
-    counts = (counts + np.array([2.0, 1.0, 0.0]))[plain_states(hmms)]
+    counts = (counts + np.array([2.0, 1.0, 0.0]))[hmms.roots()[hmms.tied]]
     with np.errstate(divide="ignore"):
         costs = -np.log(counts / counts.sum(axis=1, keepdims=True))
     return replace(hmms, transitions=costs.astype(np.float32))

@@ -6,7 +6,11 @@ from typing import Any
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 
-UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail")
+UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail", "cslu")
+_CONFLICTS = (
+    ("codebooks", "sat"), ("codebooks", "mmi"), ("codebooks", "allocation"),
+    ("network", "sat"), ("network", "ranks"),
+)  # fmt: skip
 
 
 def _option(default: Any, about: str, **rules: Any) -> Any:
@@ -36,6 +40,26 @@ class TrainingOptions:
     questions: str = _option("", "A file of phone sets for the trees, one a line; else automatic.")
     lda: bool = _option(False, "Add a stage on spliced frames, projected by LDA and MLLT.")
     sat: bool = _option(False, "Add a stage of speaker-adaptive training with fMLLR.")
+    allocation: str = _option(
+        "frames",
+        "How states share the Gaussians. The last two add a stage.",
+        choices=("frames", "bic", "uniform"),
+    )
+    bic_weight: float = _option(
+        0.0, "BIC's lambda; 0 for the one that gives --gaussians.", least=0, most=1000
+    )
+    realignments: int = _option(
+        2, "After --allocation; 0 keeps the alignments fixed.", least=0, most=100
+    )
+    codebooks: int = _option(
+        0, "Make a semi-continuous model with this many streams.", least=0, most=8
+    )
+    codewords: int = _option(256, "Gaussians in each codebook.", least=2, most=4096)
+    mmi: int = _option(0, "Iterations of discriminative training.", least=0, most=100)
+    target_words: str = _option("", "Words that get phones of their own, which alone MMI trains.")
+    ranks: bool = _option(False, "Score states by their rank.")
+    network: Any = _option("", "Train a neural network to score: cslu, tdnn or MODULE:FACTORY.")  # noqa: RUF009
+    epochs: int = _option(8, "Of the network.", least=1, most=10_000)
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -47,3 +71,18 @@ class TrainingOptions:
                 and rules["least"] <= value <= rules["most"]
             ):
                 raise InputError(f"{option.name} must be from {rules['least']} to {rules['most']}")
+        if not isinstance(self.target_words, str):
+            object.__setattr__(self, "target_words", " ".join(self.target_words))
+        chosen = {
+            name
+            for pair in _CONFLICTS
+            for name in pair
+            if getattr(self, name) != getattr(TrainingOptions, name)
+        }
+        for one, other in _CONFLICTS:
+            if {one, other} <= chosen:
+                raise InputError(f"{one} does not go with {other}; leave one out")
+        if self.bic_weight and self.allocation != "bic":
+            raise InputError("bic_weight needs allocation bic; add that")
+        if self.target_words and self.units in ("whole-word", "head-body-tail"):
+            raise InputError("with these units every word has its own; leave out target_words")

@@ -20,7 +20,6 @@ from wfst_asr.lexicon.phones import Position
 from wfst_asr.search.states import OCCUPANCY, SEGMENT, tied_states_at, word_spans
 from wfst_asr.training import transforms
 from wfst_asr.training.aligner import Aligner, align_evenly
-from wfst_asr.training.estimation import plain_states
 from wfst_asr.training.shards import Shard, load_arrays, save_arrays
 from wfst_asr.training.statistics import Posteriors, class_statistics
 from wfst_asr.training.tree import context_shape
@@ -64,7 +63,7 @@ def add_up(results: Iterable[Sums]) -> Sums:
 
 
 @lru_cache(maxsize=1)
-def _model(path: Path, written: int) -> Model:
+def _model(path: Path, stamp: tuple[int, int]) -> Model:
     return Model.load(path)
 
 
@@ -78,11 +77,14 @@ def _fmllr_prior(model: Model) -> transforms.FmllrStatistics:
     return transforms.FmllrStatistics.prior(model.mixtures)
 
 
-class _Task:
+class Task:
+    """One shard, with its model and alignment."""
+
     def __init__(self, sources: Sources, name: str) -> None:
         self._sources, self._name = sources, name
         self.shard = Shard.load(sources.shards / name)
-        self.model = _model(sources.model, sources.model.stat().st_mtime_ns)
+        found = sources.model.stat()
+        self.model = _model(sources.model, (found.st_ino, found.st_mtime_ns))
 
     @cached_property
     def unadapted(self) -> np.ndarray:
@@ -109,6 +111,14 @@ class _Task:
         return tied_states_at(self.model.hmms, *self.alignment)
 
     @cached_property
+    def best_states(self) -> np.ndarray:
+        """The likeliest tied state of each frame; -1 where the utterance could not be aligned."""
+        cells, best = self.alignment[1], np.full(self.shard.bounds[-1], -1)
+        order = cells["weight"].argsort(kind="stable")
+        best[cells["frame"][order]] = self.states[order]
+        return best
+
+    @cached_property
     def roots(self) -> np.ndarray:
         """The context-independent state of each occupancy."""
         (segments, cells), hmms = self.alignment, self.model.hmms
@@ -127,7 +137,7 @@ class _Task:
 
 def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
     """Writes an alignment: an even one if `slack` is None. Counts what can be read off it."""
-    task = _Task(sources, name)
+    task = Task(sources, name)
     shard, model, spans = task.shard, task.model, task.shard.spans()
     if slack is None:
         lengths = np.diff(shard.bounds)
@@ -135,7 +145,7 @@ def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
     else:
         found = _aligner(model, slack).align(shard.words, [task.features[span] for span in spans])
 
-    plain, names = plain_states(model.hmms), model.hmms.phones.names
+    plain, names = model.hmms.roots()[model.hmms.tied], model.hmms.phones.names
     taken = np.zeros((plain.max() + 1, 3))
     failed, segments, cells, count = [], [np.zeros(0, SEGMENT)], [np.zeros(0, OCCUPANCY)], 0
     said: Counter[tuple[str, tuple[str, ...]]] = Counter()
@@ -171,7 +181,7 @@ def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
 
 def accumulate(sources: Sources, name: str, unadapted: bool = False) -> Sums:
     """The statistics of each Gaussian; with `unadapted`, of the features before fMLLR."""
-    task = _Task(sources, name)
+    task = Task(sources, name)
     own, extra = (
         task.frames(task.features),
         task.sample(_PLAIN_SAMPLING) & (task.states != task.roots),
@@ -184,9 +194,11 @@ def accumulate(sources: Sources, name: str, unadapted: bool = False) -> Sums:
         np.append(own.weights, own.weights[extra]),
     )
     posteriors = Posteriors(task.model.mixtures, frames)
+    likelihoods = posteriors.log_likelihoods()
     return {
+        "by_state": np.bincount(frames.states, likelihoods, task.model.tied_states),
         "gaussians": posteriors.statistics(task.unadapted[rows] if unadapted else None),
-        "log_likelihood": float(posteriors.log_likelihoods()[: len(cells)].sum(dtype=float)),
+        "log_likelihood": float(likelihoods[: len(cells)].sum(dtype=float)),
         "frames": float(own.weights.sum(dtype=float)),
     }
 
@@ -195,7 +207,7 @@ def collect_contexts(
     sources: Sources, units: Units, front_end: CepstralFrontEnd | None, name: str
 ) -> Sums:
     """One Gaussian's statistics for each state in each context, maybe of new features."""
-    task = _Task(sources, name)
+    task = Task(sources, name)
     segments, cells = task.alignment
     position, unit = np.minimum(segments["position"], Position.SINGLE), segments["phone"]
     left = units.left_class[segments["left"]] * units.hears_left[position, unit]
@@ -214,7 +226,7 @@ def collect_contexts(
 
 def collect_lda(sources: Sources, spliced: CepstralFrontEnd, name: str) -> Sums:
     """Silence is left out: telling its states apart is no use."""
-    task = _Task(sources, name)
+    task = Task(sources, name)
     segments, cells = task.alignment
     frames = task.frames(
         task.shard.features(spliced), segments["position"][cells["segment"]] != Position.PAUSE
@@ -231,7 +243,7 @@ def collect_lda(sources: Sources, spliced: CepstralFrontEnd, name: str) -> Sums:
 
 
 def collect_mllt(sources: Sources, name: str) -> Sums:
-    task = _Task(sources, name)
+    task = Task(sources, name)
     frames = task.frames(task.features, task.sample(_MLLT_SAMPLING))
     return {
         "scatters": transforms.mllt_statistics(task.model.mixtures, frames),
@@ -241,7 +253,7 @@ def collect_mllt(sources: Sources, name: str) -> Sums:
 
 def adapt(sources: Sources, out: Path, name: str) -> Sums:
     """Writes an fMLLR transform for each speaker, from their speech without its pauses."""
-    task = _Task(sources, name)
+    task = Task(sources, name)
     (segments, cells), mixtures = task.alignment, task.model.mixtures
     spoken = segments["position"][cells["segment"]] != Position.PAUSE
     matrices, volume = [], 0.0

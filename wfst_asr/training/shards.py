@@ -17,7 +17,7 @@ from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
 from wfst_asr.files import write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.deltas import REACH, Deltas
+from wfst_asr.frontend.deltas import Deltas
 from wfst_asr.frontend.normalise import utterance_means
 from wfst_asr.frontend.speech import loud_span
 from wfst_asr.frontend.stages import Windowed
@@ -76,8 +76,8 @@ class Shard:
     def features(self, front_end: CepstralFrontEnd) -> np.ndarray:
         """What the front end makes of each utterance's normalised cepstra, all in one go."""
         lengths = np.diff(self.bounds)
-        owner = np.repeat(np.arange(len(lengths)), lengths + 2 * REACH)
-        rows = np.arange(len(owner)) - (2 * owner + 1) * REACH
+        owner = np.repeat(np.arange(len(lengths)), lengths + 2 * front_end.reach)
+        rows = np.arange(len(owner)) - (2 * owner + 1) * front_end.reach
         inside = rows.clip(self.bounds[owner], self.bounds[owner + 1] - 1)  # edges are repeated
         features = Deltas(front_end.layout).feed(self.cepstra[inside], last=True)[rows == inside]
         return (

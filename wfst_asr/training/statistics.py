@@ -29,13 +29,13 @@ class Posteriors:
         )
         self._slots = torch.from_numpy(slots[np.argsort(order)])  # where each frame is
         self._codebooks = torch.from_numpy(np.repeat(np.arange(len(counts)), blocks))
-        streams = mixtures.weights.shape[1]
+        _, streams, size = mixtures.weights.shape
         self._in_stream = torch.tensor(mixtures.stream == np.arange(streams)[:, None]).float()
 
         used, own = self._codebooks.unique(return_inverse=True)
         self._moments = moments(self._packed(frames.features))
         densities = torch.bmm(self._moments, self._linear_form(used.numpy())[own].mT)
-        densities = densities.unflatten(2, (streams, -1))  # [block, frame, stream, Gaussian]
+        densities = densities.unflatten(2, (streams, size))  # [block, frame, stream, Gaussian]
         states = self._packed(frames.states[:, None])[..., 0].long()
         states = states[:, :1] if mixtures.kind == "continuous" else states
         densities += torch.tensor(mixtures.weights[states.numpy()]).log_().clamp_min_(-1e30)
@@ -59,7 +59,7 @@ class Posteriors:
     def _packed(self, rows: np.ndarray) -> torch.Tensor:
         packed = torch.zeros(len(self._codebooks) * _BLOCK, rows.shape[1])
         packed[self._slots] = torch.tensor(rows, dtype=torch.float32)
-        return packed.view(-1, _BLOCK, rows.shape[1])
+        return packed.view(len(self._codebooks), _BLOCK, rows.shape[1])
 
     def log_likelihoods(self) -> np.ndarray:
         """Of each frame, times its weight."""

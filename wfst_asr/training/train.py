@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.network import find_factory
 from wfst_asr.errors import InputError, find_name, log
 from wfst_asr.files import PathLike
 from wfst_asr.parallel import Workers
@@ -52,6 +53,8 @@ def train(
     settings = TrainingOptions(
         **{find_name(k, known, "there is no option"): v for k, v in options.items()}
     )
+    if settings.network:
+        find_factory(settings.network)  # before hours of work, not after
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder, and a model is one file; name a file in it")
     work = Path(work_dir or f"{output}.work").absolute()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,17 +12,31 @@ from pathlib import Path
 import numpy as np
 
 from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.network import BUILT_IN, name_of
 from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.normalise import Means
 from wfst_asr.frontend.stages import Windowed
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.parallel import Workers
-from wfst_asr.training import estimation, passes, shards, transforms, tree
+from wfst_asr.training import (
+    bic,
+    estimation,
+    mmi,
+    neural,
+    passes,
+    ranks,
+    semi_continuous,
+    shards,
+    transforms,
+    tree,
+)
+from wfst_asr.training.broad_contexts import categories
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.data import TrainingData
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.units import Entries, make_units
+from wfst_asr.training.workshop import Workshop, likelihood
 
 _BAUM_WELCH_SLACK = 6
 _CHANNEL_FRAMES = 100.0
@@ -36,12 +51,12 @@ class Trainer:
     def __init__(
         self, data: TrainingData, options: TrainingOptions, workers: Workers, work: Path
     ) -> None:
-        self._data, self._options, self._workers, self._work = data, options, workers, work
-        self._units = make_units(options.units, data.entries, data.phones, options.states)
-        self._slack = _BAUM_WELCH_SLACK if options.method == "baum-welch" else 0
+        self._data, self._options = data, options
+        self._units = make_units(options, data.entries, data.phones)
+        self._shop = Workshop(workers, work, _BAUM_WELCH_SLACK * (options.method == "baum-welch"))
         self._questions = (
             tree.read_questions(options.questions, self._units.classes)
-            if options.questions
+            if options.questions and options.units != "cslu"
             else None
         )
         self._speeds = _SPEEDS if options.speed_perturbation else _SPEEDS[:1]
@@ -57,16 +72,36 @@ class Trainer:
         # Sizes grow with the square root of the data. Copies at other speeds count for little.
         root = np.sqrt(sum(self._data.seconds) * len(self._speeds) ** 0.4)
         leaves = o.tied_states or round(9 * root)
-        gaussians = o.gaussians or round(75 * root)
-        yield Step((units.phones, units.sizes.tolist(), o.method), self._flat_start)
+        gaussians = (o.allocation == "frames" and o.gaussians) or round(75 * root)
+        yield Step((units.phones, units.sizes.tolist(), o.method, o.target_words), self._flat_start)
         first = min(gaussians, round(12 * root)) if units.has_context else gaussians
         yield from self._stage("flat start", first, 2 * o.iterations, flat=True)
-        shape = (o.units, leaves, None if self._questions is None else self._questions.tolist())
+        shape = (
+            o.units,
+            units.left_class.tolist(),
+            leaves,
+            None if self._questions is None else self._questions.tolist(),
+        )
         for name, wanted in (("context", units.has_context), ("lda", o.lda), ("sat", o.sat)):
             if wanted:
                 yield Step((name, shape), partial(self._begin, name, leaves))
                 yield from self._stage(name, gaussians, o.iterations)
+        if o.allocation != "frames":
+            yield from bic.steps(self._shop, o, gaussians)
+        if o.codebooks:
+            yield from semi_continuous.steps(self._shop, o)
+        yield from mmi.steps(self._shop, o.mmi)
         yield Step(("finish", self._data.dictionary.text), self._finish, True)
+        if o.ranks:
+            yield Step("ranks", partial(ranks.add_ranks, self._shop), True)
+        if o.network:  # the code of a user's may have changed, so that is always trained again
+            settings = (name_of(o.network), o.epochs, o.network in BUILT_IN or uuid.uuid4().hex)
+            threads = self._shop.workers.jobs
+            yield Step(
+                settings,
+                partial(neural.train_network, self._shop, o.network, o.epochs, threads),
+                True,
+            )
 
     def _stage(self, name: str, gaussians: int, count: int, flat: bool = False) -> Iterator[Step]:
         """Gaussians grow in number over the first three quarters."""
@@ -95,41 +130,8 @@ class Trainer:
         }.get(o.front_end, {})  # type: ignore[assignment]
         return ANALYSES[o.front_end](rate, o.frame_step, **own)
 
-    # Helpers of the steps
-
-    def _model(self, state: State) -> Model:
-        return Model.load(self._work / state.model / "model")
-
-    def _saved(self, state: State, folder: Path, model: Model) -> State:
-        model.save(folder / "model")
-        return replace(state, model=folder.name)
-
-    def _sum(
-        self, state: State, function: Callable[..., passes.Sums], *arguments: object
-    ) -> passes.Sums:
-        def folder(name: str, part: str) -> Path | None:
-            return self._work / name / part if name else None
-
-        sources = passes.Sources(
-            self._work / state.model / "model",
-            self._work / state.shards,
-            folder(state.alignments, "alignments"),
-            folder(state.transforms, "transforms"),
-        )
-        return passes.add_up(
-            self._workers.map(partial(function, sources, *arguments), state.shard_names)
-        )
-
-    def _aligned(self, state: State, folder: Path, slack: int | None) -> tuple[State, passes.Sums]:
-        sums = self._sum(state, passes.align, folder / "alignments", slack)
-        if not sums["said"]:
-            raise InputError(
-                "no utterance can be aligned; check that the transcripts fit the audio"
-            )
-        return replace(state, alignments=folder.name, unaligned=sorted(set(sums["failed"]))), sums
-
     def _adapted(self, state: State, folder: Path) -> State:
-        sums = self._sum(state, passes.adapt, folder / "transforms")
+        sums = self._shop.sum(state, passes.adapt, folder / "transforms")
         return replace(
             state, transforms=folder.name, speaker_volume=sums["log_volume"] / state.frames
         )
@@ -147,7 +149,7 @@ class Trainer:
             for k, speed in enumerate(self._speeds)
             for n, part in enumerate(plan)
         ]
-        sums = passes.add_up(self._workers.map(partial(shards.extract, analysis), tasks))
+        sums = passes.add_up(self._shop.workers.map(partial(shards.extract, analysis), tasks))
         names = [task[0].stem for task, frames in zip(tasks, sums["frames"], strict=True) if frames]
         if not names:
             raise InputError("all recordings are shorter than one frame; check the audio")
@@ -160,7 +162,7 @@ class Trainer:
             analysis, kind, Means((0.0,) * analysis.size, silence, channel, _CHANNEL_FRAMES)
         )
         list(
-            self._workers.map(
+            self._shop.workers.map(
                 partial(shards.normalise, front_end), [folder / name for name in names]
             )
         )
@@ -169,7 +171,7 @@ class Trainer:
         state = State(
             folder.name, shard_names=names, frames=sum(sums["frames"]), unusable=sums["failed"]
         )
-        return self._saved(state, folder, self._flat_model(front_end))
+        return self._shop.saved(state, folder, self._flat_model(front_end))
 
     def _flat_model(self, front_end: CepstralFrontEnd) -> Model:
         hmms = self._units.hmms()
@@ -180,18 +182,20 @@ class Trainer:
 
     def _flat_start(self, state: State, folder: Path) -> State:
         """One Gaussian a state, from even alignments."""
-        model = self._flat_model(self._model(state).front_end)
-        state, _ = self._aligned(self._saved(state, folder, model), folder, None)
-        mixtures = estimation.estimate_mixtures(self._sum(state, passes.accumulate)["gaussians"])
-        return self._saved(state, folder, replace(model, mixtures=mixtures))
+        model = self._flat_model(self._shop.model(state).front_end)
+        state, _ = self._shop.aligned(self._shop.saved(state, folder, model), folder, None)
+        mixtures = estimation.estimate_mixtures(
+            self._shop.sum(state, passes.accumulate)["gaussians"]
+        )
+        return self._shop.saved(state, folder, replace(model, mixtures=mixtures))
 
     def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
         """Realigns, changes the features, and starts again from one Gaussian for each leaf."""
-        state, counts = self._aligned(state, folder, self._slack)
-        model, front_end = self._model(state), None
+        state, counts = self._shop.aligned(state, folder, self._shop.slack)
+        model, front_end = self._shop.model(state), None
         if name == "lda":
             spliced = replace(model.front_end, layout="spliced")
-            sums = self._sum(state, passes.collect_lda, spliced)
+            sums = self._shop.sum(state, passes.collect_lda, spliced)
             matrix = transforms.estimate_lda(
                 sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
             )
@@ -199,17 +203,22 @@ class Trainer:
         elif name == "sat":
             state = self._adapted(state, folder)
         units = self._units
-        contexts = self._sum(state, passes.collect_contexts, replace(units, entries={}), front_end)[
-            "contexts"
-        ]
-        tied, statistics = tree.grow_trees(
-            units, contexts.keys, contexts.rows, leaves * units.has_context, self._questions
-        )
+        contexts = self._shop.sum(
+            state, passes.collect_contexts, replace(units, entries={}), front_end
+        )["contexts"]
+        if self._options.units == "cslu":
+            tied, statistics = categories(
+                units.first_state, contexts.keys, contexts.rows, tree.context_shape(units)
+            )
+        else:
+            tied, statistics = tree.grow_trees(
+                units, contexts.keys, contexts.rows, leaves * units.has_context, self._questions
+            )
         hmms = estimation.with_transitions(
             units.hmms(tied if units.has_context else None), counts["transitions"]
         )
         mixtures = estimation.estimate_mixtures(statistics[:, None])
-        return self._saved(
+        return self._shop.saved(
             state, folder, Model(front_end or model.front_end, hmms, mixtures, model.dictionary)
         )
 
@@ -224,16 +233,13 @@ class Trainer:
         state: State,
         folder: Path,
     ) -> State:
-        model = self._model(state)
-        if realign:
-            state, counts = self._aligned(state, folder, self._slack)
-            model = replace(
-                model, hmms=estimation.with_transitions(model.hmms, counts["transitions"])
-            )
+        state, model = (
+            self._shop.realigned(state, folder) if realign else (state, self._shop.model(state))
+        )
         if transform and name == "sat":
             state = self._adapted(state, folder)
         elif transform:
-            sums = self._sum(state, passes.collect_mllt)
+            sums = self._shop.sum(state, passes.collect_mllt)
             rotation = transforms.estimate_mllt(sums["scatters"], sums["count"])
             projection = tuple(
                 map(tuple, (rotation @ np.array(model.front_end.projection)).tolist())
@@ -244,40 +250,27 @@ class Trainer:
             model = replace(
                 model, front_end=replace(model.front_end, projection=projection), mixtures=mixtures
             )
-            state = self._saved(
+            state = self._shop.saved(
                 replace(state, log_volume=state.log_volume + np.linalg.slogdet(rotation)[1]),
                 folder,
                 model,
             )
 
-        sums = self._sum(state, passes.accumulate)
+        sums = self._shop.sum(state, passes.accumulate)
         mixtures = estimation.estimate_mixtures(sums["gaussians"])
         total = round(model.tied_states + growth * (gaussians - model.tied_states))
         mixtures = estimation.split_mixtures(
             mixtures, sums["gaussians"][..., -1].sum(axis=1), total
         )
-        likelihood = (
-            sums["log_likelihood"] / sums["frames"] + state.log_volume + state.speaker_volume
-        )
-        record = {
-            "stage": name,
-            "iteration": number,
-            "tied_states": model.tied_states,
-            "gaussians": int(np.count_nonzero(mixtures.weights)),
-            "log_likelihood": float(likelihood),
-        }
-        log.info(
-            "%s, iteration %d: %d tied states, %d Gaussians, log-likelihood %.3f", *record.values()
-        )
-        state = replace(state, history=[*state.history, record])
-        return self._saved(state, folder, replace(model, mixtures=mixtures))
+        model = replace(model, mixtures=mixtures)
+        return self._shop.recorded(state, folder, model, name, number, likelihood(state, sums))
 
     def _finish(self, state: State, folder: Path) -> State:
         """Adds what the last alignment tells of durations, pronunciations and pauses."""
-        state, counts = self._aligned(state, folder, 0)
-        model = self._model(state)
+        state, counts = self._shop.aligned(state, folder, 0)
+        model = self._shop.model(state)
         if state.transforms:
-            sums = self._sum(state, partial(passes.accumulate, unadapted=True))
+            sums = self._shop.sum(state, partial(passes.accumulate, unadapted=True))
             first_pass = estimation.estimate_mixtures(sums["gaussians"], like=model.mixtures)
             model = replace(model, mixtures=first_pass, adapted=model.mixtures)
         by_phone = set(self._data.phones) <= set(self._units.phones.names)
@@ -285,11 +278,9 @@ class Trainer:
             **(self._data.dictionary if by_phone else {}),
             **_weighed(self._units.entries, counts["said"]),
         }
-        if unheard := [
-            p
-            for p, n in zip(model.hmms.phones.names, counts["durations"][:, -1], strict=True)
-            if not n
-        ]:
+        said = {phone for _, phones in counts["said"] for phone in phones}
+        used = {phone for ways in entries.values() for way in ways for phone in way.phones}
+        if unheard := sorted(used - said - {model.hmms.phones.silence}):
             log.warning("the data has no example of %s, so these are untrained", " ".join(unheard))
         gaps, pauses = counts["gaps"]
         model = replace(
@@ -301,7 +292,7 @@ class Trainer:
                 "silence_cost": round(float(np.log((gaps + 2) / (pauses + 1))), 3),
             },
         )
-        return self._saved(state, folder, model)
+        return self._shop.saved(state, folder, model)
 
 
 def _weighed(entries: Entries, said: Counter) -> Entries:

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.errors import InputError
+from wfst_asr.files import fold
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet, Position
+from wfst_asr.training import broad_contexts
+from wfst_asr.training.options import TrainingOptions
 
 SILENCE = "SIL"
+TARGET = "*"  # ends the name of a phone that only target words have
 _SILENCE_STATES = 3
 
 Entries = Mapping[str, Sequence[Pronunciation]]
@@ -22,7 +27,7 @@ class Units:
     Attributes:
         entries: each word's pronunciations in these units.
         sizes: the number of states of each unit.
-        classes: the dictionary's phones, which are the contexts that units make.
+        classes: the contexts that units make: the dictionary's phones, or broad ones.
         left_class, right_class: as in `Hmms`: each unit's last and first phone.
         possible, hears_left, hears_right: by [position, unit]: whether it can stand there,
             and whether it then depends on its neighbours.
@@ -80,9 +85,13 @@ class Units:
         )
 
 
-def make_units(kind: str, entries: Entries, all_phones: Sequence[str], states: int) -> Units:
+def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[str]) -> Units:
     """`entries` has the words of the training data, and `all_phones` those of the dictionary."""
-    classes = [SILENCE, *sorted(set(all_phones) - {SILENCE})]
+    kind, states, phones = options.units, options.states, sorted(set(all_phones) - {SILENCE})
+    context = dict(zip(phones, phones, strict=True))
+    if kind == "cslu":
+        context = broad_contexts.broad_contexts(phones, options.questions)
+    classes = [SILENCE, *sorted(set(context.values()))]
     # For each unit: its states, its first and its last phone, and the positions that it can have.
     about: dict[str, tuple[int, str, str, Sequence[int]]] = {
         SILENCE: (_SILENCE_STATES, SILENCE, SILENCE, range(4))
@@ -104,12 +113,18 @@ def make_units(kind: str, entries: Entries, all_phones: Sequence[str], states: i
             spelt[word] = [Pronunciation(tuple(f"{word}/{part}" for part in parts))]
         entries = spelt
     else:
-        about |= {phone: (states, phone, phone, range(4)) for phone in classes[1:]}
+        for phone, own in context.items():
+            size = broad_contexts.parts(phone, own) if kind == "cslu" else states
+            about[phone] = (size, own, own, range(4))
+        entries = {**entries, **_with_own_phones(entries, options.target_words)}
+        used = sorted({phone for ways in entries.values() for way in ways for phone in way.phones})
+        about |= {phone: about[phone.removesuffix(TARGET)] for phone in used if phone not in about}
 
     sizes, firsts, lasts, positions = zip(*about.values(), strict=True)
     possible = np.array([[at in allowed for allowed in positions] for at in range(4)])
     left, right = {  # the positions that hear each side
         "triphone": (range(4), range(4)),
+        "cslu": (range(4), range(4)),
         "within-word": ([Position.INTERNAL, Position.END], [Position.INTERNAL, Position.BEGIN]),
         "head-body-tail": ([Position.BEGIN], [Position.END]),
     }.get(kind, ([], []))
@@ -125,3 +140,16 @@ def make_units(kind: str, entries: Entries, all_phones: Sequence[str], states: i
         spoken & np.isin(np.arange(4), left)[:, None],
         spoken & np.isin(np.arange(4), right)[:, None],
     )
+
+
+def _with_own_phones(entries: Entries, target_words: str) -> Entries:
+    words = fold(target_words).replace(",", " ").split()
+    if missing := [word for word in words if word not in entries]:
+        raise InputError(f"the transcripts never have the target word '{missing[0]}'; leave it out")
+    return {
+        word: [
+            way._replace(phones=tuple(p if p == SILENCE else p + TARGET for p in way.phones))
+            for way in entries[word]
+        ]
+        for word in words
+    }
