@@ -19,6 +19,7 @@ from wfst_asr.parallel import Workers
 
 T = TypeVar("T")
 U = TypeVar("U")
+CORES = min(os.cpu_count() or 1, 8)
 
 
 def recipe(function: Callable[..., None]) -> click.Command:
@@ -69,7 +70,7 @@ def race(
 
 def in_parallel(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     """On all cores, and without the library's warnings, which would come once for each item."""
-    with quietly(logging.ERROR), Workers(min(os.cpu_count() or 1, 8)) as workers:
+    with quietly(logging.ERROR), Workers(CORES) as workers:
         return list(workers.map(work, items))
 
 

@@ -22,8 +22,10 @@ def likelihoods(histories: Mapping[str, Sequence[Mapping[str, Any]]], path: Path
     save(picture, path)
 
 
-def error_rates(rates: Mapping[str, Mapping[str, float]], path: Path) -> None:
-    picture = figure()
+def error_rates(
+    rates: Mapping[str, Mapping[str, float]], path: Path, label: str = "word error rate (%)"
+) -> None:
+    picture = figure(max(8, 2 * len(rates)))
     axes, sets = picture.subplots(), list(next(iter(rates.values())))
     places, width = np.arange(len(rates)), 0.8 / len(sets)
     for n, name in enumerate(sets):
@@ -32,6 +34,16 @@ def error_rates(rates: Mapping[str, Mapping[str, float]], path: Path) -> None:
         )
         axes.bar_label(bars, fmt="%.1f")
     axes.set_xticks(places + 0.4 - width / 2, list(rates))
-    axes.set(ylabel="word error rate (%)")
+    axes.set(ylabel=label)
+    axes.legend()
+    save(picture, path)
+
+
+def curves(lines: Mapping[str, Sequence[tuple[float, float]]], x: str, y: str, path: Path) -> None:
+    axes = (picture := figure()).subplots()
+    for name, points in lines.items():
+        axes.plot(*zip(*points, strict=True), marker=".", label=name)
+    axes.set(xlabel=x, ylabel=y, xscale="log")
+    axes.grid(alpha=0.3, which="both")
     axes.legend()
     save(picture, path)

@@ -112,7 +112,7 @@ def extract(analysis: Windowed, task: tuple[Path, Sequence[Recording], float]) -
         if recording.offset is not None:
             cepstra = recording.matrix()
         else:
-            audio = recording.read()
+            audio = recording.read().conditioned()
             samples = Audio(audio.samples, round(audio.rate * speed)).at_rate(analysis.sample_rate)
             cepstra = analysis.open().feed(samples, last=True)
         if not len(cepstra):
