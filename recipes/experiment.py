@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,14 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import click
-from rapidfuzz.distance import Levenshtein
 
 import wfst_asr
 from recipes import plots
-from recipes.common import Report, quietly
+from recipes.common import CORES, Report, quietly
 from recipes.stages import Stages, file_digest, stage_options
 from wfst_asr.cli import shared
-from wfst_asr.corpus.error_rate import folded_words
+from wfst_asr.corpus.error_rate import aligned
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import log
 from wfst_asr.files import write_atomically
@@ -29,7 +27,7 @@ _SCALES, _WORD_COSTS = (0.05, 0.07, 0.1), (0.0, 1.5)
 experiment_options = shared.together(
     stage_options,
     shared.scheduler_option,
-    click.option("--jobs", default=min(os.cpu_count() or 1, 8), show_default=True),
+    click.option("--jobs", default=CORES, show_default=True),
 )
 
 
@@ -198,13 +196,14 @@ def error_rate(task: Task, texts: Mapping[str, str]) -> wfst_asr.ErrorRate:
 def word_errors(task: Task, texts: Mapping[str, str]) -> str:
     """A table of how often each word was said, and what became of it."""
     counts: Counter[tuple[str, str]] = Counter()
-    for recording in task.recordings:
-        said, found = folded_words(recording.words or ()), folded_words(texts[recording.id])
-        counts.update((word, "said") for word in said)
-        for edit in Levenshtein.editops(said, found):
-            counts[
-                found[edit.dest_pos] if edit.tag == "insert" else said[edit.src_pos], edit.tag
-            ] += 1
+    for pairs in aligned({r.id: r.words or () for r in task.recordings}, texts).values():
+        for said, found in pairs:
+            counts.update([(said, "said")] if said else [])
+            if said != found:
+                counts[
+                    said or found or "",
+                    "replace" if said and found else "delete" if said else "insert",
+                ] += 1
     kinds = ("said", "replace", "delete", "insert")
     words = sorted(
         {word for word, _ in counts}, key=lambda w: (-sum(counts[w, k] for k in kinds[1:]), w)

@@ -12,6 +12,7 @@ BENCHMARKS = {
     "coffee": "grammars",
     "commands": "grammars",
     "search": "search",
+    "kaldi": "kaldi",
     "dictation": "dictation",
     "footprint": "dictation",
     "expansion": "dictation",
@@ -22,6 +23,12 @@ BENCHMARKS = {
     "streaming": "listening",
     "endurance": "listening",
     "alignment": "alignment",
+    "startup": "processes",
+    "jobs": "processes",
+    "growth": "growth",
+    "stages": "stages",
+    "beams": "trade_offs",
+    "rich": "trade_offs",
 }
 
 

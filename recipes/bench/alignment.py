@@ -1,22 +1,20 @@
 """Aligning an hour of speech with a transcript that has faults."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import soundfile
 
 from recipes import corpora
+from recipes.bench.probe import in_new_process
 from recipes.common import Report, percent
 from wfst_asr.corpus.audio import read_audio
 
-# The kernel's own count, since that of wait4 starts at the size of the parent.
 _MEASURED = """
-import atexit, time, wfst_asr.cli
-peak = lambda: next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
-atexit.register(lambda: print([time.process_time(), int(peak())]))
-wfst_asr.cli.main()
+import time, wfst_asr.cli
+wfst_asr.cli.use_one_thread()
+wfst_asr.cli.cli.main(standalone_mode=False)
+print(time.process_time())
 """
 _SECONDS = 3600
 _STRAY = ["purple", "elephants", "rarely", "sing"]
@@ -42,10 +40,8 @@ def alignment(folder: Path, report: Report) -> None:
             text.append(" ".join(words).capitalize() + ".")
     (transcript := report.out / "hour.txt").write_text("\n".join(text))
 
-    command = [sys.executable, "-c", _MEASURED, "align", str(audio), str(transcript)]
-    result, (seconds, peak) = map(
-        json.loads, subprocess.run(command, check=True, capture_output=True).stdout.splitlines()
-    )
+    printed, peak = in_new_process(_MEASURED, "align", audio, transcript)
+    result, seconds = map(json.loads, printed.splitlines())
     times: dict[str, list[float]] = {}
     for word in result["words"]:
         times.setdefault(word["word"].lower(), []).append(word["start"])
@@ -58,6 +54,6 @@ def alignment(folder: Path, report: Report) -> None:
         rows.append([f"'{kind}' flagged", f"{caught} of {len(spans)}, and {elsewhere} elsewhere"])
     rows += [
         ["CPU seconds", f"{seconds:.0f}"],
-        ["peak MB", str(peak >> 10)],
+        ["peak MB", str(peak)],
     ]
     report.table("Aligning one hour", ["measure", "value"], rows)

@@ -1,7 +1,5 @@
 """Dictation with the 72,000-word trigram, beside PocketSphinx."""
 
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +10,7 @@ import soundfile
 import wfst_asr
 from recipes import corpora
 from recipes.bench.peer import Peer
+from recipes.bench.probe import in_new_process
 from recipes.common import Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
@@ -22,13 +21,12 @@ _SYSTEMS = {
     "wfst-asr": "import wfst_asr; system = wfst_asr.Recognizer(lm='en-us')",
 }
 _MEASURE = """
-import sys, time
+import time
 {}
 system.recognize(sys.argv[1])
 print(time.time())
 for path in sys.argv[2:]:
     system.recognize(path)
-print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
 
 
@@ -61,12 +59,9 @@ def footprint(folder: Path, report: Report) -> None:
     rows = []
     for name, setup in _SYSTEMS.items():
         files = paths if name == "wfst-asr" else paths[::10]  # the peer's memory does not grow
-        command, start = (
-            [sys.executable, "-c", _MEASURE.format(setup), str(brief), *files],
-            time.time(),
-        )
-        ready, peak = subprocess.run(command, check=True, capture_output=True).stdout.split()
-        rows.append([name, f"{float(ready) - start:.1f} s", f"{int(peak) / 1024:.0f} MB"])
+        start = time.time()
+        ready, peak = in_new_process(_MEASURE.format(setup), brief, *files)
+        rows.append([name, f"{float(ready) - start:.1f} s", f"{peak} MB"])
     report.table("Dictation's footprint", ["system", "until a first result", "peak memory"], rows)
 
 

@@ -15,6 +15,7 @@ from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import Peer
 from recipes.common import Report, percent, race
 from wfst_asr.corpus.audio import read_audio
+from wfst_asr.files import write_atomically
 
 _PIECE = 1600  # samples: 100 ms
 
@@ -120,7 +121,13 @@ def spotting(folder: Path, report: Report) -> None:
     phrases, rows, everything = sorted({item.truth for item in said}), [], []
     prose = [item.path for item in corpora.librispeech(folder)]
     recognizer.spot(prose[0], phrases=phrases)
-    hits, seconds = race({"": lambda path: recognizer.spot(path, phrases=phrases)}, prose)
+    known = [phrase.replace("snowboy", "snow boy") for phrase in phrases]  # to the peer
+    write_atomically(listing := report.out / "keywords", "".join(f"{p} /1e-5/\n" for p in known))
+    systems: dict[str, Callable[[Path], Any]] = {
+        "": lambda path: recognizer.spot(path, phrases=phrases),
+        "peer": Peer(keywords=listing).recognize,
+    }
+    hits, seconds = race(systems, prose)
     alarms = [hit.phrase for found in hits[""] for hit in found]
     for phrase in phrases:
         own = [(n % 2, item) for n, item in enumerate(said) if item.truth == phrase]
@@ -145,8 +152,8 @@ def spotting(folder: Path, report: Report) -> None:
             len(alarms),
         ]
     )
-    speed = seconds[""] / sum(read_audio(path).seconds for path in prose)
-    title = f"Spotting six phrases at once ({speed:.4f} CPU s per audio s)"
+    ours, peer = np.array([*seconds.values()]) / sum(read_audio(path).seconds for path in prose)
+    title = f"Spotting six phrases (CPU {ours:.4f} against {peer:.4f}: {peer / ours:.1f}x)"
     report.table(title, ["phrase", "missed", "held-out half", "false alarms in librispeech"], rows)
 
 
@@ -200,11 +207,12 @@ def streaming(folder: Path, report: Report) -> None:
                 percent(right),
                 percent(corpora.held_out(right)),
                 f"{16000 * seconds[name] / sum(map(len, audio)):.4f}",
+                f"{seconds['PocketSphinx, streamed'] / seconds[name]:.1f}x",
             ]
         )
     latency = f"median {1000 * np.median(waits):.1f}, most {1000 * max(waits):.1f}"
     title = f"Coffee in 100 ms pieces from a cold start (ms after an endpoint: {latency})"
-    report.table(title, ["system", "right", "held-out half", "CPU s per audio s"], rows)
+    report.table(title, ["system", "right", "held-out half", "CPU s per audio s", "speed-up"], rows)
 
 
 def endurance(folder: Path, report: Report) -> None:

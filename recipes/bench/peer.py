@@ -9,12 +9,21 @@ import soundfile
 
 
 class Peer:
-    def __init__(self, grammar: str | None = None) -> None:
-        """Without a grammar it takes dictation, with its trigram and its defaults."""
+    def __init__(
+        self, grammar: str | None = None, beam: float = 1e-48, keywords: Path | None = None
+    ) -> None:
+        """Without a grammar or keywords it takes dictation. The beam is its default."""
+        options = {
+            "loglevel": "FATAL",
+            "beam": beam,
+            "pbeam": beam,
+            "wbeam": 7e-29 * (beam / 1e-48) ** 0.6,
+        }
         if grammar is None:
-            self._decoder = pocketsphinx.Decoder(loglevel="FATAL")
+            spotting = {"lm": None, "kws": str(keywords)} if keywords else {}
+            self._decoder = pocketsphinx.Decoder(**options, **spotting)
             return
-        self._decoder = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL")
+        self._decoder = pocketsphinx.Decoder(lm=None, bestpath=False, **options)
         self._decoder.add_jsgf_string("grammar", re.sub(r"\{.*?\}", "", grammar))
         self._decoder.activate_search("grammar")
 

@@ -9,6 +9,7 @@
 
 #include "chain.h"
 #include "decoder.h"
+#include "filter_bank.h"
 #include "look_ahead.h"
 #include "noise_suppressor.h"
 #include "outlook.h"
@@ -196,6 +197,7 @@ void bind_search(nb::module_& m) {
              const Progress now = self.progress();
              return nb::make_tuple(raw(now.steps), now.stable, now.final_state, now.final_excess);
            })
+      .def("phone_costs", [](Decoder& self) { return raw(self.phone_costs()); })
       .def("lattice", [](Decoder& self) { return raw(self.lattice()); })
       .def("activity", [](Decoder& self) { return raw(self.activity()); });
 }
@@ -218,6 +220,22 @@ NB_MODULE(_core, m) {
                  densities.shape(1), mixed.data());
       },
       "codes"_a, "palette"_a, "outputs"_a, "densities"_a, "mixed"_a.noconvert(), WithoutGil());
+  nb::class_<FilterBank>(m, "FilterBank")
+      .def("__init__",
+           [](FilterBank* self, Vector<float> window, Matrix<const float> weights) {
+             require(weights.shape(1) > 1, "the filters need bins");
+             new (self) FilterBank(copied(window), weights.data(), weights.shape(0), weights.shape(1));
+           })
+      .def(
+          "apply",
+          [](const FilterBank& self, const nb::ndarray<const float, nb::ndim<2>, nb::device::cpu>& frames,
+             const Matrix<float>& powers) {
+            require(frames.shape(1) == self.length() && (frames.stride(1) == 1 || frames.size() <= 1) &&
+                        powers.shape(0) == frames.shape(0) && powers.shape(1) == self.filters(),
+                    "each frame needs a row of samples and a row for its powers");
+            self.apply(frames.data(), frames.stride(0), frames.shape(0), powers.data());
+          },
+          "frames"_a, "powers"_a.noconvert(), WithoutGil());
   nb::class_<NoiseSuppressor>(m, "NoiseSuppressor")
       .def(nb::init<size_t>())
       .def(

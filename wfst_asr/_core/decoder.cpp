@@ -6,6 +6,19 @@
 namespace wfst {
 namespace {
 
+// The highest of these log-likelihoods, 0 if all are impossible, and infinity if one is NaN.
+WFST_WIDEST_VECTORS
+float best_score(const float* scores, size_t count) {
+  float top = -kInfinity;
+  int invalid = 0;
+#pragma omp simd reduction(max : top) reduction(| : invalid)
+  for (size_t i = 0; i < count; ++i) {
+    top = scores[i] > top ? scores[i] : top;
+    invalid |= !(scores[i] < kInfinity);
+  }
+  return invalid ? kInfinity : top == -kInfinity ? 0 : top;
+}
+
 template <class Policy>
 class TokenPassing : public Decoder {
  public:
@@ -72,6 +85,15 @@ class TokenPassing : public Decoder {
   }
   const std::vector<double>& leading_costs() const override { return leading_costs_; }
 
+  std::vector<float> phone_costs() override {
+    std::vector<float> costs(phones() + 1, kInfinity);
+    for (int32_t at = 0; at < active_.size(); ++at)
+      for (const int phone : {active_[at].hmm.phone, active_[at].hmm.next_phone})
+        costs[phone] = std::min(costs[phone], active_[at].best - best_);
+    costs.pop_back();
+    return costs;
+  }
+
   Progress progress() override {
     Token leader;
     std::vector<int32_t> live;
@@ -137,20 +159,14 @@ class TokenPassing : public Decoder {
     int32_t visits = 0;
     bool queued = false;
   };
-  static constexpr size_t kCollectEvery = 1 << 15;
+  static constexpr size_t kCollectEvery = 1 << 15, kMostReached = 1 << 21;
 
   int width() const { return policy_.width(); }
 
   // Turns a row of log-likelihoods into costs that bring the best token back near zero.
   void read_scores(const float* row, Span<int32_t> columns) {
-    float top = -kInfinity;
-    bool valid = true;
-    for (size_t i = 0; i < columns.size(); ++i) {
-      top = std::max(top, row[i]);
-      valid &= row[i] < kInfinity;
-    }
-    require(valid, "a score is NaN or infinite");
-    if (top == -kInfinity) top = 0;
+    const float top = best_score(row, columns.size());
+    require(top < kInfinity, "a score is NaN or infinite");
     const float shift = best_ < kInfinity ? best_ : 0;
     for (size_t i = 0; i < columns.size(); ++i)
       emission_[columns.first[i]] = options_.acoustic_scale * (top - row[i]) - shift;
@@ -314,6 +330,8 @@ class TokenPassing : public Decoder {
       if (arcs.empty() || arcs.first->input != kEpsilon) continue;
       require(++reached_[from].visits <= int64_t(reached_.size() + 1) * width(),
               "the network has a cycle of epsilon arcs with a negative cost");
+      require(size_t(reached_.size()) < kMostReached,
+              "epsilon arcs lead to too many states; the network may have an endless chain of them");
       const Token* tokens = reached_.tokens(from);
       for (int i = 0; i < width() && (scratch_[i] = tokens[i]).alive();) ++i;
       for (const Arc* arc = arcs.first; arc != arcs.last && arc->input == kEpsilon; ++arc)

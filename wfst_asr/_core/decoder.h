@@ -57,6 +57,8 @@ class Decoder {
   virtual void extend_reference(Span<double> costs) = 0;
   // The cost of the best token after each frame of the last advance().
   virtual const std::vector<double>& leading_costs() const = 0;
+  // For each phone, how much dearer than the best is the best token that is in it or bound for it.
+  virtual std::vector<float> phone_costs() = 0;
   virtual Progress progress() = 0;
   // The n best complete paths so far or, if there is none, the best incomplete one.
   virtual std::vector<Hypothesis> best() = 0;

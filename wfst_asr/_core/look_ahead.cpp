@@ -71,6 +71,7 @@ void Forest::number_leaves() {
 
   Label largest = 0;
   for (const auto& leaf : found) largest = std::max(largest, leaf.first);
+  require(largest < 1 << 25, "an output label is too large to index");
   label_offsets_.assign(size_t(largest) + 2, 0);
   for (const auto& leaf : found) ++label_offsets_[leaf.first];
   std::partial_sum(label_offsets_.begin(), label_offsets_.end(), label_offsets_.begin());

@@ -13,6 +13,14 @@
 #include <utility>
 #include <vector>
 
+// Compiles a function for several vector widths, of which the loader picks the best.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && \
+    !defined(__SANITIZE_ADDRESS__)
+#define WFST_WIDEST_VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define WFST_WIDEST_VECTORS
+#endif
+
 namespace wfst {
 
 using Label = int32_t;

@@ -11,6 +11,7 @@
 namespace wfst {
 
 // `scores` is [frame][state][phone] and `outlook` is [frame][phone]. It may have fewer frames.
+WFST_WIDEST_VECTORS
 inline void phone_outlook(const float* scores, size_t score_frames, size_t phones, size_t reach,
                           float* outlook, size_t frames) {
   constexpr float kWorst = 1e6f;  // stands in for an impossible state, and for NaN

@@ -1,12 +1,13 @@
-"""Exact Gaussian mixture scores in torch, as matrix products over blocks of frames.
+"""Gaussian mixture scores in torch, as matrix products over blocks of frames.
 
 A Gaussian's log density is linear in [x, x*x, 1], so one product gives all of them. Where
 states share a codebook, a second product mixes their exponentials.
 """
 
 import math
+import threading
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, reduce
 
 import numpy as np
 import torch
@@ -14,9 +15,13 @@ import torch
 from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.mixtures import Mixtures
 
-# Densities this far below their codebook's best count as that low. No weight could lift them
-# into mattering, and smaller ones would become denormal numbers, which are very slow.
-_LOG_RANGE = 50.0
+# Where states share a codebook, a log density is shifted so that the codebook's highest peak is
+# just short of overflowing, and then floored, since denormal numbers are very slow. So scores are
+# exact down to 155 below that peak, and need no pass to find each frame's best.
+_PEAK, _FLOOR = 85.0, -70.0
+_LOG_RANGE = 50.0  # elsewhere: below the frame's best Gaussian of the state
+_LANES = 16  # matrix products are much faster on a multiple of this many frames
+_MOST_PLANS = 100
 _ABSENT = -1e30
 _GAUSSIANS_AT_ONCE = 2048  # times a block of frames, this stays in the processor's cache
 
@@ -25,44 +30,66 @@ _Part = Callable[[torch.Tensor], torch.Tensor]
 
 class GmmScorer:
     def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
-        self._device = find_device(device)
-        self._mixtures = mixtures
-        terms, self._coefficients = _linear_form(mixtures)
-        self._terms = self._tensor(terms)
-        self._plan = lru_cache(maxsize=8)(self._make_plan)
+        self._device, self._mixtures = find_device(device), mixtures
+        self._terms = self._tensor(_term_rows(mixtures))
+        self._lock = threading.Lock()
+        self._plans: dict[bytes, tuple[list[_Part], torch.Tensor, torch.Tensor]] = {}
 
     @torch.inference_mode()
     def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
         """`spread` multiplies all variances, which only rescales the terms of each frame."""
         if not len(frames) or not len(states):
             return torch.zeros((len(frames), len(states)), device=self._device)
-        parts, columns = self._plan(np.asarray(states, np.int64).tobytes())
-        terms = self.terms(frames, spread)
-        return torch.cat([part(terms) for part in parts]).index_select(0, columns).T.contiguous()
+        parts, rows, shifts = self._plan(np.asarray(states, np.int64))
+        terms = self.terms(frames, spread, -(-len(frames) // _LANES) * _LANES)
+        scores = torch.cat([part(terms) for part in parts]).index_select(0, rows)
+        return scores.T[: len(frames)].contiguous().sub_(shifts)
 
-    def terms(self, frames: np.ndarray, spread: float) -> torch.Tensor:
+    def terms(self, frames: np.ndarray, spread: float, padded: int) -> torch.Tensor:
         """[stream, term, frame]: what the log densities are linear in."""
-        x = torch.as_tensor(frames, dtype=torch.float32, device=self._device)
-        constants = x.new_tensor([1 / spread, math.log(spread), 1])[:, None].expand(3, len(x))
-        return torch.cat([x.T / spread, x.T * x.T / spread, constants])[self._terms]
+        size = frames.shape[1]
+        rows = np.zeros((2 * size + 3, padded), np.float32)
+        rows[:size, : len(frames)] = frames.T
+        np.square(rows[:size], out=rows[size:-3])
+        rows[:-3] /= spread
+        rows[-3:].T[:] = 1 / spread, math.log(spread), 1
+        return (
+            torch.from_numpy(rows)
+            .to(self._device)
+            .index_select(0, self._terms.flatten())
+            .view(*self._terms.shape, -1)
+        )
+
+    def shared_form(self, codebooks: np.ndarray) -> tuple[torch.Tensor, np.ndarray]:
+        """[stream, codebook and Gaussian, term] for `densities`, and the shift of each codebook."""
+        coefficients = self._coefficients(codebooks)
+        shifts = _PEAK - coefficients[..., -1].max(axis=2).clip(-1e3)
+        coefficients[..., -1] += shifts[..., None]
+        return self._tensor(coefficients).flatten(1, 2), shifts.sum(axis=0)
 
     @staticmethod
-    def exponentiate(densities: torch.Tensor) -> torch.Tensor:
-        """In place, for [codebook, Gaussian, frame], less the best one, which is returned."""
-        top = densities.amax(1, keepdim=True)
-        densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_()
-        return top
+    def densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
+        return torch.bmm(gaussians, terms).clamp_(_FLOOR, _PEAK + 1).exp_()
+
+    def _plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
+        """The latest plans are kept, for up to twice as many states as the model has."""
+        with self._lock:
+            if (plan := self._plans.pop(key := states.tobytes(), None)) is None:
+                room = 2 * states.itemsize * len(self._mixtures.weights)
+                while sum(map(len, self._plans)) > room or len(self._plans) > _MOST_PLANS:
+                    del self._plans[next(iter(self._plans))]
+            self._plans[key] = plan = plan or self._make_plan(states)
+        return plan
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.tensor(np.ascontiguousarray(array), device=self._device)
 
-    def _make_plan(self, key: bytes) -> tuple[list[_Part], torch.Tensor]:
-        """Splits the work on these states into parts, and says which row each ends up in.
+    def _make_plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
+        """Splits the work on these states into parts, and says each one's row and shift.
 
         A part takes codebooks with about as many wanted states, so that padding them to equal
         numbers wastes little.
         """
-        states = np.frombuffer(key, np.int64)
         owners = self._mixtures.codebook[states]
         counts = np.bincount(owners)
         codebooks = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
@@ -70,58 +97,86 @@ class GmmScorer:
         step = max(1, _GAUSSIANS_AT_ONCE // self._mixtures.weights[0].size)
 
         parts, rows, first_row = [], np.empty(len(states), np.int64), 0
+        shifts = np.zeros(len(counts), np.float32)
         for at in range(0, len(codebooks), step):
             group = codebooks[at : at + step]
             slots = np.minimum(np.arange(counts[group[0]]), counts[group, None] - 1)
             members = by_owner[starts[group, None] + slots]  # padded by repeating the last
             rows[members.ravel()] = first_row + np.arange(members.size)
             first_row += members.size
-            parts.append(self._make_part(group, states[members]))
-        return parts, self._tensor(rows)
+            if self._mixtures.kind == "continuous" and members.shape[1] == 1:
+                parts.append(self._own_part(group, states[members[:, 0]]))
+            else:
+                gaussians, shifts[group] = self.shared_form(group)
+                parts.append(self._shared_part(gaussians, states[members]))
+        return parts, self._tensor(rows), self._tensor(shifts[owners])
 
-    def _make_part(self, codebooks: np.ndarray, states: np.ndarray) -> _Part:
+    def _shared_part(self, gaussians: torch.Tensor, states: np.ndarray) -> _Part:
         """From [stream, term, frame] to the scores of `states` [codebook, state], flattened."""
-        coefficients = self._coefficients[:, codebooks]
-        weights = self._mixtures.weights[states].transpose(2, 0, 1, 3)
-        streams, count, size, _ = coefficients.shape
-        shared = states.shape[1] > 1
-        if not shared:  # the weights fold into the constant term
-            tiny = np.finfo(np.float32).tiny
-            coefficients[..., -1] += np.where(weights > 0, np.log(weights + tiny), _ABSENT)[:, :, 0]
-        gaussians = self._tensor(coefficients).flatten(1, 2)
-        mixers = self._tensor(weights).flatten(0, 1)
+        mixers = self._tensor(self._mixtures.weights[states].transpose(2, 0, 1, 3)).flatten(0, 1)
+        batch, streams, exponentials = (
+            (len(mixers), mixers.shape[2], -1),
+            len(gaussians),
+            self.densities,
+        )
 
         def part(terms: torch.Tensor) -> torch.Tensor:
-            densities = torch.bmm(gaussians, terms).view(streams * count, size, -1)
-            top = self.exponentiate(densities)
-            mixed = torch.bmm(mixers, densities) if shared else densities.sum(1, keepdim=True)
-            return mixed.log_().add_(top).view(streams, states.size, -1).sum(0)
+            mixed = torch.bmm(mixers, exponentials(gaussians, terms).view(batch))
+            first, *others = mixed.log_().view(streams, states.size, -1).unbind()
+            return reduce(torch.Tensor.add_, others, first)
 
         return part
 
+    def _own_part(self, codebooks: np.ndarray, states: np.ndarray) -> _Part:
+        """For a state with a codebook of its own, the weights fold into the constant term."""
+        coefficients, weights = (
+            self._coefficients(codebooks),
+            self._mixtures.weights[states].swapaxes(0, 1),
+        )
+        coefficients[..., -1] += np.where(weights > 0, np.log(weights.clip(1e-37)), _ABSENT)
+        gaussians, shape = self._tensor(coefficients).flatten(1, 2), weights.shape
 
-def _linear_form(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of [x/s, x*x/s, 1/s, log s, 1] that each stream reads, and their coefficients.
+        def part(terms: torch.Tensor) -> torch.Tensor:
+            densities = torch.bmm(gaussians, terms).view(*shape, -1)
+            top = densities.amax(2, keepdim=True)
+            total = densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_().sum(2, keepdim=True)
+            return total.log_().add_(top).sum(0)[:, 0]
 
-    The shapes are [stream, term] and [stream, codebook, Gaussian, term]. The constants come
-    last; shorter streams are padded with zeros before them.
+        return part
+
+    def _coefficients(self, codebooks: np.ndarray) -> np.ndarray:
+        """[stream, codebook, Gaussian, term]. The last term's is the log density at the mean."""
+        mixtures, (streams, width) = self._mixtures, self._terms.shape
+        coefficients = np.zeros(
+            (streams, len(codebooks), mixtures.means.shape[1], width), np.float32
+        )
+        all_means, variances = mixtures.means[codebooks], mixtures.variances[codebooks]
+        for stream, own in enumerate(coefficients):
+            means, precisions = (
+                all_means[..., mixtures.stream == stream],
+                1 / variances[..., mixtures.stream == stream],
+            )
+            size, constant = means.shape[2], 0.5 * np.log(precisions / (2 * np.pi)).sum(axis=-1)
+            own[..., :size], own[..., size : 2 * size] = means * precisions, -precisions / 2
+            own[..., -3] = -0.5 * (own[..., :size] * means).sum(axis=-1)
+            own[..., -2] = -0.5 * size
+            own[..., -1] = np.where(self._present[codebooks, stream], constant, _ABSENT)
+        return coefficients
+
+    @cached_property
+    def _present(self) -> np.ndarray:
+        return self._mixtures.present()
+
+
+def _term_rows(mixtures: Mixtures) -> np.ndarray:
+    """[stream, term]: the rows of [x/s, x*x/s, 1/s, log s, 1] that each stream reads.
+
+    The constants come last; shorter streams are padded before them.
     """
-    count, size, dimension = mixtures.means.shape
-    streams = mixtures.weights.shape[1]
-    width = 2 * np.bincount(mixtures.stream).max() + 3
-    terms = np.full((streams, width), 2 * dimension)
+    dimension, width = len(mixtures.stream), 2 * np.bincount(mixtures.stream).max() + 3
+    terms = np.full((mixtures.weights.shape[1], width), 2 * dimension)
     terms[:, -3:] += np.arange(3)
-    coefficients = np.zeros((streams, count, size, width), np.float32)
-    present = mixtures.present()
-    for stream in range(streams):
+    for stream, own in enumerate(terms):
         features = np.flatnonzero(mixtures.stream == stream)
-        means = mixtures.means[..., features].astype(np.float64)
-        precisions = 1 / mixtures.variances[..., features].astype(np.float64)
-        constant = 0.5 * np.log(precisions / (2 * np.pi)).sum(axis=-1)
-        coefficients[stream, ..., -3] = -0.5 * (means**2 * precisions).sum(axis=-1)
-        coefficients[stream, ..., -2] = -0.5 * len(features)
-        used = slice(2 * len(features))
-        terms[stream, used] = np.concatenate([features, dimension + features])
-        coefficients[stream, ..., used] = np.concatenate([means * precisions, -precisions / 2], -1)
-        coefficients[stream, ..., -1] = np.where(present[:, stream], constant, _ABSENT)
-    return terms, coefficients
+        own[: 2 * len(features)] = np.concatenate([features, dimension + features])
+    return terms

@@ -51,10 +51,11 @@ class Mixtures:
 
     def present(self) -> np.ndarray:
         """Whether any state uses each [codebook, stream, Gaussian]."""
-        order = np.argsort(self.codebook, kind="stable")
-        used, starts = np.unique(self.codebook[order], return_index=True)
-        present = np.zeros((len(self.means), *self.weights.shape[1:]), bool)
-        present[used] = np.logical_or.reduceat((self.weights > 0)[order], starts)
+        if np.array_equal(self.codebook, np.arange(len(self.means))):
+            return self.weights > 0
+        present, used = np.zeros((len(self.means), *self.weights.shape[1:]), bool), self.weights > 0
+        for codebook in np.unique(self.codebook):
+            present[codebook] = used[self.codebook == codebook].any(axis=0)
         return present
 
     def shares(self, states: np.ndarray | slice = slice(None)) -> np.ndarray:

@@ -100,9 +100,11 @@ class Model:
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
             return cls(**read_model(source))
-        except InputError:
-            raise
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, LookupError, TypeError, OverflowError) as error:
+            if isinstance(error, InputError) and (
+                source == DEFAULT or Path(source).name in str(error)
+            ):
+                raise
             raise InputError(
                 f"{source}: not a usable model ({error}); give {DEFAULT}, a whole model "
                 "file or the folder of a CMU Sphinx model"

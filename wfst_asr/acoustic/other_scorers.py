@@ -26,23 +26,26 @@ class RunLengthScorer(GmmScorer):
         ends = np.cumsum(runs.lengths).searchsorted(
             np.cumsum(counts.repeat(streams) * size), "right"
         )
+        self._forms = [self.shared_form(np.array([n])) for n in range(len(counts))]
         self._palette, self._codes = runs.palette, np.split(runs.codes, ends[:-1])
 
     @torch.inference_mode()
     def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
+        if not len(frames):
+            return torch.zeros(0, len(states))
         wanted, columns = np.unique(states, return_inverse=True)
         scores, owners = np.zeros((len(wanted), len(frames)), np.float32), self._mixtures.codebook
-        terms, streams = self.terms(frames, spread), self._mixtures.weights.shape[1]
-        for codebook in np.unique(owners[wanted]) if len(frames) else []:
+        terms, streams = self.terms(frames, spread, len(frames)), self._mixtures.weights.shape[1]
+        for codebook in np.unique(owners[wanted]):
             is_wanted = np.isin(np.flatnonzero(owners == codebook), wanted)
             outputs = np.where(is_wanted, np.cumsum(is_wanted) - 1, -1).astype(np.int32)
-            densities = torch.bmm(self._tensor(self._coefficients[:, codebook]), terms)
-            top = self.exponentiate(densities)
+            gaussians, shift = self._forms[codebook]
+            densities = self.densities(gaussians, terms)
             mixed = np.zeros((streams, is_wanted.sum(), len(frames)), np.float32)
             for stream, rows in enumerate(densities.cpu().numpy()):
                 codes = self._codes[codebook * streams + stream]
                 _core.mix_runs(codes, self._palette, outputs, rows, mixed[stream])
-            scores[owners[wanted] == codebook] = (np.log(mixed) + top.cpu().numpy()).sum(axis=0)
+            scores[owners[wanted] == codebook] = np.log(mixed).sum(axis=0) - shift
         return torch.from_numpy(scores[columns].T.copy())
 
 

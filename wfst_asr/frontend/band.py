@@ -9,7 +9,7 @@ from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
 TELEPHONE_HZ = 4000
 _EMPTY_DB = -42.0  # how far an empty upper band lies below the octave under it
-_PROBES, _PROBE_SAMPLES = 48, 256
+_PROBES, _PROBE_SAMPLES = 24, 256
 _ROUGHNESS = 0.02  # the variance of a filter's own, beside that of the spectrum's smooth shapes
 
 

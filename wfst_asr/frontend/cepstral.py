@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from wfst_asr.frontend.mel import MelCepstra
 from wfst_asr.frontend.normalise import Means, WholeUtterance, subtract_mean, subtract_two_means
 from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
+T = TypeVar("T")
 NORMALISATIONS = ("two-means", "mean", "none")
 
 
@@ -54,8 +56,11 @@ class CepstralFrontEnd:
         sizes = {len(self.means.speech), len(self.means.silence)}
         if self.normalisation == "two-means" and sizes != {self.cepstra.size}:
             raise InputError("this model has no speech and silence means; use normalisation 'mean'")
-        if len(self.means.channel) not in (0, self.cepstra.size):
-            raise ValueError("the usual channel has another size than the cepstra")
+        if (
+            not sizes | {len(self.means.channel)} <= {0, self.cepstra.size}
+            or self.means.channel_frames < 0
+        ):
+            raise ValueError("the means do not fit the cepstra")
 
     @property
     def sample_rate(self) -> int:
@@ -100,11 +105,32 @@ class CepstralFrontEnd:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> CepstralFrontEnd:
-        means = {k: tuple(v) if isinstance(v, list) else v for k, v in record["means"].items()}
+        """Raises a ValueError, TypeError or KeyError if the record is damaged."""
+        projection = tuple(map(_numbers, record["projection"]))
         return cls(
-            ANALYSES[record["analysis"]](**record["cepstra"]),
-            record["normalisation"],
-            Means(**means),  # type: ignore[arg-type]
-            record["layout"],
-            tuple(map(tuple, record["projection"])),
+            _typed(ANALYSES[record["analysis"]], record["cepstra"]),
+            str(record["normalisation"]),
+            _typed(Means, record["means"]),
+            str(record["layout"]),
+            projection,
         )
+
+
+def _numbers(values: Iterable[Any]) -> tuple[float, ...]:
+    numbers = tuple(values)
+    if not all(type(number) in (int, float) and abs(number) < 1e7 for number in numbers):
+        raise ValueError("the front end has an impossible number")
+    return numbers
+
+
+def _typed(kind: type[T], record: dict[str, Any]) -> T:
+    """Each value must be of its default's type."""
+    values = {}
+    for name, value in dict(record).items():
+        wanted = type(getattr(kind, name, None))
+        values[name] = _numbers(value) if wanted is tuple else value
+        if wanted in (int, float):
+            _numbers([value])
+        if wanted not in (tuple, float, type(value)):
+            raise ValueError(f"the front end's {name} is impossible")
+    return kind(**values)

@@ -17,19 +17,26 @@ class EnergyDetector:
     def __init__(self, front_end: CepstralFrontEnd, margin_db: float = _ABOVE_FLOOR_DB) -> None:
         self._per_db, self._margin = front_end.cepstra.energy_per_db, margin_db
         self._recent = np.zeros((0, front_end.cepstra.size), np.float32)
-        self.background = np.zeros(front_end.cepstra.size, np.float32)
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         energy = piece[:, 0] / self._per_db
-        self._recent = np.concatenate([self._recent, piece[energy > DIGITAL_SILENCE_DB]])[
-            -_HISTORY_FRAMES:
-        ]
+        heard = piece[energy > DIGITAL_SILENCE_DB]
+        self._recent = np.concatenate([self._recent, heard])[-_HISTORY_FRAMES:]
         if not len(self._recent):
             return np.zeros(len(piece), bool)
-        order = self._recent[:, 0].argsort()
-        self.background = self._recent[order[: 1 + len(order) // 5]].mean(axis=0)
-        floor, peak = self.background[0] / self._per_db, self._recent[order[-1], 0] / self._per_db
+        levels = np.sort(self._recent[:, 0])
+        quiet = 1 + len(levels) // 5
+        floor, peak = (
+            float(levels[:quiet].sum()) / quiet / self._per_db,
+            float(levels[-1]) / self._per_db,
+        )
         return energy > max(floor + self._margin, peak - _BELOW_PEAK_DB)
+
+    @property
+    def background(self) -> np.ndarray:
+        """The mean of the quietest fifth of the recent frames."""
+        quietest = self._recent[self._recent[:, 0].argsort()[: 1 + len(self._recent) // 5]]
+        return quietest.sum(axis=0) / max(len(quietest), 1)
 
 
 class GmmDetector:

@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from wfst_asr import _core
 from wfst_asr.frontend.stages import Windowed
 
 
@@ -23,6 +25,26 @@ class FilterBankCepstra(Windowed):
     @abstractmethod
     def cosines(self) -> np.ndarray:
         """From log powers to liftered cepstra: cepstra by filters."""
+
+    @property
+    @abstractmethod
+    def window(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def filter_bank(self) -> np.ndarray:
+        """Filters by FFT bins."""
+
+    def powers(self, frames: np.ndarray) -> np.ndarray:
+        powers = np.empty((len(frames), self.filters), np.float32)
+        if len(frames):
+            _native_bank(self).apply(frames, powers)
+        return powers
+
+
+@lru_cache(maxsize=8)  # kept apart from the analysis, which workers are sent by pickling
+def _native_bank(analysis: FilterBankCepstra) -> _core.FilterBank:
+    return _core.FilterBank(analysis.window, analysis.filter_bank)
 
 
 def mel_corners(low_hz: float, high_hz: float, filters: int) -> np.ndarray:

@@ -27,7 +27,10 @@ class KaldiCepstra(FilterBankCepstra):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (0 <= self.low_hz < self._top <= self.sample_rate / 2 and self.size <= self.filters):
+        if not (
+            0 <= self.low_hz < self._top <= self.sample_rate / 2
+            and self.size <= self.filters <= self.length
+        ):
             raise InputError("the front end needs a filter for each cepstrum, below half the rate")
 
     @property
@@ -56,20 +59,23 @@ class KaldiCepstra(FilterBankCepstra):
         return cosines.astype(np.float32)
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """Povey's window, and the filters, which are triangles in Mel."""
+    def window(self) -> np.ndarray:
+        """Povey's."""
+        return (np.hanning(self.length) ** 0.85).astype(np.float32)
+
+    @cached_property
+    def filter_bank(self) -> np.ndarray:
+        """Triangles in Mel, not in hertz."""
         bins = 1 << (self.length - 1).bit_length()
         mels = np.log1p(np.arange(bins // 2 + 1) * self.sample_rate / bins / 700)
         corners = np.log1p(self.corners / 700)
         bank = (1 - abs(mels - corners[1:-1, None]) / (corners[1] - corners[0])).clip(0)
-        return (np.hanning(self.length) ** 0.85).astype(np.float32), bank.astype(np.float32)
+        return bank.astype(np.float32)
 
     def _cepstra(self, frames: np.ndarray) -> np.ndarray:
-        window, bank = self._tables
         frames = frames - frames.mean(axis=1, keepdims=True)
         emphasised = frames - self.preemphasis * np.hstack([frames[:, :1], frames[:, :-1]])
-        spectrum = np.fft.rfft(emphasised * window, 2 * bank.shape[1] - 2)
-        powers = np.einsum("tb,fb->tf", spectrum.real**2 + spectrum.imag**2, bank)
+        powers = self.powers(emphasised)
         cepstra = np.einsum("tf,cf->tc", np.log(np.maximum(powers, _FLOOR)), self.cosines)
         if self.use_energy:
             cepstra[:, 0] = np.log(np.maximum(np.square(frames).sum(axis=1), _FLOOR))

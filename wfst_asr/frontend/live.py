@@ -3,7 +3,7 @@
 import numpy as np
 
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.normalise import corrected, utterance_means
+from wfst_asr.frontend.normalise import corrected, speech_shares
 from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, MARGIN_FRAMES
 
 _ENOUGH_FRAMES = 100  # of speech, for a mean that is worth using
@@ -35,13 +35,13 @@ class LiveMeans:
         if front_end.normalisation == "none" or not len(frames):
             return piece
         per_db = front_end.cepstra.energy_per_db
-        shares = utterance_means(frames, per_db)[0]
+        shares = speech_shares(frames, per_db)
         if front_end.normalisation == "mean":
             shares = np.stack([frames[:, 0] / per_db > DIGITAL_SILENCE_DB, np.zeros(len(frames))])
         leak = np.exp(np.arange(-len(frames), 0) / _MEMORY_FRAMES)
-        sums = self._past * leak[0] + np.einsum(
-            "kt,tc->kc", shares * leak, np.c_[frames, np.ones(len(frames))]
-        )
+        weights, sums = shares * leak, self._past * leak[0]
+        sums[:, :-1] += weights @ frames
+        sums[:, -1] += weights.sum(axis=1)
 
         flush = last or self.hurry
         ready = len(frames) if flush else max(len(frames) - MARGIN_FRAMES, self._released)

@@ -31,8 +31,10 @@ class MelCepstra(FilterBankCepstra):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.length <= self.fft_size <= 1 << 16:
-            raise InputError("the front end needs an FFT at least as long as its window")
+        if not self.length <= self.fft_size <= 1 << 16 or self.fft_size.bit_count() > 1:
+            raise InputError(
+                "the front end needs an FFT of 2, 4, 8... points, no shorter than its window"
+            )
         if not 0 <= self.low_hz < self.high_hz <= self.sample_rate / 2 + 1:
             raise InputError("the front end's filters must lie below half the sample rate")
         if not 0 < self.size <= self.filters <= self.fft_size:
@@ -63,7 +65,6 @@ class MelCepstra(FilterBankCepstra):
 
     @cached_property
     def filter_bank(self) -> np.ndarray:
-        """Triangles evenly spaced in Mel: filters by FFT bins."""
         corners, bin_width = self.corners, self.sample_rate / self.fft_size
         if self.round_filters:
             corners = np.floor(corners / bin_width + 0.5) * bin_width
@@ -96,10 +97,7 @@ class MelCepstra(FilterBankCepstra):
     def _cepstra(self, noise: _core.NoiseSuppressor | None, frames: np.ndarray) -> np.ndarray:
         if self.remove_dc:
             frames = frames - frames.mean(axis=1, keepdims=True)
-        spectrum = np.fft.rfft(frames * self.window, self.fft_size)
-        powers = np.einsum(
-            "tb,fb->tf", spectrum.real**2 + spectrum.imag**2, self.filter_bank, order="C"
-        )
+        powers = self.powers(frames)
         if noise and len(powers):
             noise.apply(powers)
         return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), self.cosines)

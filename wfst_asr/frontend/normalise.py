@@ -54,17 +54,19 @@ def subtract_mean(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
     return cepstra - (cepstra[heard] if heard.any() else cepstra).mean(axis=0)
 
 
+def speech_shares(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
+    """How much each frame counts as speech and as silence. Digital silence counts as neither."""
+    energy = cepstra[:, 0] / energy_per_db
+    chance = speech_probability(energy)
+    return np.array([chance, 1 - chance]) * (energy > DIGITAL_SILENCE_DB)
+
+
 def utterance_means(
     cepstra: np.ndarray, energy_per_db: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """How much each frame counts as speech and as silence, and the two means.
-
-    Digital silence counts as neither.
-    """
-    energy = cepstra[:, 0] / energy_per_db
-    chance = speech_probability(energy)
-    shares = np.stack([chance, 1 - chance]) * (energy > DIGITAL_SILENCE_DB)
-    totals = np.einsum("kt,tc->kc", shares, cepstra, dtype=np.float64)
+    """The `speech_shares`, and the means of speech and of silence."""
+    shares = speech_shares(cepstra, energy_per_db)
+    totals = shares.astype(float) @ cepstra
     speech, silence = totals / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
     return shares, speech, silence
 
@@ -85,5 +87,6 @@ def corrected(
     """Digital silence, which no model has seen, becomes the model's average silence."""
     for_speech = speech - means.speech
     for_silence = _SILENCE_SHARE * (silence - means.silence) + (1 - _SILENCE_SHARE) * for_speech
-    moved = cepstra - shares[0, :, None] * for_speech - shares[1, :, None] * for_silence
-    return np.where(shares.sum(axis=0)[:, None] > 0, moved, means.silence).astype(np.float32)
+    moved = cepstra - shares.T.astype(np.float32) @ np.array([for_speech, for_silence], np.float32)
+    moved[~shares.any(axis=0)] = means.silence
+    return moved

@@ -49,5 +49,10 @@ def speech_probability(energy: np.ndarray) -> np.ndarray:
 
     Weak consonants are not loud, so a frame takes the highest loudness within a margin.
     """
-    padded = np.pad(loudness(energy), MARGIN_FRAMES)
-    return np.max([padded[at : at + len(energy)] for at in range(2 * MARGIN_FRAMES + 1)], axis=0)
+    if not len(energy):
+        return energy
+    margin, covered = np.zeros(MARGIN_FRAMES, energy.dtype), 1
+    highest = np.concatenate([margin, loudness(energy), margin])
+    while step := min(covered, 2 * MARGIN_FRAMES + 1 - covered):  # the window doubles
+        highest, covered = np.maximum(highest[:-step], highest[step:]), covered + step
+    return highest

@@ -9,7 +9,7 @@ import numpy as np
 
 from wfst_asr.errors import InputError
 
-_FRAMES_AT_ONCE = 256  # keeps the spectra in the processor's cache
+_FRAMES_AT_ONCE = 1024  # keeps them in the processor's cache
 
 
 class Stage(Protocol):
@@ -41,8 +41,10 @@ class Windowed(ABC):
     size: int = 13
 
     def __post_init__(self) -> None:
-        if not (0 < self.step <= self.length <= 1 << 16 and 0 < self.size <= 1 << 12):
-            raise InputError("the front end needs a frame step that is no longer than its window")
+        if not (1000 <= self.sample_rate <= 768_000 and 0 < self.size <= 1 << 12):
+            raise InputError("the front end's sample rate or number of cepstra is impossible")
+        if not (self.sample_rate / 2000 < self.step <= self.length <= 1 << 16 and self.length > 1):
+            raise InputError("the front end needs a frame step of from 1 ms to its window's length")
 
     @property
     def length(self) -> int:
@@ -71,7 +73,9 @@ class FrameWise:
         self._function = function
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        starts = range(0, max(len(piece), 1), _FRAMES_AT_ONCE)
+        if len(piece) <= _FRAMES_AT_ONCE:
+            return self._function(piece)
+        starts = range(0, len(piece), _FRAMES_AT_ONCE)
         return np.concatenate([self._function(piece[at : at + _FRAMES_AT_ONCE]) for at in starts])
 
 
@@ -107,6 +111,4 @@ class Framer:
             count += 1
         self._pending = signal[count * self._step :]
         strides = (self._step * signal.itemsize, signal.itemsize)
-        return np.lib.stride_tricks.as_strided(
-            signal, (count, self._length), strides, writeable=False
-        )
+        return np.ndarray((count, self._length), np.float32, signal, strides=strides)

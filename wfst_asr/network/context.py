@@ -62,7 +62,8 @@ def build_context(hmms: Hmms) -> Context:
     pause_codes = np.ravel_multi_index((pause_hmms, Part.PAUSE, size), shape)
     exists = np.zeros(np.prod(shape), bool)
     exists[codes] = exists[pause_codes] = True
-    label_of = np.cumsum(exists, dtype=np.int32)
+    existing, label_of = np.flatnonzero(exists), np.empty(len(exists), np.int32)
+    label_of[existing] = 1 + np.arange(len(existing))
     units = label_of[codes]  # [waiting phone, left class, next phone]
 
     classes = units.shape[1]
@@ -91,6 +92,6 @@ def build_context(hmms: Hmms) -> Context:
     finals = np.full(_FIRST_WAITING + waiting.size, np.inf)
     finals[[_IDLE, FLUSHED]] = 0
     sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    hmm, part, after = np.unravel_index(np.flatnonzero(exists), shape)
+    hmm, part, after = (a.astype(np.int32) for a in np.unravel_index(existing, shape))
     next_phone = np.where(after == size, -1, after)
     return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part, next_phone)

@@ -144,15 +144,30 @@ class Search:
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
         )
 
-    def advance(self, scores: np.ndarray, last: bool = False) -> None:
-        """The search stays a few frames behind the scores until `last`."""
+    def advance(
+        self, scores: np.ndarray, last: bool = False, tighter: np.ndarray | None = None
+    ) -> None:
+        """The search stays a few frames behind the scores until `last`.
+
+        `tighter` narrows the beam for paths that enter each phone.
+        """
         for rows, outlook in self._outlook.feed(scores, last):
+            if tighter is not None:
+                outlook[:, : len(tighter)] += tighter
             if len(rows):
                 self._guarded(self._decoder.advance, rows, self._states, outlook)
 
     def extend_reference(self, costs: np.ndarray) -> None:
         """The rejection path's cost so far on each new frame, for the confidence penalty."""
         self._decoder.extend_reference(costs)
+
+    def phone_costs(self) -> np.ndarray:
+        """How much dearer than the best token each phone's best is."""
+        return np.frombuffer(self._decoder.phone_costs(), np.float32)
+
+    def activity(self) -> np.ndarray:
+        """The number of HMMs that were active on each frame."""
+        return np.frombuffer(self._decoder.activity(), np.int32)
 
     def progress(self) -> Progress:
         steps, stable, state, excess = self._decoder.progress()

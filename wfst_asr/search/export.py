@@ -1,11 +1,14 @@
 """Results in the file formats of other tools."""
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from wfst_asr.search.result import Result, Word
 
 _CUE_CHARACTERS, _CUE_PAUSE = 42, 0.6
+_MARKUP = re.compile(r"[<>]|&(?=#?\w+;)|\{(?=\\)")
+_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 
 
 def to_text(name: str, result: Result) -> str:
@@ -37,7 +40,7 @@ def to_srt(name: str, result: Result) -> str:
         cues[-1].append(word)
     return "".join(
         f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n"
-        f"{' '.join(word.word for word in cue)}\n\n"
+        f"{' '.join(_as_text(word.word) for word in cue)}\n\n"
         for number, cue in enumerate(cues, 1)
     )
 
@@ -89,6 +92,11 @@ def _accepted(result: Result) -> list[Word]:
 def _field(name: str) -> str:
     """An id that is one field of a line."""
     return "_".join(name.split())
+
+
+def _as_text(word: str) -> str:
+    """What a player of subtitles would take for a tag, an entity or a time is escaped."""
+    return _MARKUP.sub(lambda found: _ENTITIES.get(found[0]) or f"&#{ord(found[0])};", word)
 
 
 def _clock(seconds: float) -> str:

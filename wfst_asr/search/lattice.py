@@ -12,7 +12,7 @@ from wfst_asr import _core
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
-from wfst_asr.fst.files import read_fst, stored_name
+from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, make_arcs, symbol_table
 from wfst_asr.grammar.formats import GrammarSource, load_grammar
 from wfst_asr.grammar.linker import Linked, link
@@ -62,6 +62,9 @@ class Lattice:
         table = fst.input_symbols()
         if table is None or stored_name(table.name(), FORMAT, VERSION, str(path)) is None:
             raise InputError(f"{path}: not a lattice; write lattices with decode --lattices")
+        checked_flat(fst, str(path))
+        if fst.properties(pynini.CYCLIC, True):
+            raise InputError(f"{path}: damaged (it has a cycle); make it again")
         return cls(fst)
 
     def save(self, path: PathLike) -> None:

@@ -62,6 +62,9 @@ class SearchOptions:
     look_ahead: float = _option(
         1.5, "How firmly the next frames keep paths out of a phone. 0 is safest and slowest."
     )
+    rich_margin: float = _option(
+        0.0, "Score phones in context only this near the best (Rich Get Richer). 0 scores all."
+    )
     acoustic_scale: float = _option(
         0.125, "Weight of the acoustic scores. Lower trusts the grammar's weights more.", True
     )
@@ -87,7 +90,7 @@ class SearchOptions:
         16, "A wildcard scores as the state of this rank, or as silence; at 0, as the phone loop."
     )
     cache_mb: float = _option(
-        256.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
+        128.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
     # By phone, with "*" for all that are not named:
     insertion_penalty: Mapping[str, float] = field(default_factory=dict)
@@ -113,6 +116,7 @@ class SearchOptions:
                 self.duration_weight,
                 self.confidence_penalty,
                 self.garbage_rank,
+                self.rich_margin,
             )
             < 0
             or self.max_active < 1

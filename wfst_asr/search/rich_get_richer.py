@@ -1,0 +1,49 @@
+"""Whisper's Rich Get Richer: only promising phones have their context-dependent states scored."""
+
+import numpy as np
+
+from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.scorer import Score, score_block
+from wfst_asr.search.options import SearchOptions
+
+BLOCK_FRAMES = 4
+_WEIGHT = 3.0  # the paper's a: about the frames for which a phone's present fit will last
+_NEWCOMER = 0.5  # of the margin: no token counts as worse, since one may enter during the block
+_TIGHTENING = 0.2  # of the beam, for paths that enter a poor phone
+
+
+class RichGetRicher:
+    """Scores one network's states. `scored` counts the scores that were made, and `asked` all."""
+
+    def __init__(self, hmms: Hmms, states: np.ndarray, options: SearchOptions) -> None:
+        """`states` must include the context-independent ones."""
+        self._options, self._states = options, states
+        rows, self._starts = hmms.rows_of(hmms.plain)
+        self._plain, self._by_phone = np.unique(hmms.tied[rows], return_inverse=True)
+        phone = np.zeros(hmms.tied.max() + 1, int)
+        phone[hmms.tied] = np.repeat(hmms.phone, np.diff(hmms.offsets))
+        self._stand_ins = self._plain.searchsorted(hmms.roots()[states])
+        refined = ~np.isin(states, self._plain)
+        self._columns = [
+            np.flatnonzero(refined & (phone[states] == p)) for p in range(len(hmms.plain))
+        ]
+        self.scored = self.asked = 0
+
+    def score(
+        self, score: Score, frames: np.ndarray, behind: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The block's scores, and for each phone how much tighter its beam is.
+
+        `behind` says how much dearer than the best each phone's best token is.
+        """
+        options, plain = self._options, score_block(score, frames, self._plain)
+        fits = np.maximum.reduceat(plain[:, self._by_phone], self._starts[:-1], axis=1)
+        shortfall = options.acoustic_scale * (fits.max(axis=1, keepdims=True) - fits).min(axis=0)
+        tokens = np.minimum(behind[: len(shortfall)], _NEWCOMER * options.rich_margin)
+        rich = tokens + _WEIGHT * shortfall <= options.rich_margin
+        scores = plain.take(self._stand_ins, axis=1)
+        self.scored, self.asked = self.scored + plain.size, self.asked + scores.size
+        for columns in (self._columns[phone] for phone in np.flatnonzero(rich)):
+            scores[:, columns] = score_block(score, frames, self._states[columns])
+            self.scored += len(frames) * len(columns)
+        return scores, _TIGHTENING * options.beam * ~rich
