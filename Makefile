@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
 
-.PHONY: setup demo test lint bench check-torchaudio clean
+.PHONY: setup demo test lint bench fuzz check-wheel check-torchaudio clean
 
 setup: $(INSTALLED)
 
@@ -25,9 +25,24 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: setup
 	$(BIN)/python -m recipes.bench --out exp/bench
+
+# The core is built again with the sanitizers. FUZZ takes the options of tests/fuzz.py.
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -O1 -g1
+fuzz: setup
+	PATH="$(CURDIR)/$(BIN):$$PATH" cmake -G Ninja -S wfst_asr/_core -B build/sanitized --log-level=ERROR \
+		-DCMAKE_CXX_FLAGS="$(SANITIZE)" -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" \
+		-Dnanobind_DIR="$$($(BIN)/python -m nanobind --cmake_dir)"
+	$(BIN)/cmake --build build/sanitized
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:max_allocation_size_mb=2000:alloc_dealloc_mismatch=0 \
+		$(BIN)/python tests/fuzz.py --core build/sanitized/_core*.so $(FUZZ)
+
+check-wheel: setup
+	.ci/check-install wheel
 
 # torchaudio only loads beside its own torch, so it gets an environment of its own.
 check-torchaudio: setup

@@ -146,7 +146,7 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
 
 def write_atomically(path: PathLike, data: bytes | str) -> None:
     with writing(path) as file:
-        file.write(data.encode() if isinstance(data, str) else data)
+        file.write(data.encode(errors="backslashreplace") if isinstance(data, str) else data)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The `wfst-asr` command: thin commands over the library."""
 
+import gc
 import importlib
 import logging
 import os
@@ -15,6 +16,7 @@ from wfst_asr.errors import InputError, log
 # Each command's module, which is imported only when the command is used.
 _COMMANDS = {
     "decode": "decode",
+    "show": "decode",
     "listen": "listen",
     "spot": "spot",
     "align": "spot",
@@ -97,4 +99,9 @@ def use_one_thread() -> None:
 def main() -> None:
     use_one_thread()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    cli(prog_name="wfst-asr")
+    # Imports make very many objects and no garbage. Looking for it, also at exit, takes 0.4 s.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="wfst-asr")
+    finally:
+        gc.freeze()

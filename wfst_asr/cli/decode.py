@@ -1,4 +1,4 @@
-"""wfst-asr decode"""
+"""wfst-asr decode and show"""
 
 import sys
 from dataclasses import replace
@@ -90,6 +90,18 @@ def decode_command(
                 if form == "text" and sys.stdout.isatty():
                     _show_details(result)
     batch.exit()
+
+
+@click.command("show")
+@click.argument("audio")
+@click.option("-o", "--output", required=True, type=Path, help="A .png, .svg or .pdf file.")
+@recognition.grammar_options
+@shared.raw_rate_option
+@recognition.model_options
+def show_command(audio: str, output: Path, raw_rate: int | None, **options: Any) -> None:
+    """Draw a recording's spectrogram, words, phones, confidences and active tokens."""
+    result = recognition.make_recognizer(**options).show(audio, output, raw_rate)
+    click.echo(FORMATS["text"][0](Path(audio).stem, result), nl=False)
 
 
 def _show_details(result: Result) -> None:

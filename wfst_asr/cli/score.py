@@ -7,19 +7,31 @@ from pathlib import Path
 
 import click
 
-from wfst_asr.corpus.error_rate import error_rate
+from wfst_asr.corpus.error_rate import aligned, confusions, counted
 from wfst_asr.corpus.transcripts import read_transcripts
+from wfst_asr.corpus.word_alignment import Pair
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.formats import load_grammar
 from wfst_asr.search.lattice import Lattice
+
+_WIDTH = 100
 
 
 @click.command("score")
 @click.argument("ref")
 @click.argument("hyp")
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
-def score_command(ref: str, hyp: str, form: str) -> None:
-    """Count the word errors of HYP against REF.
+@click.option("--errors/--no-errors", default=True, help="Show each wrong sentence, aligned.")
+@click.option(
+    "--confusions",
+    "most",
+    default=10,
+    type=click.IntRange(0),
+    metavar="N",
+    help="Show this many of the commonest errors.",
+)
+def score_command(ref: str, hyp: str, form: str, errors: bool, most: int) -> None:
+    """Count the word errors of HYP against REF, as NIST's sclite does.
 
     Each has lines of `id words`, `words (id)`, or the JSON that `decode` prints. If HYP is a
     folder of lattices, each counts as its sentence with the fewest errors: the oracle error rate.
@@ -47,9 +59,41 @@ def score_command(ref: str, hyp: str, form: str) -> None:
         )
     if extra := sorted(hypotheses.keys() - references.keys()):
         log.warning("%s lacks %d ids, such as '%s'; they are left out", ref, len(extra), extra[0])
-    rate = error_rate(references, hypotheses)
-    record = {"wer": rate.wer, "ser": rate.ser, "errors": rate.errors, **asdict(rate)}
-    click.echo(json.dumps(record) if form == "json" else rate)
+    alignments = aligned(references, hypotheses)
+    rate, commonest = counted(alignments), confusions(alignments).most_common(most)
+    wrong = {
+        k: pairs for k, pairs in alignments.items() if errors and any(a != b for a, b in pairs)
+    }
+    if form == "json":
+        record = {"wer": rate.wer, "ser": rate.ser, "errors": rate.errors, **asdict(rate)}
+        listed = [{"ref": said, "hyp": found, "count": n} for (said, found), n in commonest]
+        click.echo(
+            json.dumps(record | {"confusions": listed, "alignments": wrong}, ensure_ascii=False)
+        )
+        return
+    click.echo(rate)
+    if commonest:
+        click.echo("\nCommonest errors")
+    for (said, found), count in commonest:
+        click.echo(f"{count:6}  {said or '(inserted)'} -> {found or '(deleted)'}")
+    for name, pairs in wrong.items():
+        click.echo(f"\n{name}")
+        for line in _columns(pairs):
+            click.echo(line.rstrip())
+
+
+def _columns(pairs: list[Pair]) -> Iterator[str]:
+    """Rows for the reference, the hypothesis and the kind of each error, wrapped."""
+    rows = titles = ["REF", "HYP", "   "]
+    for said, found in pairs:
+        width = max(len(said or ""), len(found or ""))
+        kind = "" if said == found else "S" if said and found else "D" if said else "I"
+        if len(rows[0]) + width >= _WIDTH and rows is not titles:
+            yield from rows
+            rows = titles
+        cells = said or "*" * width, found or "*" * width, kind
+        rows = [f"{row} {cell:{width}}" for row, cell in zip(rows, cells, strict=True)]
+    yield from rows
 
 
 @click.command("rescore")

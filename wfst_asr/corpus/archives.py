@@ -6,6 +6,7 @@ kaldiio would also unpickle entries and run commands, so only its matrix readers
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from tokenize import TokenError
 from typing import BinaryIO
 
 import numpy as np
@@ -21,7 +22,7 @@ def read_matrix(path: Path, offset: int = 0) -> np.ndarray:
             return _kaldi_matrix(file, path)
         try:
             return np.load(path, mmap_mode="r")
-        except (ValueError, EOFError):
+        except (ValueError, EOFError, TypeError, OverflowError, SyntaxError, TokenError):
             raise InputError(f"{path}: not a whole matrix; write it with numpy.save") from None
 
 

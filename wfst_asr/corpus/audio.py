@@ -1,9 +1,10 @@
 """Audio from files, arrays and tensors, as one channel of floats between -1 and 1."""
 
-import io
 import os
 import struct
+import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,6 +19,7 @@ from wfst_asr.files import PathLike, reading
 AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au"}
 _RATES = range(1000, 768001)
 _MAX_CHANNELS = 16
+_NOTABLE_OFFSET, _SILENT, _QUIET = 0.05, 1e-9, 0.01  # of the range of the samples
 _LARGE_BYTES = 4 << 20
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe declare about 2 GB, or 0
 
@@ -30,6 +32,17 @@ class Audio:
     @property
     def seconds(self) -> float:
         return len(self.samples) / self.rate
+
+    def conditioned(self, gain: bool = True) -> "Audio":
+        """Without an offset that rivals the sound, and louder if it is very quiet."""
+        if not len(samples := self.samples):
+            return self
+        low, high, mean = samples.min(), samples.max(), samples[::7].mean()
+        if abs(mean) > _NOTABLE_OFFSET * (high - low):
+            samples = samples - samples.mean(dtype=float).astype(np.float32)
+        if gain and _SILENT < high - low < _QUIET:
+            samples = samples * (_QUIET / (high - low))
+        return Audio(samples, self.rate)
 
     def at_rate(self, rate: int) -> np.ndarray:
         return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
@@ -75,26 +88,38 @@ def audio_blocks(
         and os.path.isfile(source)
         and os.path.getsize(source) > _LARGE_BYTES
     )
-    if not is_large or Path(source).suffix.lower() in (".raw", ".pcm"):
-        audio = as_audio(source, sample_rate)
-        yield audio.rate, audio.at_rate(rate)
-        return
-    with reading(source), open(source, "rb") as raw:
-        _with_true_length(raw.read(1 << 16), str(source), os.path.getsize(source))
-        raw.seek(0)
-        with _opened(raw, str(source)) as file:
-            resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
-            for block in _read_blocks(file, str(source)):
-                yield (
-                    file.samplerate,
-                    resampler.resample_chunk(as_samples(_mixed(block), str(source))),
-                )
-            yield file.samplerate, resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+    if is_large and Path(source).suffix.lower() not in (".raw", ".pcm"):
+        with reading(source), open(source, "rb") as raw:
+            head = raw.read(1 << 16)
+        if _with_true_length(head, str(source), os.path.getsize(source)) == head:
+            yield from _file_blocks(source, rate)
+            return
+    audio = as_audio(source, sample_rate).conditioned()
+    yield audio.rate, audio.at_rate(rate)
+
+
+def _file_blocks(path: PathLike, rate: int) -> Iterator[tuple[int, np.ndarray]]:
+    with reading(path), open(path, "rb") as raw, _opened(raw, str(path)) as file:
+        resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
+        for block in _read_blocks(file, str(path)):
+            audio = _checked(one_channel(block), file.samplerate, str(path)).conditioned(gain=False)
+            yield audio.rate, resampler.resample_chunk(audio.samples)
+        yield file.samplerate, resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+
+
+@contextmanager
+def as_file(data: bytes) -> Iterator[BinaryIO]:
+    """libsndfile would read a BytesIO through callbacks, which swallow Ctrl-C."""
+    in_memory = hasattr(os, "memfd_create")
+    with open(os.memfd_create("audio"), "w+b") if in_memory else tempfile.TemporaryFile() as file:
+        file.write(data)
+        file.seek(0)
+        yield file
 
 
 def _opened(raw: BinaryIO, source: str) -> soundfile.SoundFile:
     try:
-        return soundfile.SoundFile(raw)
+        return soundfile.SoundFile(os.dup(raw.fileno()))  # it closes this, also when it fails
     except soundfile.LibsndfileError as error:
         raise InputError(
             f"{source}: not readable as audio ({error.error_string.rstrip('.')}); "
@@ -116,7 +141,7 @@ def _read_blocks(file: soundfile.SoundFile, source: str) -> Iterator[np.ndarray]
 
 def decode_audio(data: bytes, source: str) -> Audio:
     """The audio in the bytes of a file. One that breaks off is refused, not half read."""
-    with _opened(io.BytesIO(_with_true_length(data, source, len(data))), source) as file:
+    with as_file(_with_true_length(data, source, len(data))) as raw, _opened(raw, source) as file:
         samples = np.concatenate(
             [np.zeros((0, file.channels), np.float32), *_read_blocks(file, source)]
         )
@@ -124,7 +149,7 @@ def decode_audio(data: bytes, source: str) -> Audio:
             raise _broken(source, "its last page is missing")
         if file.format == "MP3" and b"Xing" in data[:4096] and len(samples) < file.frames:
             raise _broken(source, f"it has {len(samples)} of {file.frames} samples")
-        return _checked(_mixed(samples), file.samplerate, source)
+        return _checked(one_channel(samples), file.samplerate, source)
 
 
 def _broken(source: str, detail: str) -> InputError:
@@ -187,14 +212,14 @@ def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
         samples = samples if samples.shape[0] >= samples.shape[1] else samples.T
         if samples.shape[1] > _MAX_CHANNELS:
             raise InputError(f"{name}: the shape {samples.shape} is not samples by channels")
-        samples = _mixed(samples) if samples.size else samples.ravel()
-    peak = float(np.abs(samples).max(initial=0))
+        samples = one_channel(samples) if samples.size else samples.ravel()
+    peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
     if peak > 16:  # floats on the scale of 16-bit or wider integers
         samples = samples / max(peak, 32768)
     return samples.astype(np.float32, copy=False)
 
 
-def _mixed(channels: np.ndarray) -> np.ndarray:
+def one_channel(channels: np.ndarray) -> np.ndarray:
     """The mean of the columns, or the loudest one where they would cancel."""
     if channels.shape[1] == 1:
         return channels[:, 0]

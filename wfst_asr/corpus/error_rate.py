@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rapidfuzz.distance import Levenshtein
-
+from wfst_asr.corpus.word_alignment import Pair, align_words
 from wfst_asr.files import fold
 
 Transcripts = Mapping[str, str | Sequence[str]]
@@ -44,18 +43,34 @@ class ErrorRate:
 
 
 def error_rate(references: Transcripts, hypotheses: Transcripts) -> ErrorRate:
-    """Compares transcripts by id, ignoring case. A missing hypothesis counts as empty."""
-    edits: Counter[str] = Counter()
-    words = wrong = 0
-    for name, reference in references.items():
-        said = folded_words(reference)
-        operations = Levenshtein.editops(said, folded_words(hypotheses.get(name, "")))
-        edits.update(operation.tag for operation in operations)
-        words += len(said)
-        wrong += len(operations) > 0
-    return ErrorRate(
-        words, edits["replace"], edits["delete"], edits["insert"], len(references), wrong
+    """Compares transcripts by id as sclite does, ignoring case. A missing one counts as empty."""
+    return counted(aligned(references, hypotheses))
+
+
+def aligned(references: Transcripts, hypotheses: Transcripts) -> dict[str, list[Pair]]:
+    return {
+        name: align_words(folded_words(reference), folded_words(hypotheses.get(name, "")))
+        for name, reference in references.items()
+    }
+
+
+def counted(alignments: Mapping[str, list[Pair]]) -> ErrorRate:
+    wrong = confusions(alignments)
+    deletions, insertions = (
+        sum(n for pair, n in wrong.items() if pair[side] is None) for side in (1, 0)
     )
+    return ErrorRate(
+        sum(map(len, alignments.values())) - insertions,
+        wrong.total() - deletions - insertions,
+        deletions,
+        insertions,
+        len(alignments),
+        sum(any(said != found for said, found in pairs) for pairs in alignments.values()),
+    )
+
+
+def confusions(alignments: Mapping[str, list[Pair]]) -> Counter[Pair]:
+    return Counter(pair for pairs in alignments.values() for pair in pairs if pair[0] != pair[1])
 
 
 def folded_words(transcript: str | Sequence[str]) -> list[str]:

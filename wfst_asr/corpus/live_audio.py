@@ -1,6 +1,6 @@
 """Audio as it comes: from a pipe or a microphone."""
 
-import io
+import os
 import queue
 import struct
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
+from wfst_asr.corpus.audio import as_file, one_channel
 from wfst_asr.errors import InputError, log
 
 # WAV's format tag and bits, and libsndfile's name for them.
@@ -48,11 +49,12 @@ def _blocks(
     while data := data + (more := pipe.read(width * max(rate // 20, 1))):
         whole = len(data) - len(data) % width
         if whole:
-            samples, _ = soundfile.read(
-                io.BytesIO(data[:whole]), dtype="float32", always_2d=True, format="RAW",
-                samplerate=rate, channels=channels, subtype=subtype, endian="LITTLE",
-            )  # fmt: skip
-            yield samples.mean(axis=1)
+            with as_file(data[:whole]) as file:
+                samples, _ = soundfile.read(
+                    os.dup(file.fileno()), dtype="float32", always_2d=True, format="RAW",
+                    samplerate=rate, channels=channels, subtype=subtype, endian="LITTLE",
+                )  # fmt: skip
+            yield one_channel(samples)
         data = data[whole:]
         if not more:
             return

@@ -25,7 +25,9 @@ def compile_rules(rule_set: RuleSet) -> Grammar:
     try:
         return _Compiler(rule_set).grammar()
     except RecursionError:
-        raise Place(rule_set.source).error("the rules nest too deeply; flatten them") from None
+        raise Place(rule_set.source).error(
+            f"the rules nest over {tree.MAX_NESTING} deep; flatten them"
+        ) from None
 
 
 def _check_references(rules: Mapping[str, Expansion]) -> None:
@@ -35,6 +37,22 @@ def _check_references(rules: Mapping[str, Expansion]) -> None:
                 close = difflib.get_close_matches(ref.rule, rules, n=1)
                 cure = f"did you mean <{close[0]}>?" if close else "define it, or remove it here"
                 raise ref.place.error(f"the rule <{ref.rule}> is not defined; {cure}")
+
+
+def _longest(node: Expansion, rules: Mapping[str, int]) -> int:
+    """The words of its longest sentence that takes no loop twice. Each needs an arc."""
+    match node:
+        case tree.Ref(rule):
+            return rules.get(rule, 1)
+        case tree.Seq(items):
+            return sum(_longest(item, rules) for item in items)
+        case tree.Choice(items):
+            return max((_longest(item, rules) for item in items), default=0)
+        case tree.Repeat(item, least, most):
+            return _longest(item, rules) * (least + 1 if most is None else most)
+        case tree.Capture(item):
+            return _longest(item, rules)
+    return 1
 
 
 class _Compiler:
@@ -57,7 +75,12 @@ class _Compiler:
         self._states = self._size = 0
 
     def grammar(self) -> Grammar:
-        for name in self._build_order():
+        order = list(self._build_order())
+        longest: dict[str, int] = {}
+        for name in order:  # refuses at once what would take long to find too large
+            longest[name] = _longest(self._rules[name], longest)
+            self._check_size(longest[name])
+        for name in order:
             self._built[name] = self._build(name)
         unspoken = np.array([symbol not in self._places for symbol in self._labels])
         machines = {}
@@ -100,7 +123,10 @@ class _Compiler:
     def _arc(self, source: int, label: int, target: int, cost: float = 0.0, size: int = 1) -> None:
         self._arcs.append((source, label, label, cost, target))
         self._size += size
-        if self._size > MAX_ARCS:
+        self._check_size(self._size)
+
+    def _check_size(self, arcs: int) -> None:
+        if arcs > MAX_ARCS:
             raise Place(self._rule_set.source).error(
                 f"a rule expands to over {MAX_ARCS:,} arcs; use fewer or smaller repeats"
             )

@@ -14,6 +14,7 @@ from wfst_asr.errors import Place
 from wfst_asr.files import numbered_lines, read_lines
 from wfst_asr.fst.files import read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.optimise import has_negative_epsilon_cycle
 from wfst_asr.grammar.grammar import FORMAT, MAIN, VERSION, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker
 
@@ -126,7 +127,7 @@ def _from_flat(
     except ValueError as error:
         raise place.error(f"{error}; make the FST again") from None
     if inputs is None:
-        return _from_spelling(flat, place)
+        return _from_spelling(_without_negative_cycle(flat, place), place)
     labels = {EPSILON: 0}
     read = _relabel(flat.arcs["input"], inputs, labels, place)
     spoken_count = len(labels)
@@ -144,7 +145,13 @@ def _from_flat(
         symbols = symbols[:spoken_count] + outs[1:]
         flat = _split_arcs(flat, read, np.where(written > 0, written + spoken_count - 1, 0))
     name = stored_name(outputs.name(), FORMAT, VERSION, place.source) or Path(place.source).stem
-    return Grammar(name, place.source, symbols, {MAIN: flat})
+    return Grammar(name, place.source, symbols, {MAIN: _without_negative_cycle(flat, place)})
+
+
+def _without_negative_cycle(flat: FlatFst, place: Place) -> FlatFst:
+    if has_negative_epsilon_cycle(flat):
+        raise place.error("a cycle of epsilon arcs has a negative cost; raise its weights")
+    return flat
 
 
 def _split_arcs(flat: FlatFst, read: np.ndarray, written: np.ndarray) -> FlatFst:

@@ -80,7 +80,9 @@ def tagged(item: Expansion, tag: str) -> Expansion:
 def repeated(item: Expansion, counts: str, probability: str | None, place: Place) -> Expansion:
     match = _COUNTS.fullmatch(counts)
     if match is None:
-        raise place.error(f"'{counts}' is no repeat count; write 3, 1-4 or 0-")
+        raise place.error(
+            f"'{counts}' is no repeat count of up to {tree.MAX_REPEAT}; write 3, 1-4 or 0-"
+        )
     least = int(match[1])
     most = int(match[3]) if match[3] else None if match[2] else least
     if not least <= (least if most is None else most) <= tree.MAX_REPEAT:

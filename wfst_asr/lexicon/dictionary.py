@@ -8,11 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from wfst_asr.errors import Place
 from wfst_asr.files import PathLike, fold, read_text, write_atomically
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
+_KEY_END = re.compile(rb"[\0- (]")
 _COMMENTS = (";;", "##", "# ")
 
 
@@ -37,37 +40,65 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         return cls(read_text(path), str(path))
 
     @cached_property
-    def _lines(self) -> list[str]:
-        return self.text.split("\n")
+    def _index(self) -> tuple[bytes, np.ndarray, np.ndarray, np.ndarray]:
+        """The text's bytes, where each line starts, the lines' keys in order, and their numbers.
+
+        A key is the first eight bytes of a folded word, less any from a bracket on. Arrays of
+        those take a tenth of the time and the memory of a dict.
+        """
+        data = self.text.encode(errors="replace")
+        folded, starts = data.lower(), _line_starts(data)
+        firsts = np.frombuffer(data + b"\n", np.uint8)[starts[:-1]]
+        if not data.isascii() or ((firsts <= 32) & (firsts != ord("\n"))).any():
+            words = (_word_of(line) or "" for line in fold(self.text).split("\n"))
+            folded = "\n".join(words).encode(errors="replace")
+        windows = np.lib.stride_tricks.sliding_window_view(
+            np.frombuffer(folded + bytes(9), np.uint8), 8
+        )
+        letters = windows[_line_starts(folded)[:-1]]
+        letters *= np.logical_and.accumulate((letters > 32) & (letters != ord("(")), axis=1)
+        keys = letters.view(">u8")[:, 0].astype(np.uint64)
+        order = keys.argsort(kind="stable").astype(np.int32)
+        return data, starts, keys[order], order
+
+    def _line(self, number: int) -> str:
+        data, starts, *_ = self._index
+        return data[starts[number] : starts[number + 1] - 1].decode()
+
+    def _numbers(self, word: str) -> list[int]:
+        _, _, keys, order = self._index
+        word = fold(word)
+        start = _KEY_END.split(word.encode(errors="replace")[:8])[0]
+        key = np.uint64(int.from_bytes(start.ljust(8, b"\0"), "big"))
+        near = order[keys.searchsorted(key) : keys.searchsorted(key, "right")].tolist()
+        return [number for number in near if _word_of(fold(self._line(number))) == word]
 
     @cached_property
-    def _index(self) -> dict[str, tuple[int, ...]]:
-        index: dict[str, tuple[int, ...]] = {}
-        for number, line in enumerate(fold(self.text).split("\n")):
-            if (fields := line.split(None, 1)) and not line.startswith(_COMMENTS):
-                word = _VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0]
-                index[word] = (*index[word], number) if word in index else (number,)
-        return index
+    def _words(self) -> list[str]:
+        return list(filter(None, dict.fromkeys(map(_word_of, fold(self.text).split("\n")))))
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
-        return [self._parse(number) for number in self._index[fold(word)]]
+        if not (numbers := self._numbers(word)):
+            raise KeyError(word)
+        return [self._parse(number) for number in numbers]
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and fold(word) in self._index
+        return isinstance(word, str) and bool(self._numbers(word))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._index)
+        return iter(self._words)
 
     def __len__(self) -> int:
-        return len(self._index)
+        return len(self._words)
 
     def sample(self, count: int) -> Iterator[list[str]]:
         """The fields after the word on about `count` lines, evenly spread, without parsing all."""
-        return (line.split()[1:] for line in self._lines[:: 1 + len(self._lines) // count])
+        lines = len(self._index[3])
+        return (self._line(n).split()[1:] for n in range(0, lines, 1 + lines // count))
 
     def _parse(self, number: int) -> Pronunciation:
         place = Place(self.source, number + 1)
-        word, *fields = self._lines[number].partition(" # ")[0].split()
+        word, *fields = self._line(number).partition(" # ")[0].split()
         probability = 1.0
         if len(fields) > 1 and _NUMBER.fullmatch(fields[0]) and not _is_phone_number(fields[0]):
             probability = float(fields.pop(0))
@@ -76,6 +107,17 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         if not fields:
             raise place.error(f"'{word}' has no phones; write them after the word")
         return Pronunciation(tuple(fields), probability, place)
+
+
+def _line_starts(data: bytes) -> np.ndarray:
+    """With one more, as if the last line were followed by another."""
+    return np.flatnonzero(np.frombuffer(b"\n" + data + b"\n", np.uint8) == ord("\n"))
+
+
+def _word_of(line: str) -> str | None:
+    if not (fields := line.split(None, 1)) or line.startswith(_COMMENTS):
+        return None
+    return _VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0]
 
 
 def add_to_file(path: Path, word: str, pronunciations: Iterable[str]) -> None:
@@ -88,4 +130,4 @@ def add_to_file(path: Path, word: str, pronunciations: Iterable[str]) -> None:
 
 def _is_phone_number(field: str) -> bool:
     """SAMPA has phones named 2 to 9."""
-    return field.isdigit() and int(field) > 1
+    return field.isdigit() and field.lstrip("0") not in ("", "1")

@@ -13,7 +13,7 @@ from wfst_asr import _core
 from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError, log
 from wfst_asr.files import PathLike, read_bytes, write_atomically
-from wfst_asr.fst.files import read_fst, stored_name
+from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
 from wfst_asr.grammar.kneser_ney import estimate_from_numbers
 from wfst_asr.grammar.ngram import BEGIN, END
@@ -86,7 +86,11 @@ class LetterToSound:
         tables = fst.input_symbols(), fst.output_symbols()
         if None in tables or stored_name(tables[0].name(), FORMAT, VERSION, str(path)) is None:
             raise InputError(f"{path}: not a letter-to-sound model; make one with recipes.g2p")
-        return cls(FlatFst.from_fst(fst), *([symbol for _, symbol in table] for table in tables))
+        flat = checked_flat(fst, str(path))
+        return cls(
+            flat.relabelled(flat.arcs["input"], flat.arcs["output"]),
+            *([symbol for _, symbol in table] for table in tables),
+        )
 
     def save(self, path: PathLike) -> None:
         letters = symbol_table(self.letters, f"{FORMAT} {VERSION} letters")
@@ -99,8 +103,13 @@ class LetterToSound:
             return []
         scores = np.full((len(word), len(self._numbers)), -np.inf, np.float32)
         scores[np.arange(len(word)), [self._numbers[letter] for letter in reversed(word)]] = 0
-        self._decoder.restart()
-        self._decoder.advance(scores, np.arange(len(self._numbers), dtype=np.int32))
+        try:
+            self._decoder.restart()
+            self._decoder.advance(scores, np.arange(len(self._numbers), dtype=np.int32))
+        except ValueError as error:
+            raise InputError(
+                f"the letter-to-sound model is damaged ({error}); make it again"
+            ) from None
         costs: dict[tuple[str, ...], float] = {}
         for cost, complete, steps in self._decoder.best():
             labels = np.frombuffer(steps, STEP)["output"].tolist()[::-1]

@@ -23,6 +23,12 @@ class PhoneSet:
     silence: str
     noises: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if not all(isinstance(name, str) for name in self.names) or len(self.numbers) < len(
+            self.names
+        ):
+            raise ValueError("each phone needs a name of its own")
+
     @cached_property
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}

@@ -105,7 +105,7 @@ class Engine:
     def frames(self, audio: Any, sample_rate: int | None = None) -> Frames:
         if isinstance(audio, Frames):
             return audio
-        audio = as_audio(audio, sample_rate)
+        audio = as_audio(audio, sample_rate).conditioned()
         samples = audio.at_rate(self.front_end.sample_rate)
         return self.unadapted(self.bandwidth(audio.rate, samples)).frames(samples)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.normalise import utterance_means
+from wfst_asr.frontend.normalise import speech_shares
 from wfst_asr.recognizer.acoustics import Acoustics, Frames
 from wfst_asr.recognizer.engine import Engine
 from wfst_asr.recognizer.enrolment import blank, label, learn_on_line, learnt
@@ -79,7 +79,7 @@ class Passes:
         if not self.compensate_noise or frames.cepstra is None or frames.bandwidth:
             return acoustics
         per_db = acoustics.cepstral("noise compensation").cepstra.energy_per_db
-        speech, noise = utterance_means(frames.cepstra, per_db)[0]
+        speech, noise = speech_shares(frames.cepstra, per_db)
         mixtures = acoustics.noise_compensator.compensated(frames.rows, speech, noise)
         if mixtures is acoustics.model.mixtures:
             return acoustics

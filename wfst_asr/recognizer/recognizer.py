@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -281,6 +282,12 @@ class Recognizer:
                 self._engine, audio, sample_rate, read_text(transcript), str(transcript)
             )
         return alignment.align(self._engine, audio, sample_rate, transcript, "transcript")
+
+    def show(self, audio: Any, path: PathLike, sample_rate: int | None = None) -> Result:
+        """Recognises a recording in one pass, and draws that in a .png, .svg or .pdf file."""
+        from wfst_asr.recognizer.picture import draw
+
+        return draw(self._engine, as_audio(audio, sample_rate), Path(path))
 
     def _recognize(self, audio: Audio | Frames, request: Request) -> Result:
         can_cut = (

@@ -26,6 +26,7 @@ _TICKS_A_SECOND = 10
 _LEAD_IN = 4  # kept from before speech is detected
 _LEAD_OUT = 4  # searched after it; further silence is only waited through
 _LONG, _LONGEST = 200, 600  # an utterance this long ends at any pause, and this long at once
+_BATCH = 3  # are searched at once, since small blocks score slowly
 _ONSET_FRAMES = 3
 _FINAL_MARGIN = 6.0  # a sentence may end if that costs at most this much more than the best path
 
@@ -200,10 +201,10 @@ class Stream:
     def _listen(self, now: _Open, last: bool) -> list[Event]:
         now.ticks += 1
         events = []
-        if self._quiet <= _LEAD_OUT:
-            self._search(now, flush=self._quiet == _LEAD_OUT)
-            if self._partials or self._quiet == _LEAD_OUT or now.ticks % 3 == 0:
-                events += self._review(now)
+        pausing = self._quiet == _LEAD_OUT
+        due = self._quiet < _LEAD_OUT and len(self._waiting) >= _BATCH
+        if (pausing or due) and (self._search(now, flush=pausing) or pausing):
+            events += self._review(now)
         # In noise that the detector takes for speech, the search knows better.
         searched = now.utterance.last_number * self._front_end.frame_step
         silence = max(self._quiet / _TICKS_A_SECOND, searched - now.words_end if now.said[0] else 0)
@@ -212,8 +213,11 @@ class Stream:
             events.append(self._end(now))
         return events
 
-    def _search(self, now: _Open, flush: bool = False, last: bool = False) -> None:
-        """Searches the ticks that wait. `flush` also searches what the normaliser holds back."""
+    def _search(self, now: _Open, flush: bool = False, last: bool = False) -> int:
+        """Searches the ticks that wait, and returns how many frames that gave.
+
+        `flush` also searches what the normaliser holds back.
+        """
         now.numbers += [first + n for first, part in self._waiting for n in range(len(part))]
         empty = np.zeros((0, self._front_end.cepstra.size), np.float32)
         cepstra = np.concatenate([empty, *(part for _, part in self._waiting)])
@@ -225,6 +229,7 @@ class Stream:
             now.heard.append(frames)
         score = now.acoustics.score_for(now.utterance.frames + len(frames))
         now.utterance.feed(score, frames, np.array(numbers, np.int64))
+        return len(frames)
 
     def _review(self, now: _Open) -> list[Event]:
         """Sees what has been said, and so how long to wait for more."""
@@ -242,7 +247,8 @@ class Stream:
     def _end(self, now: _Open) -> Event:
         with now.exits:
             self._open = None
-            waiting, self._waiting = self._waiting, []
+            waiting = self._waiting if self._quiet > _LEAD_OUT else []  # else not yet searched
+            self._waiting = [] if waiting else self._waiting
             self._search(now, last=True)
             self._waiting = waiting
             result, reader = now.utterance.finish(self._now)
