@@ -11,6 +11,7 @@ $(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) scikit-build-core nanobind cmake ninja
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots]"
+	$(BIN)/python -m compileall -q wfst_asr
 	touch $@
 
 demo: setup

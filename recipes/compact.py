@@ -20,7 +20,7 @@ from wfst_asr.lexicon.dictionary import Dictionary
 
 _WORDS = 500
 _TRAINING = {"units": "monophone", "iterations": 8, "allocation": "uniform", "gaussians": 210}
-_SEARCH = {"beam": 12.0, "max_active": 400, "cache_mb": 0.1}
+_SEARCH = {"beam": 12.0, "max_active": 400, "cache_mb": 0.05}
 
 
 def _heap() -> int:

@@ -1,4 +1,4 @@
-"""The evaluation corpora, in the layout that docs/benchmarks.md describes."""
+"""The evaluation corpora, in the layout that docs/performance.md describes."""
 
 import json
 import os

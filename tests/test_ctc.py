@@ -42,7 +42,9 @@ def textbook_graph(g):
 def test_kaldi_s_decoder_agrees_on_the_textbook_graph(python, tmp_path, seed):
     rng = np.random.default_rng(seed)
     weighted = " | ".join(f"/{rng.uniform(0.1, 1)}/ {word}" for word in WORDS)
-    recognizer = Recognizer(f"#JSGF V1.0; public <s> = ({weighted})+;", Model.ctc(TOKENS), beam=60)
+    recognizer = Recognizer(
+        f"#JSGF V1.0; public <s> = ({weighted})+;", Model.ctc(TOKENS), beam=60, acoustic_scale=1
+    )
     g = recognizer.machines("G")["G"]
     textbook_graph(g).write(str(tmp_path / "TLG.fst"))
     np.save(tmp_path / "scores", scores := log_softmax(rng.normal(0, 2, (40, len(TOKENS)))))

@@ -260,7 +260,7 @@ def test_spotting_of_real_recordings(corpora, recognizer):
     assert np.mean(found) >= 0.8
     prose = data.librispeech_halves(corpora)[1]
     alarms = [hit for item in prose for hit in recognizer.spot(item.path, phrases=phrases)]
-    assert len(alarms) <= 2  # the figure in docs/benchmarks.md; none would be better
+    assert len(alarms) <= 2  # the figure in docs/performance.md; none would be better
 
 
 def test_streamed_real_orders(corpora, model):

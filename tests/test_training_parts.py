@@ -12,6 +12,7 @@ from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.lpc import LpcCepstra, predictor
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.training import estimation, transforms, tree
+from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.statistics import Posteriors, class_statistics
 from wfst_asr.training.units import make_units
 
@@ -159,7 +160,7 @@ def test_lda_finds_the_direction_that_parts_the_classes():
 
 @pytest.mark.parametrize("given", [False, True])
 def test_the_tree_asks_about_the_context_that_matters(given, write):
-    units = make_units("triphone", Dictionary("w a"), list("abcd"), 1)
+    units = make_units(TrainingOptions(states=1), Dictionary("w a"), list("abcd"))
     rng, shape = np.random.default_rng(0), tree.context_shape(units)
     root, left, right = rng.integers([3, 1, 1], [7, 5, 5], (20000, 3)).T
     x = rng.normal(size=(20000, 2)) + np.array([0, 0, 0, 0, 1, 9, 10])[root, None]

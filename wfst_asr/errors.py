@@ -16,7 +16,7 @@ class UnknownWords(InputError):
     """No pronunciation can be found or guessed for some words."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Place:
     """Where something stands in the user's input. Line 0 means the whole file."""
 

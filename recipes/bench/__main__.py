@@ -42,4 +42,5 @@ def main(corpus: Path | None, out: Path, only: tuple[str, ...]) -> None:
         getattr(module, name)(folder, report)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -16,7 +16,7 @@ from wfst_asr.parallel import PerProcess
 from wfst_asr.recognizer.recognizer import engine_of
 from wfst_asr.search.decoder import Request
 
-_MARGINS = {0: "", 8: "", 6: "", 5: "80% for 1%", 4: "", 3: "", 2: "95% for 15%"}
+_MARGINS = {0: "", 6: "", 4: "", 3: "", 2: "", 1: ""}
 
 
 def beams(folder: Path, report: Report) -> None:

@@ -19,6 +19,11 @@ float best_score(const float* scores, size_t count) {
   return invalid ? kInfinity : top == -kInfinity ? 0 : top;
 }
 
+WFST_WIDEST_VECTORS
+void as_costs(const float* scores, size_t count, float top, float scale, float shift, float* costs) {
+  for (size_t i = 0; i < count; ++i) costs[i] = scale * (top - scores[i]) - shift;
+}
+
 template <class Policy>
 class TokenPassing : public Decoder {
  public:
@@ -63,9 +68,11 @@ class TokenPassing : public Decoder {
       require(tied >= 0 && tied < kMaxTiedStates, "a tied state is out of range");
       tied_states = std::max(tied_states, tied + 1);
     }
-    emission_.assign(tied_states, kInfinity);
+    emissions_.assign(columns.size() + 1, kInfinity);
+    column_of_.assign(tied_states, int32_t(columns.size()));
+    for (size_t i = 0; i < columns.size(); ++i) column_of_[columns.first[i]] = int32_t(i);
     for (size_t t = 0; t < frames; ++t) {
-      read_scores(scores + t * columns.size(), columns);
+      read_scores(scores + t * columns.size(), columns.size());
       if (outlook) std::copy_n(outlook + t * phones(), phones(), outlook_.begin());
       update_hmms();
       narrow_beam();
@@ -162,14 +169,14 @@ class TokenPassing : public Decoder {
   static constexpr size_t kCollectEvery = 1 << 15, kMostReached = 1 << 21;
 
   int width() const { return policy_.width(); }
+  float emission(int32_t tied) const { return emissions_[column_of_[tied]]; }
 
   // Turns a row of log-likelihoods into costs that bring the best token back near zero.
-  void read_scores(const float* row, Span<int32_t> columns) {
-    const float top = best_score(row, columns.size());
+  void read_scores(const float* row, size_t columns) {
+    const float top = best_score(row, columns);
     require(top < kInfinity, "a score is NaN or infinite");
     const float shift = best_ < kInfinity ? best_ : 0;
-    for (size_t i = 0; i < columns.size(); ++i)
-      emission_[columns.first[i]] = options_.acoustic_scale * (top - row[i]) - shift;
+    as_costs(row, columns, top, options_.acoustic_scale, shift, emissions_.data());
     history_.base += double(shift) - double(options_.acoustic_scale) * top;
   }
 
@@ -207,7 +214,7 @@ class TokenPassing : public Decoder {
     for (int j = 0; j < hmm.size; ++j) {
       const HmmState& state = hmms_->states(hmm)[j];
       best = std::min(best, active_.tokens(leader_)[j * width()].cost + state.stay +
-                                emission_[state.tied]);
+                                emission(state.tied));
     }
     return best + options_.beam + 1e-3f;
   }
@@ -218,14 +225,14 @@ class TokenPassing : public Decoder {
     float best = kInfinity;
     for (int j = hmm.size - 1; j > 0; --j) {
       Token* own = tokens + j * width();
-      const float emission = emission_[states[j].tied];
-      policy_.merge(own, states[j].stay + emission, own - width(), states[j - 1].step + emission,
+      const float emitted = emission(states[j].tied);
+      policy_.merge(own, states[j].stay + emitted, own - width(), states[j - 1].step + emitted,
                     cutoff);
       if (j > 1 && states[j - 2].skip < kInfinity)
-        policy_.merge(own, 0, own - 2 * width(), states[j - 2].skip + emission, cutoff);
+        policy_.merge(own, 0, own - 2 * width(), states[j - 2].skip + emitted, cutoff);
       best = std::min(best, own->cost);
     }
-    policy_.shift(tokens, states[0].stay + emission_[states[0].tied], cutoff);
+    policy_.shift(tokens, states[0].stay + emission(states[0].tied), cutoff);
     return std::min(best, tokens->cost);
   }
 
@@ -264,7 +271,7 @@ class TokenPassing : public Decoder {
         if (arc.input == kEpsilon) continue;
         const Hmm& hmm = hmms_->hmm(arc.input);
         const float weight = arc.weight + hmms_->penalties(hmm).insertion;
-        const float cost = weight + emission_[hmm.first_tied];
+        const float cost = weight + emission(hmm.first_tied);
         const float total = tokens->cost + cost;
         if (!(total + outlook_[hmm.phone] < cutoff_)) continue;
 
@@ -412,8 +419,9 @@ class TokenPassing : public Decoder {
   FrameIndex active_index_, reached_index_;
   std::vector<int32_t> queue_;  // of positions in reached_
 
-  std::vector<float> emission_;  // this frame's cost of each tied state
-  std::vector<float> outlook_;   // this frame's row, and a zero for "any phone"
+  std::vector<int32_t> column_of_;  // for each tied state
+  std::vector<float> emissions_;    // this frame's cost of each column, and infinity for none
+  std::vector<float> outlook_;      // this frame's row, and a zero for "any phone"
   float best_ = 0, cutoff_ = kInfinity;
   int32_t leader_ = 0;  // the active HMM that had the best token after the last update
   size_t collect_at_ = 0;

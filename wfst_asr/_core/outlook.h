@@ -10,24 +10,35 @@
 
 namespace wfst {
 
+inline float least(const float* values, size_t count) {
+  float found = kInfinity;
+#pragma omp simd reduction(min : found)
+  for (size_t i = 0; i < count; ++i) found = values[i] < found ? values[i] : found;
+  return found;
+}
+
 // `scores` is [frame][state][phone] and `outlook` is [frame][phone]. It may have fewer frames.
 WFST_WIDEST_VECTORS
 inline void phone_outlook(const float* scores, size_t score_frames, size_t phones, size_t reach,
                           float* outlook, size_t frames) {
   constexpr float kWorst = 1e6f;  // stands in for an impossible state, and for NaN
   std::vector<float> ahead(4 * phones);  // the cost from each state on; the fourth is the exit
+  std::vector<float> sooner(ahead);
   for (size_t t = 0; t < frames; ++t) {
     std::fill(ahead.begin(), ahead.end(), 0.f);
     for (size_t later = std::min(t + reach, score_frames - 1); later > t; --later) {
       const float* row = scores + later * 3 * phones;
-      for (size_t i = 0; i < 3 * phones; ++i)
-        ahead[i] = std::min(ahead[i], ahead[i + phones]) + (-row[i] < kWorst ? -row[i] : kWorst);
-      const float best = *std::min_element(ahead.begin(), ahead.begin() + phones);
+      for (size_t i = 0; i < 3 * phones; ++i) {
+        const float stay = ahead[i], step = ahead[i + phones], cost = -row[i];
+        sooner[i] = (step < stay ? step : stay) + (cost < kWorst ? cost : kWorst);
+      }
+      ahead.swap(sooner);
+      const float best = least(ahead.data(), phones);
       std::fill(ahead.begin() + 3 * phones, ahead.end(), best);
     }
     float* out = outlook + t * phones;
     for (size_t p = 0; p < phones; ++p) out[p] = std::min(ahead[p], ahead[p + phones]);
-    const float best = *std::min_element(out, out + phones);
+    const float best = least(out, phones);
     for (size_t p = 0; p < phones; ++p) out[p] -= best;
   }
 }

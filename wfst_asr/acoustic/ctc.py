@@ -17,13 +17,14 @@ from wfst_asr.lexicon.phones import PhoneSet
 
 MAX_TOKENS = 1100  # C has an arc for each pair
 OPTIONS = {
-    "acoustic_scale": 1.0, "beam": 20.0, "look_ahead": 0.0,
+    "acoustic_scale": 2.0, "beam": 30.0, "look_ahead": 0.0,
     "word_cost": 0.0, "silence_cost": 0.0, "noise_cost": 0.0, "garbage_rank": 0,
 }  # fmt: skip
 _BLANKS = ("<blk>", "<blank>", "<pad>", "[pad]", "<b>")
 _SEPARATORS = ("|", "<space>", "▁")
 _WORD_START = "▁"
 _MOST_SPELLINGS = 24
+_UNSEPARATED = 3e-4  # the chance of a word that no separator follows, as the last may be
 
 
 def read_tokens(path: PathLike) -> list[str]:
@@ -43,7 +44,7 @@ def read_tokens(path: PathLike) -> list[str]:
 
 
 def ctc_hmms(tokens: Sequence[str], blank: int | None) -> Hmms:
-    """The blank is the silence. A separator of words is a noise, which may be left out."""
+    """The blank is the silence. A separator of words is a noise too."""
     names, size = ["<space>" if token == " " else token for token in tokens], len(tokens)
     if blank is None:
         blank = next((n for n, name in enumerate(names) if name.lower() in _BLANKS), 0)
@@ -81,6 +82,7 @@ class Spellings(Dictionary):
             self._tokens.setdefault(fold(token), []).append(token)
         self._has_pieces = any(token.startswith(_WORD_START) for token in self._tokens)
         self._longest = max(map(len, self._tokens), default=1)
+        self._separators = [name for name in phones.noises if name != _WORD_START]
         self._lone_start = _WORD_START in phones.noises
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
@@ -94,7 +96,11 @@ class Spellings(Dictionary):
         ]
         if not found:
             raise KeyError(word)
-        return list(map(Pronunciation, sorted(found, key=len)[:_MOST_SPELLINGS]))
+        found = sorted(found, key=len)[:_MOST_SPELLINGS]
+        if not self._separators:
+            return list(map(Pronunciation, found))
+        ended = [Pronunciation((*way, end)) for way in found for end in self._separators]
+        return ended + [Pronunciation(way, _UNSEPARATED) for way in found]
 
     def _split(self, text: str, hopeless: set[str]) -> Iterator[tuple[str, ...]]:
         if not text:

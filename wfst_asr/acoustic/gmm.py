@@ -17,13 +17,14 @@ from wfst_asr.acoustic.mixtures import Mixtures
 
 # Where states share a codebook, a log density is shifted so that the codebook's highest peak is
 # just short of overflowing, and then floored, since denormal numbers are very slow. So scores are
-# exact down to 155 below that peak, and need no pass to find each frame's best.
-_PEAK, _FLOOR = 85.0, -70.0
+# exact down to 150 below that peak, and need no pass to find each frame's best.
+_PEAK, _FLOOR = 80.0, -70.0
 _LOG_RANGE = 50.0  # elsewhere: below the frame's best Gaussian of the state
 _LANES = 16  # matrix products are much faster on a multiple of this many frames
+_MOST_PADDING = 24  # states in a part; any more cost as much as another part
 _MOST_PLANS = 100
 _ABSENT = -1e30
-_GAUSSIANS_AT_ONCE = 2048  # times a block of frames, this stays in the processor's cache
+_GAUSSIANS_AT_ONCE = 1536  # times a block of frames, this stays in the processor's cache
 
 _Part = Callable[[torch.Tensor], torch.Tensor]
 
@@ -43,7 +44,11 @@ class GmmScorer:
         parts, rows, shifts = self._plan(np.asarray(states, np.int64))
         terms = self.terms(frames, spread, -(-len(frames) // _LANES) * _LANES)
         scores = torch.cat([part(terms) for part in parts]).index_select(0, rows)
-        return scores.T[: len(frames)].contiguous().sub_(shifts)
+        if spread < 1:  # narrower Gaussians peak higher, which `terms` leaves out lest it overflow
+            shifts = shifts + frames.shape[1] / 2 * math.log(spread)
+        return torch.sub(
+            scores.T[: len(frames)], shifts, out=scores.new_empty((len(frames), len(rows)))
+        )
 
     def terms(self, frames: np.ndarray, spread: float, padded: int) -> torch.Tensor:
         """[stream, term, frame]: what the log densities are linear in."""
@@ -52,7 +57,7 @@ class GmmScorer:
         rows[:size, : len(frames)] = frames.T
         np.square(rows[:size], out=rows[size:-3])
         rows[:-3] /= spread
-        rows[-3:].T[:] = 1 / spread, math.log(spread), 1
+        rows[-3:].T[:] = 1 / spread, math.log(max(spread, 1)), 1
         return (
             torch.from_numpy(rows)
             .to(self._device)
@@ -69,7 +74,7 @@ class GmmScorer:
 
     @staticmethod
     def densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
-        return torch.bmm(gaussians, terms).clamp_(_FLOOR, _PEAK + 1).exp_()
+        return torch.bmm(gaussians, terms).clamp_min_(_FLOOR).exp_()
 
     def _plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
         """The latest plans are kept, for up to twice as many states as the model has."""
@@ -98,8 +103,9 @@ class GmmScorer:
 
         parts, rows, first_row = [], np.empty(len(states), np.int64), 0
         shifts = np.zeros(len(counts), np.float32)
-        for at in range(0, len(codebooks), step):
-            group = codebooks[at : at + step]
+        while len(codebooks):
+            alike = (counts[codebooks[0]] - counts[codebooks[:step]]).cumsum() <= _MOST_PADDING
+            group, codebooks = np.split(codebooks, [alike.sum()])
             slots = np.minimum(np.arange(counts[group[0]]), counts[group, None] - 1)
             members = by_owner[starts[group, None] + slots]  # padded by repeating the last
             rows[members.ravel()] = first_row + np.arange(members.size)

@@ -46,6 +46,7 @@ class RunLengthScorer(GmmScorer):
                 codes = self._codes[codebook * streams + stream]
                 _core.mix_runs(codes, self._palette, outputs, rows, mixed[stream])
             scores[owners[wanted] == codebook] = np.log(mixed).sum(axis=0) - shift
+        scores -= frames.shape[1] / 2 * np.log(min(spread, 1))
         return torch.from_numpy(scores[columns].T.copy())
 
 

@@ -100,7 +100,7 @@ def main() -> None:
     use_one_thread()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Imports make very many objects and no garbage. Looking for it, also at exit, takes 0.4 s.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     try:
         cli(prog_name="wfst-asr")
     finally:

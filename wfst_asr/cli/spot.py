@@ -71,7 +71,7 @@ def _spot(
     threshold: float,
     recording: Recording,
 ) -> list[Hit]:
-    audio = recording.read(raw_rate) if recording.span or recording.command else recording.path
+    audio = recording.source(raw_rate)
     return recognizer.get().spot(audio, raw_rate, phrases=phrases, threshold=threshold)
 
 

@@ -20,7 +20,7 @@ AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".ai
 _RATES = range(1000, 768001)
 _MAX_CHANNELS = 16
 _NOTABLE_OFFSET, _SILENT, _QUIET = 0.05, 1e-9, 0.01  # of the range of the samples
-_LARGE_BYTES = 4 << 20
+_LARGE_BYTES, _EDGE_BYTES = 4 << 20, 1 << 16
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe declare about 2 GB, or 0
 
 
@@ -69,7 +69,7 @@ def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
         data = Path(path).read_bytes()
     if not data:
         raise InputError(f"{path}: the file is empty; record or copy it again")
-    if Path(path).suffix.lower() in (".raw", ".pcm"):
+    if _is_raw(path):
         if raw_rate is None:
             raise InputError(f"{path}: raw audio does not state its rate; give the sample rate")
         return _checked(data, raw_rate, str(path))
@@ -83,25 +83,34 @@ def audio_blocks(
 
     Each block comes with the rate at which it was recorded.
     """
-    is_large = (
-        isinstance(source, str | os.PathLike)
-        and os.path.isfile(source)
-        and os.path.getsize(source) > _LARGE_BYTES
-    )
-    if is_large and Path(source).suffix.lower() not in (".raw", ".pcm"):
-        with reading(source), open(source, "rb") as raw:
-            head = raw.read(1 << 16)
-        if _with_true_length(head, str(source), os.path.getsize(source)) == head:
-            yield from _file_blocks(source, rate)
-            return
+    if large_seconds(source):
+        yield from _file_blocks(source, rate)
+        return
     audio = as_audio(source, sample_rate).conditioned()
     yield audio.rate, audio.at_rate(rate)
+
+
+def large_seconds(source: Any) -> float:
+    """The length of a large file that can be read in blocks. For anything else, 0."""
+    is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
+    if not is_file or (size := os.path.getsize(source)) < _LARGE_BYTES or _is_raw(source):
+        return 0
+    with reading(source), open(source, "rb", buffering=0) as raw:
+        head = os.pread(raw.fileno(), _EDGE_BYTES, 0)
+        if _with_true_length(head, str(source), size) != head:
+            return 0
+        with _opened(raw, str(source)) as file:
+            return file.frames / file.samplerate
+
+
+def _is_raw(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in (".raw", ".pcm")
 
 
 def _file_blocks(path: PathLike, rate: int) -> Iterator[tuple[int, np.ndarray]]:
     with reading(path), open(path, "rb") as raw, _opened(raw, str(path)) as file:
         resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
-        for block in _read_blocks(file, str(path)):
+        for block in _read_blocks(file, raw, str(path)):
             audio = _checked(one_channel(block), file.samplerate, str(path)).conditioned(gain=False)
             yield audio.rate, resampler.resample_chunk(audio.samples)
         yield file.samplerate, resampler.resample_chunk(np.zeros(0, np.float32), last=True)
@@ -127,7 +136,8 @@ def _opened(raw: BinaryIO, source: str) -> soundfile.SoundFile:
         ) from None
 
 
-def _read_blocks(file: soundfile.SoundFile, source: str) -> Iterator[np.ndarray]:
+def _read_blocks(file: soundfile.SoundFile, raw: BinaryIO, source: str) -> Iterator[np.ndarray]:
+    """A file that breaks off is refused, not half read."""
     count = 0
     try:
         while len(block := file.read(1 << 18, "float32", always_2d=True)):
@@ -135,20 +145,21 @@ def _read_blocks(file: soundfile.SoundFile, source: str) -> Iterator[np.ndarray]
             yield block
     except soundfile.LibsndfileError as error:
         raise _broken(source, error.error_string.removeprefix("Error : ").rstrip(".")) from None
-    if file.format == "FLAC" and count < file.frames < 1 << 60:
+    states_length = file.format == "FLAC" or (
+        file.format == "MP3" and b"Xing" in os.pread(raw.fileno(), 4096, 0)
+    )
+    if states_length and count < file.frames < 1 << 60:
         raise _broken(source, f"it has {count} of {file.frames} samples")
+    last_page = max(os.fstat(raw.fileno()).st_size - _EDGE_BYTES, 0)
+    if file.format == "OGG" and not _ogg_is_whole(os.pread(raw.fileno(), _EDGE_BYTES, last_page)):
+        raise _broken(source, "its last page is missing")
 
 
 def decode_audio(data: bytes, source: str) -> Audio:
-    """The audio in the bytes of a file. One that breaks off is refused, not half read."""
+    """The audio in the bytes of a file."""
     with as_file(_with_true_length(data, source, len(data))) as raw, _opened(raw, source) as file:
-        samples = np.concatenate(
-            [np.zeros((0, file.channels), np.float32), *_read_blocks(file, source)]
-        )
-        if file.format == "OGG" and not _ogg_is_whole(data):
-            raise _broken(source, "its last page is missing")
-        if file.format == "MP3" and b"Xing" in data[:4096] and len(samples) < file.frames:
-            raise _broken(source, f"it has {len(samples)} of {file.frames} samples")
+        blocks = list(_read_blocks(file, raw, source)) or [np.zeros((0, file.channels), np.float32)]
+        samples = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
         return _checked(one_channel(samples), file.samplerate, source)
 
 

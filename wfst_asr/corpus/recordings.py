@@ -47,6 +47,10 @@ class Recording:
             raise InputError(f"{self.path}: segment {self.id} starts after its end; check segments")
         return Audio(audio.samples[start:end], audio.rate)
 
+    def source(self, raw_rate: int | None = None) -> Audio | Path:
+        """Its path where that will do, so that a long file can be read in blocks."""
+        return self.read(raw_rate) if self.span or self.command else self.path
+
     def matrix(self) -> np.ndarray:
         return read_matrix(self.path, self.offset or 0)
 

@@ -61,8 +61,9 @@ def _decode(
     def load(recording: Recording) -> Audio | Frames | Result:
         """A matrix with a column for each tied state is scores, and any other is features."""
         if recording.offset is None:
-            audio = recording.read(raw_rate)
-            return audio if in_batch(recognizer) else recognizer.recognize(audio, **request)
+            if in_batch(recognizer):
+                return recording.read(raw_rate)
+            return recognizer.recognize(recording.source(raw_rate), raw_rate, **request)
         matrix = recording.matrix()
         if matrix.shape[-1:] == (recognizer.model.tied_states,):
             return recognizer.decode_scores(matrix, **request)

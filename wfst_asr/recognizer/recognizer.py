@@ -12,7 +12,7 @@ import pynini
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.network import Factory
 from wfst_asr.acoustic.scorer import Scorer, as_matrix, given_scores, score_block
-from wfst_asr.corpus.audio import Audio, as_audio
+from wfst_asr.corpus.audio import as_audio, large_seconds
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, listed, read_text
@@ -207,10 +207,9 @@ class Recognizer:
         pass learns the voice from all of them.
         """
         engine, wanted = self._engine, Request(**request)
-        recordings = (a if isinstance(a, Frames) else as_audio(a, sample_rate) for a in utterances)
         if self._passes.in_batch(engine):
-            return list(self._passes.run(engine, map(engine.frames, recordings), wanted))
-        return [self._recognize(recording, wanted) for recording in recordings]
+            return list(self._passes.run(engine, self._frames_of(utterances, sample_rate), wanted))
+        return [self._recognize(audio, sample_rate, wanted) for audio in utterances]
 
     def transcribe(
         self, audio: Any, sample_rate: int | None = None, **options: Any
@@ -289,15 +288,18 @@ class Recognizer:
 
         return draw(self._engine, as_audio(audio, sample_rate), Path(path))
 
-    def _recognize(self, audio: Audio | Frames, request: Request) -> Result:
-        can_cut = (
-            request == Request()
-            and self._passes == Passes(self._passes.adapt)
-            and isinstance(self._engine.front_end, CepstralFrontEnd)
+    def _recognize(self, audio: Any, sample_rate: int | None, request: Request) -> Result:
+        can_cut = request == Request() and self._passes == Passes(self._passes.adapt)
+        can_cut &= isinstance(self._engine.front_end, CepstralFrontEnd) and not isinstance(
+            audio, Frames
         )
-        if can_cut and isinstance(audio, Audio) and audio.seconds > _LONG_SECONDS:
-            return join_results(self.transcribe(audio), round(audio.seconds, 4))
-        return next(self._passes.run(self._engine, [self._engine.frames(audio)], request))
+        if can_cut:
+            seconds = large_seconds(audio) or (audio := as_audio(audio, sample_rate)).seconds
+            if seconds > _LONG_SECONDS:
+                return join_results(self.transcribe(audio), round(seconds, 4))
+        return next(
+            self._passes.run(self._engine, [self._engine.frames(audio, sample_rate)], request)
+        )
 
     # Speakers
 

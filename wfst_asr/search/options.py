@@ -90,7 +90,7 @@ class SearchOptions:
         16, "A wildcard scores as the state of this rank, or as silence; at 0, as the phone loop."
     )
     cache_mb: float = _option(
-        128.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
+        112.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
     # By phone, with "*" for all that are not named:
     insertion_penalty: Mapping[str, float] = field(default_factory=dict)

@@ -18,9 +18,12 @@ class Outlook:
         """`states` are the columns of the scores. Phones whose plain HMM has none go free."""
         first, sizes = hmms.offsets[hmms.plain], np.diff(hmms.offsets)[hmms.plain]
         tied = hmms.tied[first + np.minimum(np.arange(3)[:, None], sizes - 1)]
-        self._known = np.asarray(np.isin(tied, states).all(axis=0))
+        self._known = (np.append(states, -1)[states.searchsorted(tied)] == tied).all(axis=0)
         self._columns = states.searchsorted(tied[:, self._known]).ravel()
-        self._weight = weight
+        self._weight, count = weight, int(self._known.sum())
+        self._phones = (
+            slice(count) if self._known[:count].all() else self._known
+        )  # a slice is faster
         self._held = np.zeros((0, len(states)), np.float32)
 
     def feed(self, scores: np.ndarray, last: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -31,7 +34,7 @@ class Outlook:
             plain = np.concatenate([part.take(self._columns, axis=1) for part in (held, scores)])
             losses = np.empty((ready, len(self._columns) // 3), np.float32)
             _core.phone_outlook(plain, REACH, losses)
-            outlook[:, self._known] = np.maximum(losses * self._weight - _SLACK, 0)
+            outlook[:, self._phones] = np.maximum(losses * self._weight - _SLACK, 0)
         from_held = min(ready, len(held))
         self._held = np.concatenate([held[from_held:], scores[ready - from_held :]])
         yield held[:from_held], outlook[:from_held]

@@ -1,0 +1,102 @@
+"""Runs the Python and the wfst-asr commands of each page, on stand-ins for their files."""
+
+import importlib
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wfst_asr
+from wfst_asr.corpus.audio import read_audio
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAID = "please call the doctor at the office"
+AUDIO = "order.wav talk.flac call.wav take1.wav take2.wav take3.wav attempt.wav".split()  # noqa: SIM905
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch, write, demo, dialling, synthetic):
+    def furnish(page):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(
+            "wfst_asr.cli.listen.microphone_audio", lambda *_: [read_audio(demo).samples]
+        )
+        shutil.copytree(ROOT / "grammars", "grammars")
+        for name in ("order.gram", "names.gram"):
+            shutil.copy(dialling, name)
+        for name in (*AUDIO, "recordings/a.flac", "orders/a.flac", "ann/a.flac"):
+            write(name, demo.read_bytes())
+        for name in ("talk.txt", "sentences.txt", "ann/a.txt"):
+            write(name, SAID)
+        write("ref.txt", f"a {SAID}")
+        write("chatter/b.wav", (synthetic / "voice0/voice0-0.wav").read_bytes())
+        wfst_asr.estimate_language_model("sentences.txt", "better.arpa")
+        write("tokens.txt", "\n".join(["<blk>", *"abcdefghijklmnopqrstuvwxyz"]))
+        np.save("scores.npy", np.zeros((60, 27), "f4"))
+        if page.name == "training.md":
+            for part in ("train", "test"):
+                shutil.copytree(synthetic / part, f"data/{part}")
+            for name in ("wav.scp", "text", "utt2spk"):  # fewer, to be quick
+                write(
+                    f"data/train/{name}",
+                    "".join((synthetic / "train" / name).read_text().splitlines(True)[:8]),
+                )
+            shutil.copy(synthetic / "lexicon.dict", "my.dict")
+            wfst_asr.estimate_language_model(write("toy.txt", "sa mi xu ase sum emi"), "my.arpa")
+        else:
+            write("data/test/wav.scp", f"a {demo}")
+            write("data/test/text", f"a {SAID}")
+            write(
+                "exp/g2p/letter-to-sound.fst",
+                (ROOT / "tests/stored/letter-to-sound-1.fst").read_bytes(),
+            )
+
+    return furnish
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, desk, run, demo):
+    desk(page)
+    names = {}
+    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if language == "python":
+            exec(compile(block, str(page), "exec"), names)
+            continue
+        for words in (shlex.split(line, comments=True) for line in block.splitlines()):
+            if words[:2] == [
+                "python",
+                "-m",
+            ]:  # recipes need corpora, so only their options are checked
+                importlib.import_module(words[2]).main.make_context("recipe", words[3:])
+            elif "wfst-asr" in words:
+                arguments, _, output = "\0".join(words[words.index("wfst-asr") + 1 :]).partition(
+                    "\0>\0"
+                )
+                piped = (read_audio(demo).samples * 32767).astype("<i2").tobytes()
+                done = run(*arguments.split("\0"), input=piped)
+                assert done.exit_code == 0, (words, done.stderr)
+                if output:
+                    Path(output).write_text(done.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+        ]
+
+
+def test_the_manual_names_every_command_and_the_modules_that_it_names_exist():
+    from wfst_asr.cli import cli
+
+    text = "".join(page.read_text() for page in PAGES)
+    assert [name for name in cli.list_commands(None) if f"`{name}`" not in text] == []
+    named = re.findall(r"`((?:\w+/)+\w+\.(?:py|h|cpp))`", text)
+    assert [n for n in named if not ((ROOT / n).exists() or (ROOT / "wfst_asr" / n).exists())] == []
