@@ -90,10 +90,8 @@ def main(corpus: Path | None, out: Path) -> None:
         [name, f"{after - before:,}"]
         for name, before, after in zip(steps, [0, *heaps], heaps, strict=False)
     ]
-    recognizer = wfst_asr.Recognizer(out / "words.txt", model)
-    right = sum(recognizer.recognize(r.path).text == (r.words or [""])[0].lower() for r in single)
     trials.report.table(
-        f"Heap for {len(words)} words, of which {right} of {len(single)} lone test words are right",
+        f"Heap for {len(words)} words (WER with an4.lm: {trials.test([model])})",
         ["part", "bytes"],
         [*rows, ["all but the libraries", f"{heaps[-1] - heaps[0]:,}"]],
     )

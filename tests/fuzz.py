@@ -14,6 +14,7 @@ import logging
 import os
 import random
 import re
+import shutil
 import signal
 import sys
 import tempfile
@@ -23,6 +24,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "tests" / "stored"
+SPHINX = Path("/usr/share/pocketsphinx/test/data")  # from Debian's pocketsphinx-testdata
 SECONDS = 20
 TOKENS = [
     *(s.encode() for s in ("0", "-1", "1e999", "nan", "-inf", "2147483648", "9" * 5000, "²", "٣", "é", "\u2028", "<eps>", "...")),
@@ -125,7 +127,19 @@ def targets(folder):
     def stored(name, read):
         return (STORED / name).read_bytes(), read
 
-    return {name: (text.encode(), grammar) for name, text in TEXTS.items()} | {
+    def sphinx(path):
+        wfst_asr.Recognizer(model=path.parent).scores(speech)
+
+    found = {name: (text.encode(), grammar) for name, text in TEXTS.items()}
+    if SPHINX.is_dir():
+        found["trie.lm.bin"] = (
+            (SPHINX / "tidigits/lm/tidigits.lm.bin").read_bytes(),
+            wfst_asr.load_grammar,
+        )
+        for name, source in (("continuous", "an4_ci_cont"), ("tied", "tidigits/hmm")):
+            for path in shutil.copytree(SPHINX / source, folder / name).iterdir():
+                found[f"{name}/{path.name}"] = path.read_bytes(), sphinx
+    return found | {
         "grammar.fst": stored("grammar-1.fst", grammar),
         "lattice.fst": stored("lattice-1.fst", lambda path: wfst_asr.Lattice.load(path).nbest(3)),
         "letters.fst": stored(
@@ -251,6 +265,7 @@ def fuzz(folder, name, example, read, seed, cases):
         done = int((folder / "number").read_text()) + 1
         if status:
             note(done - 1, "too slow" if status == signal.SIGALRM else f"crashed with {status}")
+    path.write_bytes(example)
     return log.read_text().splitlines()
 
 

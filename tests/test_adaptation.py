@@ -166,6 +166,11 @@ def test_a_damaged_profile_is_refused(recognizer, model, demo, tmp_path):
     broken = replace(profile.statistics[0], sums=profile.statistics[0].sums * np.nan)
     with pytest.raises(InputError, match="damaged"):
         Recognizer(model=model, speaker=replace(profile, statistics={0: broken}))
+    broken = replace(profile.statistics[0], scatters=-1e3 * profile.statistics[0].scatters)
+    with pytest.raises(InputError, match="damaged"):
+        Recognizer(["call"], model, speaker=replace(profile, statistics={0: broken})).recognize(
+            demo
+        )
     with pytest.raises(InputError, match="not a usable model"):
         profile.save(path) or Model.load(path)
 

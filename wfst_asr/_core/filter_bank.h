@@ -55,7 +55,8 @@ class FilterBank {
     std::fill(work, sums + filters_, Lanes{});
     // Even samples are the real parts and odd ones the imaginary, which halves the transform.
     for (size_t i = 0; i < length(); ++i) {
-      Vector& to = (i % 2 ? im : re)[reversed_[i / 2]].v;
+      Lanes* const part = i % 2 ? im : re;
+      Vector& to = part[reversed_[i / 2]].v;
       for (size_t lane = 0; lane < frames; ++lane)
         to[lane] = samples[ptrdiff_t(lane) * step + i] * window_[i];
     }

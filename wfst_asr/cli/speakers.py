@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +81,8 @@ def adapt_command(
     profile = enrolment.adapt(engine, frames, None if problems is None else texts, methods or None)
 
     def added(old: Profile | None) -> Profile:
-        return old + profile if old else profile
+        both = old + profile if old else profile
+        return replace(both, methods=profile.methods) if methods else both
 
     speaker = recognizer.speaker
     profile = (

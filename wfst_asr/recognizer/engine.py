@@ -15,7 +15,7 @@ from wfst_asr.acoustic.compensation import for_band
 from wfst_asr.acoustic.garbage import with_garbage
 from wfst_asr.acoustic.scorer import Score, given_scores
 from wfst_asr.corpus.audio import as_audio, audio_blocks
-from wfst_asr.errors import log
+from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.band import bandwidth
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.pronouncer import Pronouncer
@@ -94,7 +94,13 @@ class Engine:
         plain = self.unadapted(hz)
         if (statistics := profile.statistics.get(hz or 0)) is None:
             return plain
-        return replace(plain, voice=plain.adapter.voice(statistics, profile.methods))
+        adapter = plain.adapter
+        try:
+            with np.errstate(all="ignore"):
+                voice = adapter.voice(statistics, profile.methods)
+        except ValueError:  # sums that no speech could have given
+            raise InputError(f"{profile.source} is damaged; adapt again") from None
+        return replace(plain, voice=voice)
 
     def bandwidth(self, rate: int, samples: np.ndarray | None = None) -> int | None:
         """Of audio that was recorded at `rate`. `samples` are at the model's."""

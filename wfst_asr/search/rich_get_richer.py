@@ -9,7 +9,8 @@ from wfst_asr.search.options import SearchOptions
 BLOCK_FRAMES = 4
 _WEIGHT = 3.0  # the paper's a: about the frames for which a phone's present fit will last
 _NEWCOMER = 0.5  # of the margin: no token counts as worse, since one may enter during the block
-_TIGHTENING = 0.2  # of the beam, for paths that enter a poor phone
+_BONUS = 1.5  # a stand-in's log-likelihood is raised by this, as the right context fits better
+_TIGHTENING = 0.05  # of the beam, for paths that enter a poor phone
 
 
 class RichGetRicher:
@@ -24,6 +25,7 @@ class RichGetRicher:
         phone[hmms.tied] = np.repeat(hmms.phone, np.diff(hmms.offsets))
         self._stand_ins = self._plain.searchsorted(hmms.roots()[states])
         refined = ~np.isin(states, self._plain)
+        self._bonus = refined * np.float32(_BONUS)
         self._columns = [
             np.flatnonzero(refined & (phone[states] == p)) for p in range(len(hmms.plain))
         ]
@@ -42,6 +44,7 @@ class RichGetRicher:
         tokens = np.minimum(behind[: len(shortfall)], _NEWCOMER * options.rich_margin)
         rich = tokens + _WEIGHT * shortfall <= options.rich_margin
         scores = plain.take(self._stand_ins, axis=1)
+        scores += self._bonus
         self.scored, self.asked = self.scored + plain.size, self.asked + scores.size
         for columns in (self._columns[phone] for phone in np.flatnonzero(rich)):
             scores[:, columns] = score_block(score, frames, self._states[columns])
