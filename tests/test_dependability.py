@@ -26,6 +26,7 @@ from wfst_asr import (
     estimate_language_model,
     load_grammar,
 )
+from wfst_asr.acoustic.sphinx_files import read_array
 from wfst_asr.corpus.archives import read_matrix
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.lexicon.dictionary import Dictionary
@@ -285,5 +286,9 @@ def test_other_findings(write):
     assert Dictionary("a " + "9" * 5000 + " b")["a"][0].phones[1] == "b"
     with pytest.raises(InputError, match="not a whole matrix"):
         read_matrix(write("a.npy", b"\x93NUMPY\1\0\x08\0{'a': (\n"))
+    with pytest.raises(InputError, match="empty"):
+        read_array(
+            write("matrices", b"endhdr\n" + struct.pack("<5i", 0x11223344, 2**30, 2**30, 0, 0))
+        )
     with pytest.raises(ValueError, match="too large"):
         _core.Forest(FlatFst.from_arcs([(0, 1, 2**31 - 1, 0.0, 0)], {0: 0}).machine)

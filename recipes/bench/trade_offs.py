@@ -16,7 +16,7 @@ from wfst_asr.parallel import PerProcess
 from wfst_asr.recognizer.recognizer import engine_of
 from wfst_asr.search.decoder import Request
 
-_MARGINS = {0: "", 6: "", 4: "", 3: "", 2: "", 1: ""}
+_MARGINS = (0, 6, 4, 3, 2, 1)
 
 
 def beams(folder: Path, report: Report) -> None:
@@ -91,7 +91,7 @@ def _richly(shared: PerProcess[wfst_asr.Recognizer], path: Path) -> tuple[str, i
 def rich(folder: Path, report: Report) -> None:
     items, rows, exact = corpora.librispeech_halves(folder)[1], [], 0.0
     audio = sum(soundfile.info(item.path).duration for item in items)
-    for margin, paper in _MARGINS.items():
+    for margin in _MARGINS:
         recognizer = PerProcess(partial(wfst_asr.Recognizer, lm="en-us", rich_margin=margin))
         found = in_parallel(partial(_richly, recognizer), [item.path for item in items])
         texts, scored, asked, seconds = zip(*found, strict=True)
@@ -104,8 +104,7 @@ def rich(folder: Path, report: Report) -> None:
                 f"{wer:.1%}",
                 f"{wer / exact - 1:+.0%}",
                 f"{sum(seconds) / audio:.3f}",
-                paper,
             ]
         )
-    header = ["margin", "scores saved", "WER", "errors added", "CPU s per audio s", "paper"]
-    report.table("Rich Get Richer, on the held-out speakers", header, rows)
+    header = ["margin", "scores saved", "WER", "errors added", "CPU s per audio s"]
+    report.table("Rich Get Richer (Whisper: 80% saved for 1%, 95% for 15%)", header, rows)

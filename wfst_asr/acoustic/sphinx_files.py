@@ -35,6 +35,8 @@ def read_definition(path: Path) -> Definition:
     phones, listed, length, _, tied_states, _, _, _, tree_nodes, _ = file.ints(10)
     if length <= 0:
         raise InputError(f"{path}: HMMs of mixed lengths are not supported; retrain with one")
+    if not 0 < tied_states <= 1 << 16:
+        raise file.damaged("its number of tied states is impossible")
     names_at = file.at
     names = [file.until(b"\0").decode() for _ in range(phones)]
     file.take((names_at - file.at) % 4 + 8 * tree_nodes)
@@ -97,6 +99,8 @@ def read_array(path: Path) -> np.ndarray:
     """A three-dimensional array: mixture weights, transition matrices or a feature transform."""
     file = _open_parameters(path)
     *shape, size = file.ints(4)
+    if min(shape) < 1:
+        raise file.damaged("its array is empty")
     return file.array("f4", size).reshape(shape).astype(np.float32)
 
 

@@ -24,7 +24,6 @@ _CHAIN = np.dtype([("column", "i4"), ("begin", "i4"), ("end", "i4"), ("transitio
 
 class StateAlignment(NamedTuple):
     occupancies: np.ndarray
-    log_likelihood: float
     rows: np.ndarray  # of the HMM tables, one for each state of the chain
     transitions: np.ndarray  # how often each of those was kept, left and skipped from
 
@@ -93,17 +92,13 @@ def align_states(
     )
     chain["begin"] = np.maximum(segments["start"][owner] - slack, 0)
     chain["end"] = np.minimum(segments["end"][owner] + slack, len(scores))
-    likelihood, cells, counts = _core.align_chain(
-        chain.view(np.int32).reshape(-1, 6), scores, not slack
-    )
+    _, cells, counts = _core.align_chain(chain.view(np.int32).reshape(-1, 6), scores, not slack)
     found = np.frombuffer(cells, [("frame", "i4"), ("state", "i4"), ("weight", "f4")])
     occupancies = np.empty(len(found), OCCUPANCY)
     occupancies["frame"], occupancies["weight"] = found["frame"], found["weight"]
     occupancies["segment"] = owner[found["state"]]
     occupancies["state"] = found["state"] - offsets[occupancies["segment"]]
-    return StateAlignment(
-        occupancies, likelihood, rows, np.frombuffer(counts, np.float32).reshape(-1, 3)
-    )
+    return StateAlignment(occupancies, rows, np.frombuffer(counts, np.float32).reshape(-1, 3))
 
 
 def align_chosen(

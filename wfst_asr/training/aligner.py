@@ -1,6 +1,5 @@
 """Aligning transcripts with features, by the one decoder."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -103,5 +102,5 @@ def align_evenly(
     taken = np.stack([np.diff(edges) - 1, np.ones(len(rows)), np.zeros(len(rows))], 1).clip(0)
     return Aligned(
         make_segments(hmms, phones, parts, edges[offsets]),
-        StateAlignment(occupancies, -math.inf, rows, taken),
+        StateAlignment(occupancies, rows, taken),
     )
