@@ -44,6 +44,8 @@ def curves(lines: Mapping[str, Sequence[tuple[float, float]]], x: str, y: str, p
     for name, points in lines.items():
         axes.plot(*zip(*points, strict=True), marker=".", label=name)
     axes.set(xlabel=x, ylabel=y, xscale="log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "235"))
     axes.grid(alpha=0.3, which="both")
     axes.legend()
     save(picture, path)

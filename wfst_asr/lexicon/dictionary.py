@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from array import array
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -40,7 +42,7 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         return cls(read_text(path), str(path))
 
     @cached_property
-    def _index(self) -> tuple[bytes, np.ndarray, np.ndarray, np.ndarray]:
+    def _index(self) -> tuple[bytes, array, array, array]:
         """The text's bytes, where each line starts, the lines' keys in order, and their numbers.
 
         A key is the first eight bytes of a folded word, less any from a bracket on. Arrays of
@@ -59,31 +61,35 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         letters *= np.logical_and.accumulate((letters > 32) & (letters != ord("(")), axis=1)
         keys = letters.view(">u8")[:, 0].astype(np.uint64)
         order = keys.argsort(kind="stable").astype(np.int32)
-        return data, starts, keys[order], order
+        # Not numpy's, which are slow to read one item at a time.
+        plain = [array(a.dtype.char, a.tobytes()) for a in (starts, keys[order], order)]
+        return data, plain[0], plain[1], plain[2]
 
     def _line(self, number: int) -> str:
-        data, starts, *_ = self._index
+        data, starts, _, _ = self._index
         return data[starts[number] : starts[number + 1] - 1].decode()
 
-    def _numbers(self, word: str) -> list[int]:
+    def _entries(self, word: str) -> list[tuple[int, str]]:
+        """The numbers and the texts of its lines."""
         _, _, keys, order = self._index
-        word = fold(word)
-        start = _KEY_END.split(word.encode(errors="replace")[:8])[0]
-        key = np.uint64(int.from_bytes(start.ljust(8, b"\0"), "big"))
-        near = order[keys.searchsorted(key) : keys.searchsorted(key, "right")].tolist()
-        return [number for number in near if _word_of(fold(self._line(number))) == word]
+        start = (word := fold(word)).encode(errors="replace")[:8]
+        start = start if start.isalpha() else _KEY_END.split(start)[0]
+        first = bisect_left(keys, key := int.from_bytes(start.ljust(8, b"\0"), "big"))
+        near = order[first : bisect_right(keys, key, first)]
+        lines = zip(near, map(self._line, near), strict=True)
+        return [(n, line) for n, line in lines if word in (f := fold(line)) and _word_of(f) == word]
 
     @cached_property
     def _words(self) -> list[str]:
         return list(filter(None, dict.fromkeys(map(_word_of, fold(self.text).split("\n")))))
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
-        if not (numbers := self._numbers(word)):
+        if not (entries := self._entries(word)):
             raise KeyError(word)
-        return [self._parse(number) for number in numbers]
+        return [self._parse(*entry) for entry in entries]
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and bool(self._numbers(word))
+        return isinstance(word, str) and bool(self._entries(word))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._words)
@@ -96,9 +102,9 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         lines = len(self._index[3])
         return (self._line(n).split()[1:] for n in range(0, lines, 1 + lines // count))
 
-    def _parse(self, number: int) -> Pronunciation:
+    def _parse(self, number: int, line: str) -> Pronunciation:
         place = Place(self.source, number + 1)
-        word, *fields = self._line(number).partition(" # ")[0].split()
+        word, *fields = line.partition(" # ")[0].split()
         probability = 1.0
         if len(fields) > 1 and _NUMBER.fullmatch(fields[0]) and not _is_phone_number(fields[0]):
             probability = float(fields.pop(0))
