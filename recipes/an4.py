@@ -1,12 +1,13 @@
 """python -m recipes.an4 [--corpus DIR] --out DIR"""
 
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import click
 
 from recipes.common import recipe
-from recipes.corpora import default_folder
+from recipes.corpora import DIGITS, default_folder
 from recipes.download import locate
 from recipes.experiment import Experiment, Task, experiment_options
 from wfst_asr import InputError
@@ -14,11 +15,12 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
 
 URL = "http://www.speech.cs.cmu.edu/databases/an4/an4_sphere.tar.gz"
+TARGETS = " ".join([*ascii_lowercase, *DIGITS])  # phones of their own help; see recipes.mmi
 SYSTEMS: dict[str, dict[str, Any]] = {
     "monophone": {"units": "monophone", "iterations": 12},  # its iterations are the slowest
-    "triphone": {},
-    "lda": {"lda": True},
-    "sat": {"lda": True, "sat": True},
+    "triphone": {"target_words": TARGETS},
+    "lda": {"target_words": TARGETS, "lda": True},
+    "sat": {"target_words": TARGETS, "lda": True, "sat": True},
 }
 
 

@@ -1,23 +1,21 @@
 """python -m recipes.mmi --out DIR"""
 
 from pathlib import Path
-from string import ascii_lowercase
 from typing import Any
 
 from recipes import plots
+from recipes.an4 import TARGETS
 from recipes.common import recipe
-from recipes.corpora import DIGITS
 from recipes.trials import Trials, folds_option
 
-_TARGETS = " ".join([*ascii_lowercase, *DIGITS])
 _CONDITIONS = {"clean": None, "kitchen at 18 dB": 18}
 # Each with the paper's WER on digits, standing and at 60 mph.
 _SYSTEMS: dict[str, tuple[dict[str, Any], str]] = {
     "ML": ({}, ""),
     "MMI of all, 3 iterations": ({"mmi": 3}, ""),
-    "ML, own phones": ({"target_words": _TARGETS}, "1.2%, 15.5%"),
-    "hybrid, 1 iteration": ({"target_words": _TARGETS, "mmi": 1}, "1.0%, 15.3%"),
-    "hybrid, 3 iterations": ({"target_words": _TARGETS, "mmi": 3}, "1.0%, 14.0%"),
+    "ML, own phones": ({"target_words": TARGETS}, "1.2%, 15.5%"),
+    "hybrid, 1 iteration": ({"target_words": TARGETS, "mmi": 1}, "1.0%, 15.3%"),
+    "hybrid, 3 iterations": ({"target_words": TARGETS, "mmi": 3}, "1.0%, 14.0%"),
 }
 
 

@@ -150,5 +150,5 @@ def learn_on_line(engine: Engine, frames: Frames, result: Result, reader: Reader
 
 
 def blank(engine: Engine) -> Profile:
-    """For learning without transcripts. A speaker-adaptively trained model needs only fMLLR."""
-    return Profile(engine.model.fingerprint, ("fmllr",) if engine.model.adapted else UNSUPERVISED)
+    """For learning without transcripts."""
+    return Profile(engine.model.fingerprint, UNSUPERVISED)
