@@ -8,7 +8,7 @@ _LEAST_CONTRAST_DB = 12.0  # steady noise does not rise this far above its own f
 _SOFTNESS_DB = 2.0
 _PEAK_FRAMES = 20
 MARGIN_FRAMES = 12
-_AUDIBLE_DB, _WHOLE_MARGIN, _SEARCH_MARGIN = 15.0, 9, 22
+_AUDIBLE_DB, _SEARCH_MARGIN = 15.0, 22
 
 
 def _floor_and_peak(energy: np.ndarray) -> tuple[float, float]:
@@ -27,19 +27,12 @@ def loudness(energy: np.ndarray) -> np.ndarray:
 
 
 def near_sound(energy: np.ndarray) -> np.ndarray:
-    """Whether each frame is near anything that could be speech, however soft.
-
-    Of those that are not very near, one in three will do.
-    """
+    """Whether each frame is near anything that could be speech, however soft."""
     floor, peak = _floor_and_peak(energy)
     audible = np.append(0, np.cumsum(energy > floor + min(_AUDIBLE_DB, 0.35 * (peak - floor))))
     at = np.arange(len(energy))
-
-    def near(margin: int) -> np.ndarray:
-        count = audible[np.minimum(at + margin + 1, len(at))] - audible[np.maximum(at - margin, 0)]
-        return count >= min(2, audible[-1])
-
-    return near(_WHOLE_MARGIN) | (near(_SEARCH_MARGIN) & (at % 3 == 0))
+    ends, starts = np.minimum(at + _SEARCH_MARGIN + 1, len(at)), np.maximum(at - _SEARCH_MARGIN, 0)
+    return audible[ends] - audible[starts] >= min(2, audible[-1])
 
 
 def loud_span(energy: np.ndarray) -> tuple[int, int]:
