@@ -100,8 +100,7 @@ class NoiseCompensator:
         # Audio with less noise than the training data is left alone.
         self._usual_contrast = means.speech[0] - means.silence[0] if means.speech else np.inf
         self._usual_contrast -= _NOTICEABLE_DB * analysis.energy_per_db
-        spoken = hmms.plain[[hmms.phones.numbers[name] for name in hmms.phones.spoken]]
-        self._shares = mixtures.shares(hmms.tied_states_of(spoken))[..., 0].ravel()
+        self._shares = mixtures.shares(hmms.plain_states(hmms.phones.spoken))[..., 0].ravel()
 
     def compensated(self, features: np.ndarray, speech: np.ndarray, noise: np.ndarray) -> Mixtures:
         """`speech` and `noise` say how much each row of the features counts as either."""

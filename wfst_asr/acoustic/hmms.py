@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,16 @@ class Hmms:
 
     def tied_states_of(self, hmms: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.bincount(self.tied[self.rows_of(hmms)[0]]))
+
+    def plain_states(self, phones: Sequence[str]) -> np.ndarray:
+        """The context-independent tied states of the phones with these names."""
+        return self.tied_states_of(self.plain[[self.phones.numbers[name] for name in phones]])
+
+    def phones_of_states(self, tied_states: int) -> np.ndarray:
+        """For each of so many tied states, the phone that uses it."""
+        phones = np.zeros(tied_states, int)
+        phones[self.tied] = np.repeat(self.phone, np.diff(self.offsets))
+        return phones
 
     def roots(self) -> np.ndarray:
         """For each tied state, the context-independent one that it refines."""

@@ -115,7 +115,7 @@ class GrammarSet:
         states = self.cascade.network({name: grammar}, self.lists).tied_states()
         if any(WILDCARD in part.word_labels for part in (grammar, *self.lists.values())):
             return states
-        return np.setdiff1d(states, hmms.tied_states_of(hmms.plain[[hmms.phones.numbers[GARBAGE]]]))
+        return np.setdiff1d(states, hmms.plain_states([GARBAGE]))
 
     def _fill(self, name: str, entries: Iterable[str] | PathLike) -> None:
         grammar = list_grammar(name, entries)

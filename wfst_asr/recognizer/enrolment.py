@@ -48,11 +48,10 @@ def labelled(
     kept, hmms = weights > 0, engine.model.hmms
     if (reader.segments["position"][kept] == Position.PAUSE).all():
         return None
-    segments, rows, cells = align_chosen(
-        hmms, reader.segments[kept], frames.searched.__getitem__, score
-    )
+    searched = frames.searched
+    segments, rows, cells = align_chosen(hmms, reader.segments[kept], searched.__getitem__, score)
     found = AlignedFrames(
-        frames.searched[rows[cells["frame"]]],
+        searched[rows[cells["frame"]]],
         tied_states_at(hmms, segments, cells),
         weights[kept][cells["segment"]].astype(np.float32),
     )

@@ -247,8 +247,9 @@ class Stream:
     def _end(self, now: _Open) -> Event:
         with now.exits:
             self._open = None
-            waiting = self._waiting if self._quiet > _LEAD_OUT else []  # else not yet searched
-            self._waiting = [] if waiting else self._waiting
+            waiting = []
+            if self._quiet > _LEAD_OUT:  # what waits is silence, which may lead in the next one
+                waiting, self._waiting = self._waiting, []
             self._search(now, last=True)
             self._waiting = waiting
             result, reader = now.utterance.finish(self._now)

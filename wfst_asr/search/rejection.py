@@ -44,9 +44,8 @@ class PhoneLoop:
         )
         columns = self.states.searchsorted(hmms.tied[rows])
         self.units = _core.HmmSet(units, columns, hmms.transitions[rows] * _SCALE, [0], [[]])
-        pauses = hmms.plain[[numbers[name] for name in hmms.phones.pauses]]
-        self.pause_columns = self.states.searchsorted(hmms.tied_states_of(pauses))
-        self.silence_columns = self.states.searchsorted(hmms.tied_states_of(pauses[:1]))
+        self.pause_columns = self.states.searchsorted(hmms.plain_states(hmms.phones.pauses))
+        self.silence_columns = self.states.searchsorted(hmms.plain_states([hmms.phones.silence]))
 
 
 class RejectionPath:

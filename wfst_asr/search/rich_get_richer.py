@@ -21,8 +21,7 @@ class RichGetRicher:
         self._options, self._states = options, states
         rows, self._starts = hmms.rows_of(hmms.plain)
         self._plain, self._by_phone = np.unique(hmms.tied[rows], return_inverse=True)
-        phone = np.zeros(hmms.tied.max() + 1, int)
-        phone[hmms.tied] = np.repeat(hmms.phone, np.diff(hmms.offsets))
+        phone = hmms.phones_of_states(hmms.tied.max() + 1)
         self._stand_ins = self._plain.searchsorted(hmms.roots()[states])
         refined = ~np.isin(states, self._plain)
         self._bonus = refined * np.float32(_BONUS)

@@ -36,9 +36,7 @@ class Adapter:
 
     def __init__(self, model: Model) -> None:
         self._model, self._target = model, model.adapted or model.mixtures
-        hmms = model.hmms
-        pauses = hmms.plain[[hmms.phones.numbers[name] for name in hmms.phones.pauses]]
-        self._pause_states = hmms.tied_states_of(pauses)
+        self._pause_states = model.hmms.plain_states(model.hmms.phones.pauses)
 
     @cached_property
     def _fmllr_prior(self) -> FmllrStatistics:

@@ -35,10 +35,7 @@ class Mllr:
 
     def __init__(self, mixtures: Mixtures, hmms: Hmms) -> None:
         self._mixtures = mixtures
-        of_state = np.zeros(len(mixtures.weights), int)
-        of_state[hmms.tied] = np.repeat(
-            phone_classes(mixtures, hmms)[hmms.phone], np.diff(hmms.offsets)
-        )
+        of_state = phone_classes(mixtures, hmms)[hmms.phones_of_states(len(mixtures.weights))]
         use = np.zeros((CLASSES, len(mixtures.means), *mixtures.weights.shape[1:]), np.float32)
         np.add.at(use, (of_state, mixtures.codebook), mixtures.weights)
         self._use, self._classes = use.sum(axis=0), use.argmax(axis=0)
