@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import wfst_asr
-from recipes.corpora import default_folder
+from recipes.common.corpora import default_folder
 from wfst_asr.cli import cli, use_one_thread
 
 use_one_thread()
@@ -93,8 +93,8 @@ def write(tmp_path):
 @pytest.fixture(scope="session")
 def synthetic(tmp_path_factory):
     """Synthetic: 60 utterances to train on in `train`, and 20 of other voices in `test`."""
-    from recipes import tiny
-    from recipes.experiment import write_data
+    from recipes.common.experiment import write_data
+    from recipes.tiny import run as tiny
 
     folder = tmp_path_factory.mktemp("speech")
     recordings = tiny.synthesise(folder)

@@ -84,7 +84,7 @@ def targets(folder):
     import soundfile
 
     import wfst_asr
-    from recipes import tiny
+    from recipes.tiny import run as tiny
     from wfst_asr.corpus import archives, live_audio, recordings, transcripts
     from wfst_asr.errors import Problems
     from wfst_asr.lexicon.letter_to_sound import LetterToSound

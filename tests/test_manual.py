@@ -71,7 +71,10 @@ def test_the_examples_run(page, desk, run, demo):
                 "python",
                 "-m",
             ]:  # recipes need corpora, so only their options are checked
-                importlib.import_module(words[2]).main.make_context("recipe", words[3:])
+                recipe = importlib.import_module(words[2])
+                if hasattr(recipe, "__path__"):
+                    recipe = importlib.import_module(f"{words[2]}.__main__")
+                recipe.main.make_context("recipe", words[3:])
             elif "wfst-asr" in words:
                 arguments, _, output = "\0".join(words[words.index("wfst-asr") + 1 :]).partition(
                     "\0>\0"

@@ -8,7 +8,7 @@ import soundfile
 import torch
 
 import wfst_asr
-from recipes import corpora as data
+from recipes.common import corpora as data
 from wfst_asr import Duration, InputError, Recognizer
 
 SAID = "please call the doctor at the office"

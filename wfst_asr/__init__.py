@@ -14,17 +14,17 @@ if TYPE_CHECKING:
     from wfst_asr.corpus.error_rate import error_rate as error_rate
     from wfst_asr.errors import InputError as InputError
     from wfst_asr.frontend.stages import FrontEnd as FrontEnd
-    from wfst_asr.grammar.formats import load_grammar as load_grammar
+    from wfst_asr.grammar.formats.load import load_grammar as load_grammar
+    from wfst_asr.grammar.formats.openfst import Machine as Machine
     from wfst_asr.grammar.grammar import Grammar as Grammar
-    from wfst_asr.grammar.language_model import estimate_language_model as estimate_language_model
     from wfst_asr.grammar.meaning import Parse as Parse
-    from wfst_asr.grammar.openfst import Machine as Machine
-    from wfst_asr.recognizer.recognizer import Recognizer as Recognizer
-    from wfst_asr.recognizer.stream import Endpoints as Endpoints
-    from wfst_asr.recognizer.stream import Event as Event
-    from wfst_asr.recognizer.stream import Stream as Stream
-    from wfst_asr.recognizer.verifier import Verdict as Verdict
-    from wfst_asr.recognizer.verifier import Verifier as Verifier
+    from wfst_asr.grammar.ngram.language_model import (
+        estimate_language_model as estimate_language_model,
+    )
+    from wfst_asr.pipeline.stream import Endpoints as Endpoints
+    from wfst_asr.pipeline.stream import Event as Event
+    from wfst_asr.pipeline.stream import Stream as Stream
+    from wfst_asr.recognizer import Recognizer as Recognizer
     from wfst_asr.search.lattice import Lattice as Lattice
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from wfst_asr.search.threshold import choose_threshold as choose_threshold
     from wfst_asr.speaker.profile import Profile as Profile
     from wfst_asr.speaker.store import SpeakerStore as SpeakerStore
+    from wfst_asr.tasks.verifier import Verdict as Verdict
+    from wfst_asr.tasks.verifier import Verifier as Verifier
     from wfst_asr.training.options import TrainingOptions as TrainingOptions
     from wfst_asr.training.train import TrainingReport as TrainingReport
     from wfst_asr.training.train import train as train
@@ -50,14 +52,14 @@ _PUBLIC = {
     "corpus.error_rate": "ErrorRate error_rate",
     "errors": "InputError",
     "frontend.stages": "FrontEnd",
-    "grammar.formats": "load_grammar",
+    "grammar.formats.load": "load_grammar",
     "grammar.grammar": "Grammar",
-    "grammar.language_model": "estimate_language_model",
+    "grammar.ngram.language_model": "estimate_language_model",
     "grammar.meaning": "Parse",
-    "grammar.openfst": "Machine",
-    "recognizer.recognizer": "Recognizer",
-    "recognizer.stream": "Endpoints Event Stream",
-    "recognizer.verifier": "Verdict Verifier",
+    "grammar.formats.openfst": "Machine",
+    "recognizer": "Recognizer",
+    "pipeline.stream": "Endpoints Event Stream",
+    "tasks.verifier": "Verdict Verifier",
     "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",
     "search.result": "Hit Hypothesis Mismatch Phone Result State Word",

@@ -51,7 +51,7 @@ def _code_digest() -> bytes:
     """Entries made by other code are out of date."""
     package = Path(__file__).parent
     sources = [
-        path for part in ("fst", "grammar", "lexicon") for path in (package / part).glob("*.py")
+        path for part in ("fst", "grammar", "lexicon") for path in (package / part).rglob("*.py")
     ]
     return hashlib.sha256(
         b"".join(map(Path.read_bytes, sorted([Path(__file__), *sources])))

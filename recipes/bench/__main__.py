@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from recipes.common import Report, corpora_folder, recipe
+from recipes.common.harness import Report, corpora_folder, recipe
 
 # Each benchmark's module.
 BENCHMARKS = {

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import soundfile
 
-from recipes import corpora
 from recipes.bench.probe import in_new_process
-from recipes.common import Report, percent
+from recipes.common import corpora
+from recipes.common.harness import Report, percent
 from wfst_asr.corpus.audio import read_audio
 
 _MEASURED = """

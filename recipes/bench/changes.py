@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import wfst_asr
-from recipes.common import Report
+from recipes.common.harness import Report
 
 _GRAMMAR = Path(__file__).parents[2] / "grammars" / "voice-dialling.gram"
 

@@ -8,10 +8,10 @@ import numpy as np
 import soundfile
 
 import wfst_asr
-from recipes import corpora
 from recipes.bench.peer import Peer
 from recipes.bench.probe import in_new_process
-from recipes.common import Report, race
+from recipes.common import corpora
+from recipes.common.harness import Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.search.decoder import Request, Search, unit_set

@@ -7,9 +7,9 @@ from pathlib import Path
 import soundfile
 
 import wfst_asr
-from recipes import corpora
 from recipes.bench.peer import Peer
-from recipes.common import Report, percent, race
+from recipes.common import corpora
+from recipes.common.harness import Report, percent, race
 
 
 def slots_so_far(grammar: wfst_asr.Grammar, sentence: str) -> dict[str, str] | None:

@@ -9,9 +9,9 @@ import numpy as np
 import soundfile
 
 import wfst_asr
-from recipes import corpora
 from recipes.bench.probe import in_new_process
-from recipes.common import Report
+from recipes.common import corpora
+from recipes.common.harness import Report
 from wfst_asr.corpus.audio import read_audio
 from wfst_asr.files import write_atomically
 

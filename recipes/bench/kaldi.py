@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import wfst_asr
-from recipes import corpora, plots
-from recipes.common import Report, percent, quietly, race
-from wfst_asr.recognizer.recognizer import engine_of
+from recipes.common import corpora, plots
+from recipes.common.harness import Report, percent, quietly, race
+from wfst_asr.recognizer import engine_of
 from wfst_asr.search.decoder import Request, Search
 from wfst_asr.search.options import SearchOptions
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 import wfst_asr
-from recipes import corpora
 from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import Peer
-from recipes.common import Report, percent, race
+from recipes.common import corpora
+from recipes.common.harness import Report, percent, race
 from wfst_asr.corpus.audio import read_audio
 from wfst_asr.files import write_atomically
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recipes.common import Report
+from recipes.common.harness import Report
 
 _GRAMMARS = Path(__file__).parents[2] / "grammars"
 _COMMAND = [sys.executable, "-m", "wfst_asr"]

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import wfst_asr
-from recipes import corpora
-from recipes.common import Report, race
+from recipes.common import corpora
+from recipes.common.harness import Report, race
 from wfst_asr.network.cascade import Cascade, Network
 from wfst_asr.search.decoder import Request, Search, unit_set
 

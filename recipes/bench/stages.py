@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 import wfst_asr
-from recipes import corpora
-from recipes.common import Report, race
-from wfst_asr.recognizer.recognizer import engine_of
+from recipes.common import corpora
+from recipes.common.harness import Report, race
+from wfst_asr.recognizer import engine_of
 
 # A function's file and name.
 _STAGES = {

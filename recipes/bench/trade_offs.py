@@ -7,13 +7,13 @@ from pathlib import Path
 import soundfile
 
 import wfst_asr
-from recipes import corpora, plots
 from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import Peer
-from recipes.common import Report, in_parallel, race
-from recipes.dictating import word_error_rate
+from recipes.common import corpora, plots
+from recipes.common.dictating import word_error_rate
+from recipes.common.harness import Report, in_parallel, race
 from wfst_asr.parallel import PerProcess
-from wfst_asr.recognizer.recognizer import engine_of
+from wfst_asr.recognizer import engine_of
 from wfst_asr.search.decoder import Request
 
 _MARGINS = (0, 6, 4, 3, 2, 1)

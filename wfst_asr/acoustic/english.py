@@ -12,7 +12,7 @@ OPTIONS = {"short_variance": 1.35}
 # The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
 CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
 CHANNEL_FRAMES = 20.0
-# Each phone with the shape and scale of its gamma distribution, from `recipes.durations`.
+# Each phone with the shape and scale of its gamma distribution, from `recipes.en_us.durations`.
 _DURATIONS = """
 +NSN+ 3.08 2.70  +SPN+ 3.08 2.70  AA 4.81 2.24  AE 4.67 2.25  AH 3.88 1.26  AO 5.25 2.23
 AW 5.36 3.02  AY 5.34 2.55  B 5.02 1.45  CH 7.30 1.63  D 2.71 2.21  DH 6.97 0.80

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from wfst_asr.acoustic import ctc, english
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms, indexes
-from wfst_asr.acoustic.mixtures import Mixtures
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
-from wfst_asr.acoustic.network import Network
+from wfst_asr.acoustic.neural.windowed import Network
 from wfst_asr.acoustic.sphinx import import_sphinx
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError

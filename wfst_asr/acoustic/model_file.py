@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.acoustic.gaussian.run_lengths import RunLengths
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.mixtures import Mixtures
-from wfst_asr.acoustic.network import Network
-from wfst_asr.acoustic.run_lengths import RunLengths
+from wfst_asr.acoustic.neural.windowed import Network
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary

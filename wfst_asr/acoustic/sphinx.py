@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.acoustic import sphinx_files
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.mixtures import Mixtures
 from wfst_asr.errors import InputError
 from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd

@@ -13,10 +13,10 @@ from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, log
 from wfst_asr.files import write_atomically
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.recognizer.batch import decode_batch
 from wfst_asr.search.decoder import MAX_NBEST, Request
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Result
+from wfst_asr.tasks.batch import decode_batch
 
 
 @click.command("decode")

@@ -13,8 +13,8 @@ from wfst_asr.cli import shared
 from wfst_asr.errors import InputError, UnknownWords, log
 from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import describe
-from wfst_asr.grammar.formats import load_grammar
-from wfst_asr.grammar.language_model import estimate_language_model
+from wfst_asr.grammar.formats.load import load_grammar
+from wfst_asr.grammar.ngram.language_model import estimate_language_model
 
 _depth_option = click.option(
     "--depth",
@@ -88,7 +88,7 @@ def graph_command(
 ) -> None:
     """Write a static HCLG for Kaldi's decoders, or write or draw any machine on the way."""
     from wfst_asr.fst import drawing
-    from wfst_asr.recognizer.recognizer import Recognizer
+    from wfst_asr.recognizer import Recognizer
 
     if not (source := source or named):
         raise InputError("name a grammar or an n-gram model")

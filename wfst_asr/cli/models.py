@@ -10,7 +10,7 @@ import click
 from wfst_asr.acoustic.model import Model, is_model
 from wfst_asr.cli import shared
 from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.formats import load_grammar
+from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.speaker.profile import Profile

@@ -10,9 +10,9 @@ from wfst_asr.cli import shared
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
-from wfst_asr.grammar.language_model import load_language_model
-from wfst_asr.recognizer.passes import ADAPTATIONS, FAST_SPEECH
-from wfst_asr.recognizer.recognizer import Recognizer
+from wfst_asr.grammar.ngram.language_model import load_language_model
+from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
+from wfst_asr.recognizer import Recognizer
 from wfst_asr.speaker.store import SpeakerStore
 
 group_option = click.option(

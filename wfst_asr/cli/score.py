@@ -11,7 +11,7 @@ from wfst_asr.corpus.error_rate import aligned, confusions, counted
 from wfst_asr.corpus.transcripts import read_transcripts
 from wfst_asr.corpus.word_alignment import Pair
 from wfst_asr.errors import InputError, log
-from wfst_asr.grammar.formats import load_grammar
+from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.search.lattice import Lattice
 
 _WIDTH = 100

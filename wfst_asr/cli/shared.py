@@ -12,7 +12,7 @@ from wfst_asr.errors import InputError, log
 from wfst_asr.search.options import Duration, SearchOptions
 
 if TYPE_CHECKING:
-    from wfst_asr.recognizer.batch import Outcome
+    from wfst_asr.tasks.batch import Outcome
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 T = TypeVar("T")

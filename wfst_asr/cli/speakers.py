@@ -12,11 +12,11 @@ from wfst_asr.cli import recognition, shared
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.lexicon.dictionary import add_to_file
-from wfst_asr.recognizer import enrolment
-from wfst_asr.recognizer.recognizer import Recognizer, engine_of
-from wfst_asr.recognizer.verifier import STRICTNESS, Verifier
+from wfst_asr.recognizer import Recognizer, engine_of
 from wfst_asr.speaker.profile import METHODS, Profile
 from wfst_asr.speaker.store import SpeakerStore
+from wfst_asr.tasks import enrolment
+from wfst_asr.tasks.verifier import STRICTNESS, Verifier
 from wfst_asr.tensor_files import kind_of
 
 _store_options = shared.together(

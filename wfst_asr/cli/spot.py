@@ -15,12 +15,12 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems, log
 from wfst_asr.files import bare
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.recognizer.batch import attempt, decode_batch
-from wfst_asr.recognizer.recognizer import Recognizer
-from wfst_asr.recognizer.spotting import THRESHOLD
+from wfst_asr.recognizer import Recognizer
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Hit
 from wfst_asr.search.threshold import choose_threshold, trade_off
+from wfst_asr.tasks.batch import attempt, decode_batch
+from wfst_asr.tasks.spotting import THRESHOLD
 
 
 @click.command("spot")

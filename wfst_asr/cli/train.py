@@ -80,8 +80,8 @@ def features_command(
     """Write a model's features of AUDIO, or its scores, as a Kaldi archive."""
     from wfst_asr.corpus.archives import write_archive
     from wfst_asr.corpus.recordings import find_recordings
-    from wfst_asr.recognizer.batch import attempt
-    from wfst_asr.recognizer.recognizer import Recognizer
+    from wfst_asr.recognizer import Recognizer
+    from wfst_asr.tasks.batch import attempt
 
     if output.suffix != ".ark":
         raise InputError(f"{output}: the archive's name must end in .ark")

@@ -15,8 +15,8 @@ from wfst_asr.errors import InputError, log
 from wfst_asr.files import PathLike, read_bytes, write_atomically
 from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
-from wfst_asr.grammar.kneser_ney import estimate_from_numbers
-from wfst_asr.grammar.ngram import BEGIN, END
+from wfst_asr.grammar.ngram.backoff import BEGIN, END
+from wfst_asr.grammar.ngram.kneser_ney import estimate_from_numbers
 from wfst_asr.lexicon.alignment import align
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 

@@ -1,6 +1,6 @@
 """Confidences: logistic regressions on how a path's phones compare with the rejection path.
 
-`recipes.confidence` fits the weights, and docs/confidence.md says on what.
+`recipes.en_us.confidence` fits the weights, and docs/confidence.md says on what.
 """
 
 from collections.abc import Sequence

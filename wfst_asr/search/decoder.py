@@ -15,8 +15,8 @@ from wfst_asr.grammar.markers import Kind
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Context
 from wfst_asr.search.lattice import Lattice
+from wfst_asr.search.look_ahead import Outlook
 from wfst_asr.search.options import SearchOptions
-from wfst_asr.search.outlook import Outlook
 
 MAX_NBEST = 1000
 

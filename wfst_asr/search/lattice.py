@@ -14,7 +14,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
 from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, make_arcs, symbol_table
-from wfst_asr.grammar.formats import GrammarSource, load_grammar
+from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.linker import Linked, link
 
 FORMAT, VERSION = "wfst-asr-lattice", 1

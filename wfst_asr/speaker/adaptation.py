@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wfst_asr.acoustic.mixtures import AlignedFrames, Mixtures
+from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
 from wfst_asr.acoustic.model import Model
 from wfst_asr.speaker.mllr import Mllr
 from wfst_asr.speaker.statistics import Statistics
-from wfst_asr.training.statistics import Posteriors
-from wfst_asr.training.transforms import FmllrStatistics, apply_transform
+from wfst_asr.training.gaussian.statistics import Posteriors
+from wfst_asr.training.gaussian.transforms import FmllrStatistics, apply_transform
 
 _MEAN_PRIOR, _WEIGHT_PRIOR = 10.0, 20.0  # frames, for a Gaussian and for a tied state
 

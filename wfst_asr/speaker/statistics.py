@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import indexes
-from wfst_asr.acoustic.mixtures import Mixtures
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.acoustic.gmm import GmmScorer
+from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.model import Model
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar

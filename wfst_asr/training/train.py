@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.network import find_factory
+from wfst_asr.acoustic.neural.windowed import find_factory
 from wfst_asr.errors import InputError, find_name, log
 from wfst_asr.files import PathLike
 from wfst_asr.parallel import Workers
 from wfst_asr.training.checkpoints import remove_work, run_steps
 from wfst_asr.training.data import check_data
+from wfst_asr.training.gaussian.trainer import Trainer
 from wfst_asr.training.options import TrainingOptions
-from wfst_asr.training.trainer import Trainer
 
 
 @dataclass(frozen=True)

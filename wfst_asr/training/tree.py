@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr.files import PathLike, read_lines
-from wfst_asr.training.estimation import parts
+from wfst_asr.training.gaussian.estimation import parts
 from wfst_asr.training.units import Units
 
 _LEAST_FRAMES, _LEAST_GAIN = 80.0, 100.0

@@ -1,0 +1,1 @@
+"""AN4: spelt words, numbers and dates."""

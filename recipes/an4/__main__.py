@@ -1,0 +1,4 @@
+from recipes.an4.run import main
+
+if __name__ == "__main__":
+    main()

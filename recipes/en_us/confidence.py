@@ -1,0 +1,96 @@
+"""python -m recipes.confidence [--corpus DIR] --out DIR"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+import wfst_asr
+from recipes.common import corpora
+from recipes.common.harness import corpora_folder, recipe
+from wfst_asr.corpus.error_rate import folded_words
+from wfst_asr.files import write_atomically
+from wfst_asr.recognizer import engine_of
+from wfst_asr.search.decoder import Request
+from wfst_asr.tasks.spotting import Spotter
+
+Example = tuple[str, str, list[float], bool]  # the kind of confidence, the source, features, truth
+
+
+def examples(folder: Path) -> Iterator[Example]:
+    """From the tuning halves only."""
+    coffee = wfst_asr.Recognizer(folder / "coffee" / "coffee.gram")
+    words = wfst_asr.Recognizer(corpora.COMMAND_WORDS)
+    orders, prose = corpora.coffee(folder)[::2], corpora.librispeech_halves(folder)[0]
+    noisy = corpora.in_kitchen(folder, [order.path for order in orders], 12)
+    cases: list[tuple[str, wfst_asr.Recognizer, Any, Any]] = [
+        *(("coffee", coffee, order.path, order.truth) for order in orders),
+        *(
+            ("kitchen", coffee, (x, 16000), order.truth)
+            for x, order in zip(noisy, orders, strict=True)
+        ),
+        *(("commands", words, item.path, item.truth) for item in corpora.commands(folder)[::2]),
+        *(("prose", coffee, item.path, None) for item in prose),
+        *(("noises", coffee, path, None) for path in corpora.others(folder, "noises")[::2]),
+        *(
+            (kind, words, path, None)
+            for kind in ("other words", "silences", "noises")
+            for path in corpora.others(folder, kind)[::2]
+        ),
+    ]
+    for source, recognizer, audio, truth in cases:
+        result, reader = engine_of(recognizer).search(
+            engine_of(recognizer).frames(audio), Request()
+        )
+        if reader and (features := reader.utterance_features()):
+            right = truth in (result.text, result.slots)
+            if right or not isinstance(truth, dict):  # one wrong slot does not say which words are
+                yield "utterance", source, features, right
+                yield from (
+                    ("word", source, reader.evidence.of_phones(s), right) for s in reader.spans[::3]
+                )
+
+    dictation = engine_of(wfst_asr.Recognizer(lm="en-us"))
+    for item in prose[::2]:
+        if reader := dictation.search(dictation.frames(item.path), Request())[1]:
+            edits = Levenshtein.editops(reader.reading.spoken, folded_words(item.truth))
+            wrong = {edit.src_pos for edit in edits if edit.tag != "insert"}
+            for at, span in enumerate(reader.spans):
+                yield "dictated word", "dictation", reader.evidence.of_phones(span), at not in wrong
+
+    said = corpora.wakewords(folder)[::2]
+    spotter = Spotter(engine_of(words), sorted({item.truth for item in said}))
+    for item in (*said, *prose):
+        hits = sorted(spotter.candidates(item.path), key=lambda pair: -pair[1][2])
+        own = [features for hit, features in hits if hit.phrase == item.truth]
+        yield from (("phrase", "wakewords", features, True) for features in own[:1])
+        yield from (("phrase", "prose", features, False) for _, features in hits if item in prose)
+
+
+def fit(features: np.ndarray, truths: np.ndarray) -> np.ndarray:
+    """Logistic regression by Newton's method, with a weak prior on all but the constant."""
+    weights, ridge = np.zeros(features.shape[1]), np.diag([1e-3, *[1.0] * (features.shape[1] - 1)])
+    for _ in range(30):
+        chance = 0.5 + 0.5 * np.tanh(features @ weights / 2)
+        curvature = (features.T * chance * (1 - chance)) @ features + ridge
+        weights += np.linalg.solve(curvature, features.T @ (truths - chance) - ridge @ weights)
+    return weights
+
+
+@recipe
+def main(corpus: Path | None, out: Path) -> None:
+    """Fit the weights that wfst_asr/search/confidence.py holds."""
+    found = list(examples(corpora_folder(corpus, "coffee", "commands", "librispeech", "wakewords")))
+    write_atomically(out / "examples.json", json.dumps(found))
+    for kind in ("word", "dictated word", "utterance", "phrase"):
+        features, truths = zip(
+            *(example[2:] for example in found if example[0] == kind), strict=True
+        )
+        print(f'"{kind}": {tuple(fit(np.array(features), np.array(truths)).round(3).tolist())},')
+
+
+if __name__ == "__main__":
+    main()

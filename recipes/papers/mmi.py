@@ -1,0 +1,45 @@
+"""python -m recipes.mmi --out DIR"""
+
+from pathlib import Path
+from typing import Any
+
+from recipes.an4.run import TARGETS
+from recipes.an4.trials import Trials, folds_option
+from recipes.common import plots
+from recipes.common.harness import recipe
+
+_CONDITIONS = {"clean": None, "kitchen at 18 dB": 18}
+# Each with the paper's WER on digits, standing and at 60 mph.
+_SYSTEMS: dict[str, tuple[dict[str, Any], str]] = {
+    "ML": ({}, ""),
+    "MMI of all, 3 iterations": ({"mmi": 3}, ""),
+    "ML, own phones": ({"target_words": TARGETS}, "1.2%, 15.5%"),
+    "hybrid, 1 iteration": ({"target_words": TARGETS, "mmi": 1}, "1.0%, 15.3%"),
+    "hybrid, 3 iterations": ({"target_words": TARGETS, "mmi": 3}, "1.0%, 14.0%"),
+}
+
+
+@recipe
+@folds_option
+def main(corpus: Path | None, out: Path, folds: int) -> None:
+    """Train AN4 discriminatively: all of it, or only the phones of its letters and digits."""
+    trials, found = Trials(corpus, out, folds, "mmi"), {}
+    for name, (options, _) in _SYSTEMS.items():
+        models = trials.train(**options)
+        found[name] = {condition: trials.test(models, db) for condition, db in _CONDITIONS.items()}
+    rows = [
+        [
+            name,
+            *(x for c, e in own.items() for x in (e, e.against(found["ML"][c]))),
+            _SYSTEMS[name][1],
+        ]
+        for name, own in found.items()
+    ]
+    header = ["system", *(x for name in _CONDITIONS for x in (name, "against ML")), "paper"]
+    trials.report.table("MMI", header, rows)
+    rates = {name: {c: errors.wer for c, errors in own.items()} for name, own in found.items()}
+    plots.error_rates(rates, trials.report.out / "mmi.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""A synthetic toy language, trained in seconds."""

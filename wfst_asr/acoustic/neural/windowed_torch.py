@@ -1,0 +1,125 @@
+"""Neural networks over tied states: two examples, and the scorer for any."""
+
+import numpy as np
+import torch
+from torch import nn
+
+from wfst_asr.acoustic.devices import find_device
+from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.neural.windowed import BUILT_IN, Factory, Network, find_factory
+from wfst_asr.errors import InputError
+
+_LEAST_POSTERIOR = 1e-20
+
+
+def cslu(frames: int, features: int, outputs: int) -> nn.Module:
+    """The CSLU toolkit's perceptron."""
+    return nn.Sequential(
+        nn.Flatten(), nn.Linear(frames * features, 200), nn.Sigmoid(), nn.Linear(200, outputs)
+    )
+
+
+def tdnn(frames: int, features: int, outputs: int) -> nn.Module:
+    """A small time-delay network: two strided convolutions, and two dense layers."""
+
+    def layer(linear: nn.Module, size: int) -> nn.Module:
+        return nn.Sequential(linear, nn.BatchNorm1d(size), nn.ReLU(), nn.Dropout(0.1))
+
+    steps = ((frames - 5) // 2 + 1 - 3) // 2 + 1
+    return nn.Sequential(
+        _TimeLast(),
+        layer(nn.Conv1d(features, 64, 5, stride=2), 64),
+        layer(nn.Conv1d(64, 96, 3, stride=2), 96),
+        nn.Flatten(),
+        layer(nn.Linear(96 * steps, 384), 384),
+        layer(nn.Linear(384, 384), 384),
+        nn.Linear(384, outputs),
+    )
+
+
+class _TimeLast(nn.Module):
+    def forward(self, windows: torch.Tensor) -> torch.Tensor:
+        return windows.mT
+
+
+class Classifier(nn.Module):
+    """Standardises rows of features, and hands them to a module as [row, frame, feature]."""
+
+    def __init__(self, factory: Factory, window: int, dimension: int, outputs: int) -> None:
+        super().__init__()
+        self.mean, self.scale = (nn.Parameter(torch.ones(dimension), False) for _ in range(2))
+        self.body, self._window, self._outputs = (
+            factory(window, dimension // window, outputs),
+            window,
+            outputs,
+        )
+        if not isinstance(self.body, nn.Module):
+            raise InputError("the network's factory must return a torch.nn.Module")
+
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        logits = self.body(((rows - self.mean) * self.scale).unflatten(1, (self._window, -1)))
+        if logits.shape != (len(rows), self._outputs):
+            raise InputError(
+                f"the network gave the shape {tuple(logits.shape)}; it must map [row, frame, "
+                f"feature] to [row, {self._outputs}]"
+            )
+        return logits
+
+
+class NeuralScorer:
+    """Posteriors over priors. A context-independent state sums those of its refinements.
+
+    The state after the last is the garbage output.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        hmms: Hmms,
+        dimension: int,
+        factory: str | Factory | None,
+        device: str,
+    ) -> None:
+        if factory is None and network.architecture not in BUILT_IN:
+            raise InputError(
+                f"this model was trained with the network {network.architecture}; if you trust "
+                "that code, give it as --network, or network="
+            )
+        self._device, count = find_device(device), len(network.states)
+        outputs = count + network.has_garbage
+        self._module = Classifier(
+            find_factory(factory or network.architecture), network.window, dimension, outputs
+        )
+        try:
+            self._module.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()})
+        except RuntimeError:
+            raise InputError(
+                f"the model's weights do not fit this network; it needs {network.architecture}"
+            ) from None
+        self._module.eval().to(self._device)
+
+        size, roots = hmms.tied.max() + 2, hmms.roots()
+        priors = np.bincount(network.states, np.exp(network.log_priors), size)
+        priors += np.bincount(roots[network.states], priors[network.states], size) * (priors == 0)
+        heard = priors > 0
+        priors[-1] = priors[network.states].mean()
+        # A state that training never met scores as its root.
+        self._source = np.append(np.where(heard[:-1], np.arange(size - 1), roots), size - 1)
+        self._log_priors = torch.tensor(
+            np.log(np.where(priors > 0, priors, 1)), dtype=torch.float32
+        )
+        refined = np.flatnonzero(~np.isin(roots[network.states], network.states))
+        self._from = torch.tensor(np.append(np.arange(outputs), refined))
+        self._into = torch.tensor(
+            np.r_[network.states, [size - 1] * network.has_garbage, roots[network.states[refined]]]
+        ).long()
+
+    @torch.inference_mode()
+    def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
+        if not len(frames):
+            return torch.zeros(0, len(states))
+        rows = torch.as_tensor(frames, dtype=torch.float32, device=self._device)
+        posteriors = self._module(rows).softmax(1).cpu()
+        totals = torch.full((len(frames), len(self._log_priors)), _LEAST_POSTERIOR)
+        totals.index_add_(1, self._into, posteriors[:, self._from])
+        return (totals.log_() - self._log_priors)[:, torch.tensor(self._source[states])]

@@ -1,0 +1,92 @@
+"""N-gram models as grammars."""
+
+import gzip
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wfst_asr.cache import cached_fst
+from wfst_asr.default_data import DEFAULT, default_data
+from wfst_asr.errors import InputError
+from wfst_asr.files import (
+    PathLike,
+    bare,
+    decode_text,
+    fold,
+    read_bytes,
+    read_text,
+    write_atomically,
+)
+from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.grammar.grammar import MAIN, Grammar
+from wfst_asr.grammar.markers import UNKNOWN, Kind, marker, read_marker
+from wfst_asr.grammar.ngram import arpa, kneser_ney
+from wfst_asr.grammar.ngram.backoff import BEGIN, END, NGrams
+
+_UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
+_CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)|<(unk|UNK)>")
+_CACHED_FROM_BYTES = 1 << 18
+
+
+def load_language_model(source: PathLike | Grammar) -> Grammar:
+    """Loads "en-us", an ARPA file, a Sphinx .lm.bin, or a .txt file to estimate a trigram from."""
+    if isinstance(source, Grammar):
+        return source
+    if source == DEFAULT:
+        return from_bytes(read_bytes(default_data() / "en-us.lm.bin"), DEFAULT)
+    return from_bytes(read_bytes(source), str(source))
+
+
+def from_bytes(data: bytes, source: str) -> Grammar:
+    def make() -> tuple[FlatFst, list[str]]:
+        if data.startswith(arpa.TRIE_MAGIC):
+            return _machine(arpa.read_trie(data, source))
+        text = decode_text(data, source)
+        if source.endswith(".txt") and not arpa.DATA_LINE.search(text):
+            return _machine(_estimate(text, source, 3))
+        return _machine(arpa.read_arpa(text, source))
+
+    fst, symbols = make() if len(data) < _CACHED_FROM_BYTES else cached_fst("G", [data], make)
+    return Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
+
+
+def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:
+    """Classes, written [name] or $name, become run-time lists."""
+    labels = {EPSILON: 0}
+    inputs, outputs = np.zeros((2, len(model.vocabulary)), np.int32)
+    for number, word in enumerate(model.vocabulary):
+        if word in (BEGIN, END):
+            continue
+        if match := _CLASS.fullmatch(word):
+            word = marker(Kind.LIST, match[1] or match[2] or UNKNOWN)
+        outputs[number] = labels.setdefault(word, len(labels))
+        inputs[number] = 0 if read_marker(word) else outputs[number]
+    fst = model.to_flat(inputs, outputs)
+    if (unknown := marker(Kind.LIST, UNKNOWN)) not in labels:  # a loop at the empty history
+        labels[unknown] = len(labels)
+        arcs = np.insert(fst.arcs, 0, (0, labels[unknown], _UNKNOWN_COST, 0))
+        fst = replace(fst, arcs=arcs, offsets=np.append(0, fst.offsets[1:] + 1))
+    return fst, list(labels)
+
+
+def estimate_language_model(text: PathLike, output: PathLike, order: int = 3) -> None:
+    """Writes an ARPA model of a file with one sentence a line, gzipped if `output` ends in .gz.
+
+    Words are put in lower case, and the punctuation around them is dropped.
+    """
+    data = "".join(arpa.format_arpa(_estimate(read_text(text), str(text), order))).encode()
+    write_atomically(output, gzip.compress(data) if str(output).endswith(".gz") else data)
+
+
+def _estimate(text: str, source: str, order: int) -> NGrams:
+    def words(line: str) -> Iterable[str]:
+        return filter(None, map(bare, line.split()))
+
+    try:
+        return kneser_ney.estimate((list(words(line)) for line in fold(text).split("\n")), order)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

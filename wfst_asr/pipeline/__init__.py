@@ -1,0 +1,1 @@
+"""From samples to a result: the stages of one utterance, and endpointing."""

@@ -1,0 +1,406 @@
+"""Speech in, results out."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pynini
+
+from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.neural.windowed import Factory
+from wfst_asr.acoustic.scorer import Scorer, as_matrix, given_scores, score_block
+from wfst_asr.corpus.audio import as_audio, large_seconds
+from wfst_asr.default_data import DEFAULT
+from wfst_asr.errors import InputError
+from wfst_asr.files import PathLike, listed, read_text
+from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.stages import FrontEnd
+from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
+from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.ngram.language_model import load_language_model
+from wfst_asr.network.export import StaticGraph
+from wfst_asr.pipeline.acoustics import Acoustics, Frames
+from wfst_asr.pipeline.engine import Engine
+from wfst_asr.pipeline.passes import Passes
+from wfst_asr.pipeline.stream import Endpoints, Stream
+from wfst_asr.pipeline.utterance import BLOCK_FRAMES
+from wfst_asr.search.decoder import Request
+from wfst_asr.search.hypotheses import join_results
+from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.result import Hit, Result
+from wfst_asr.search.threshold import after_feedback
+from wfst_asr.speaker.profile import Profile
+from wfst_asr.speaker.store import SpeakerStore
+from wfst_asr.tasks import alignment, enrolment, new_words, spotting
+
+_LONG_SECONDS = 60.0
+
+
+class Recognizer:
+    """Recognises the sentences of its grammars. Threads may share one.
+
+    Args:
+        grammar: anything that `load_grammar` takes. More can be added later.
+        model: "en-us", a model file, the folder of a CMU Sphinx model, or a `Model`.
+        lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
+        lexicon: a dictionary file whose words add to, or replace, the model's.
+        strict: refuse words whose pronunciation would be a guess.
+        letter_to_sound: a file from `recipes.g2p` to guess with.
+        normalisation: "two-means", "mean" or "none", in place of the model's choice.
+        reject: whether results may be marked as rejected.
+        skip_silence: whether to leave out the middle of a recording's long silences.
+        precompose: build the whole network before searching it.
+        device: where torch scores the Gaussians.
+        speaker: whose voice to expect: a `Profile`, its file, or a `SpeakerStore`.
+        adapt: learn the voice without transcripts. "batch" hears all that one call is given,
+            and recognises it again; "online" adds each confident result to `speaker`.
+        fast_speech: measure each recording's speaking rate, and recognise it again stretched:
+            "interpolate" or "frame-step".
+        compensate_noise: add each recording's noise to a model that was trained without any.
+        network: the factory that a model with your own neural network was trained with.
+        run_lengths: score tied mixtures from their run-length encoded weights.
+        front_end, scorer: your own, in place of the model's.
+        **options: any field of `SearchOptions`.
+    """
+
+    def __init__(
+        self,
+        grammar: GrammarSource | None = None,
+        model: PathLike | Model = DEFAULT,
+        *,
+        lm: PathLike | Grammar | None = None,
+        lexicon: PathLike | None = None,
+        strict: bool = False,
+        letter_to_sound: PathLike | None = None,
+        normalisation: str | None = None,
+        reject: bool = True,
+        skip_silence: bool = True,
+        precompose: bool = False,
+        device: str = "cpu",
+        speaker: Profile | SpeakerStore | PathLike | None = None,
+        adapt: str | None = None,
+        fast_speech: str | None = None,
+        compensate_noise: bool = False,
+        network: str | Factory | None = None,
+        run_lengths: bool = False,
+        front_end: FrontEnd | None = None,
+        scorer: Scorer | None = None,
+        **options: Any,
+    ) -> None:
+        self.model = model if isinstance(model, Model) else Model.load(model)
+        self.options = SearchOptions.of({**self.model.options, **options})
+        own = self.model.front_end
+        own = replace(own, normalisation=normalisation or own.normalisation)
+        acoustics = Acoustics(
+            replace(self.model, front_end=own) if normalisation else self.model,
+            front_end or own,
+            self.options,
+            device,
+            skip_silence and scorer is None,  # theirs may need a frame's neighbours
+            scorer,
+            network,
+            run_lengths,
+        )
+        pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
+        self._engine = Engine(acoustics, pronouncer, reject, precompose)
+        self.speaker = speaker
+        self._passes = Passes.of(self._engine, adapt, fast_speech, compensate_noise)
+        self._set, self._lock = self._engine.grammars, self._engine.lock
+        self._spotter: spotting.Spotter | None = None
+        if grammar is not None:
+            self.add_grammar(grammar)
+        if lm is not None:
+            self.add_grammar(load_language_model(lm))
+
+    # What can be said
+
+    @property
+    def grammars(self) -> dict[str, Grammar]:
+        """The loaded grammars, by name."""
+        return dict(self._set.grammars)
+
+    @property
+    def guessed(self) -> dict[str, list[str]]:
+        """The words that no dictionary has, with the pronunciations that were guessed."""
+        return dict(self._set.cascade.pronouncer.guessed)
+
+    def add_grammar(self, grammar: GrammarSource, name: str | None = None) -> str:
+        """Loads a grammar, switched on, and returns its name. A `name` in use is taken over."""
+        compiled = load_grammar(grammar)
+        with self._lock:
+            return self._set.add(compiled, name)
+
+    def remove_grammar(self, name: str) -> None:
+        with self._lock:
+            self._set.remove(name)
+
+    def enable(self, grammar: str, rule: str | None = None) -> None:
+        """Switches on a grammar, or one of its top-level rules. A rule needs both on."""
+        with self._lock:
+            self._set.switch(grammar, rule, on=True)
+
+    def disable(self, grammar: str, rule: str | None = None) -> None:
+        with self._lock:
+            self._set.switch(grammar, rule, on=False)
+
+    def set_list(self, name: str, entries: Iterable[str] | PathLike) -> None:
+        """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`."""
+        with self._lock:
+            self._set.set_list(name, entries)
+
+    def add_word(self, word: str, *pronunciations: str) -> None:
+        """Says how a word is pronounced, as in "L AA T EY", and lets n-gram models produce it."""
+        with self._lock:
+            self._set.add_word(word, pronunciations)
+
+    def machines(self, *names: str, minimise: bool = True) -> dict[str, pynini.Fst]:
+        """The named OpenFst machines of the one grammar that is on.
+
+        They are "G", "L", "L_disambig" and "C", which are the default, and the steps of a
+        static graph: "LG", "CLG" and "HCLG", which are determinised and minimised
+        unless `minimise` is off.
+        """
+        with self._lock:
+            if len(active := self._set.active()) > 1:
+                raise InputError("machines are made for one grammar; disable the others")
+            graph = StaticGraph(
+                self._set.cascade,
+                self._set.grammars[active[0]],
+                self.options.acoustic_scale,
+                minimise,
+            )
+            return {name: graph.machine(name) for name in names or ("G", "L", "L_disambig", "C")}
+
+    # Recognition
+
+    def recognize(
+        self,
+        audio: Any,
+        sample_rate: int | None = None,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        lattice: bool = False,
+    ) -> Result:
+        """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
+
+        Args:
+            audio: a path, samples (an array, a tensor or 16-bit bytes), or `(samples, rate)`.
+            sample_rate: the rate of the samples.
+            nbest: how many hypotheses to find.
+            distinct: what must differ between them: their "words" or their "slots".
+            lattice: whether to make `result.lattice`.
+        """
+        return self.recognize_speaker(
+            [audio], sample_rate, nbest=nbest, distinct=distinct, lattice=lattice
+        )[0]
+
+    def recognize_speaker(
+        self, utterances: Iterable[Any], sample_rate: int | None = None, **request: Any
+    ) -> list[Result]:
+        """Recognises several recordings of one speaker, each as `recognize` would take it.
+
+        With `adapt="batch"`, or a speaker-adaptively trained model and no `speaker`, a first
+        pass learns the voice from all of them.
+        """
+        engine, wanted = self._engine, Request(**request)
+        if self._passes.in_batch(engine):
+            return list(self._passes.run(engine, self._frames_of(utterances, sample_rate), wanted))
+        return [self._recognize(audio, sample_rate, wanted) for audio in utterances]
+
+    def transcribe(
+        self, audio: Any, sample_rate: int | None = None, **options: Any
+    ) -> list[Result]:
+        """A result for each utterance of a recording of any length. `options` are `stream`'s."""
+        bandwidth, blocks = self._engine.blocks(audio, sample_rate)
+        stream = self._stream(
+            self._engine.front_end.sample_rate, bandwidth, partials=False, **options
+        )
+        events = [event for block in blocks for event in stream.feed(block)]
+        return [event.result for event in (*events, *stream.finish()) if event.result]
+
+    def stream(
+        self,
+        sample_rate: int = 16000,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        detector: str = "energy",
+        endpoints: Endpoints | None = None,
+        partials: bool = True,
+    ) -> Stream:
+        """Listens to audio as it comes. The `detector` of speech is "energy" or "gmm"."""
+        rate = as_audio([], sample_rate).rate
+        return self._stream(
+            rate, self._engine.bandwidth(rate), nbest, distinct, detector, endpoints, partials
+        )
+
+    def _stream(
+        self,
+        rate: int,
+        bandwidth: int | None,
+        nbest: int = 1,
+        distinct: str = "words",
+        detector: str = "energy",
+        endpoints: Endpoints | None = None,
+        partials: bool = True,
+    ) -> Stream:
+        request, learn = Request(nbest, distinct), self._passes.adapt == "online"
+        return Stream(
+            self._engine,
+            rate,
+            request,
+            detector,
+            endpoints or Endpoints(),
+            partials,
+            bandwidth,
+            learn,
+        )
+
+    def spot(
+        self,
+        audio: Any,
+        sample_rate: int | None = None,
+        *,
+        phrases: Sequence[str],
+        threshold: float = spotting.THRESHOLD,
+    ) -> list[Hit]:
+        """Where these phrases are said, in any speech. The grammars play no part."""
+        phrases = (phrases,) if isinstance(phrases, str) else tuple(phrases)
+        if (spotter := self._spotter) is None or spotter.phrases != phrases:
+            spotter = self._spotter = spotting.Spotter(self._engine, phrases)
+        return spotter.spot(audio, sample_rate, threshold)
+
+    def align(self, audio: Any, transcript: PathLike, sample_rate: int | None = None) -> Result:
+        """The times of the words, phones and states of a text, or of the file at a `Path`."""
+        if isinstance(transcript, os.PathLike):
+            return alignment.align(
+                self._engine, audio, sample_rate, read_text(transcript), str(transcript)
+            )
+        return alignment.align(self._engine, audio, sample_rate, transcript, "transcript")
+
+    def show(self, audio: Any, path: PathLike, sample_rate: int | None = None) -> Result:
+        """Recognises a recording in one pass, and draws that in a .png, .svg or .pdf file."""
+        from wfst_asr.tasks.picture import draw
+
+        return draw(self._engine, as_audio(audio, sample_rate), Path(path))
+
+    def _recognize(self, audio: Any, sample_rate: int | None, request: Request) -> Result:
+        can_cut = request == Request() and self._passes == Passes(self._passes.adapt)
+        can_cut &= isinstance(self._engine.front_end, CepstralFrontEnd) and not isinstance(
+            audio, Frames
+        )
+        if can_cut:
+            seconds = large_seconds(audio) or (audio := as_audio(audio, sample_rate)).seconds
+            if seconds > _LONG_SECONDS:
+                return join_results(self.transcribe(audio), round(seconds, 4))
+        return next(
+            self._passes.run(self._engine, [self._engine.frames(audio, sample_rate)], request)
+        )
+
+    # Speakers
+
+    @property
+    def speaker(self) -> Profile | SpeakerStore | None:
+        """Whose voice is expected. It may be set, also to the path of a profile."""
+        return self._engine.speaker
+
+    @speaker.setter
+    def speaker(self, value: Profile | SpeakerStore | PathLike | None) -> None:
+        if isinstance(value, str | os.PathLike):
+            value = Profile.load(value)
+        if profile := value.current if isinstance(value, SpeakerStore) else value:
+            profile.check(self.model)
+        self._engine.speaker = value
+
+    def adapt(
+        self,
+        recordings: Iterable[Any],
+        transcripts: Iterable[str] | None = None,
+        sample_rate: int | None = None,
+        *,
+        methods: Iterable[str] | None = None,
+    ) -> Profile:
+        """Learns a voice. Set `speaker` to the result to use it, or add it to another profile.
+
+        Args:
+            recordings: one speaker's, each as `recognize` would take it.
+            transcripts: what each says. Without them, the grammars' results are trusted.
+            methods: any of "fmllr", "mllr" and "map". The default is all or, without
+                transcripts, the first two.
+        """
+        texts = (
+            None
+            if transcripts is None
+            else [(t, f"transcript {n}") for n, t in enumerate(listed(transcripts), 1)]
+        )
+        return enrolment.adapt(
+            self._engine, self._frames_of(recordings, sample_rate), texts, methods
+        )
+
+    def learn_word(
+        self, word: str, recordings: Iterable[Any], sample_rate: int | None = None
+    ) -> list[str]:
+        """Finds pronunciations in a recording or two of the word alone, and does `add_word`."""
+        found = new_words.pronunciations(self._engine, self._frames_of(recordings, sample_rate))
+        self.add_word(word, *found)
+        return found
+
+    def _frames_of(self, recordings: Iterable[Any], sample_rate: int | None) -> list[Frames]:
+        return [self._engine.frames(audio, sample_rate) for audio in listed(recordings)]
+
+    # Rejection
+
+    @property
+    def threshold(self) -> float:
+        """A grammar's result is rejected if its confidence is below this. It may be set."""
+        return self._engine.threshold
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        self._engine.threshold = replace(self.options, threshold=value).threshold
+
+    def feedback(self, result: Result, correct: bool) -> None:
+        """Says whether a result's words were right. A wrong decision moves the threshold."""
+        with self._lock:
+            self.threshold = after_feedback(self.threshold, result.confidence, correct)
+
+    # Features and scores
+
+    def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
+        """The front end's output: a row a frame."""
+        return self._engine.frames(audio, sample_rate).rows
+
+    def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
+        """The log-likelihoods of all tied states, as `decode_scores` takes them."""
+        found, states = self._engine.frames(audio, sample_rate), np.arange(self.model.tied_states)
+        frames = found.rows
+        score = self._engine.acoustics(found.bandwidth).score_for(len(frames))
+        starts = range(0, max(len(frames), 1), BLOCK_FRAMES)
+        return np.concatenate(
+            [score_block(score, frames[at : at + BLOCK_FRAMES], states) for at in starts]
+        )
+
+    def decode_features(self, features: Any, **request: Any) -> Result:
+        """Recognises what `features` returns, or the cepstra before their normalisation."""
+        return self.recognize(
+            self._engine.unadapted().given_frames(np.asarray(features)), **request
+        )
+
+    def decode_scores(self, scores: Any, **request: Any) -> Result:
+        """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
+        frames = Frames(as_matrix(scores, self.model.tied_states))
+        return self._engine.search(frames, Request(**request), given_scores)[0]
+
+
+def engine_of(recognizer: Recognizer) -> Engine:
+    """For the toolkit's own commands and recipes."""
+    return recognizer._engine
+
+
+def in_batch(recognizer: Recognizer) -> bool:
+    """Whether it should be given each speaker's recordings together."""
+    return recognizer._passes.in_batch(recognizer._engine)

@@ -1,1 +1,0 @@
-"""The public objects that wire the parts together (Watson's Controller)."""

@@ -1,0 +1,1 @@
+"""What else a pipeline can do: alignment, spotting, batches, enrolment, new words."""

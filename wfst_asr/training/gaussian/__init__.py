@@ -1,0 +1,1 @@
+"""EM, feature transforms, BIC and MMI: training Gaussian mixtures."""

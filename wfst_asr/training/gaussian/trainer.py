@@ -1,0 +1,316 @@
+"""The stages of training, and the reduce half of each step."""
+
+from __future__ import annotations
+
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.neural.windowed import BUILT_IN, name_of
+from wfst_asr.errors import InputError, log
+from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
+from wfst_asr.frontend.normalise import Means
+from wfst_asr.frontend.stages import Windowed
+from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
+from wfst_asr.parallel import Workers
+from wfst_asr.training import shards, tree
+from wfst_asr.training.broad_contexts import categories
+from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.data import TrainingData
+from wfst_asr.training.gaussian import (
+    bic,
+    estimation,
+    mmi,
+    passes,
+    ranks,
+    semi_continuous,
+    transforms,
+)
+from wfst_asr.training.neural import windowed as neural
+from wfst_asr.training.options import TrainingOptions
+from wfst_asr.training.shard_runner import ShardRunner, likelihood
+from wfst_asr.training.units import Entries, make_units
+
+_BAUM_WELCH_SLACK = 6
+_CHANNEL_FRAMES = 100.0
+_LDA_SIZE = 40
+_SPEEDS = (1.0, 0.9, 1.1)
+_DECODING = {"acoustic_scale": 0.08, "word_cost": 0.0, "beam": 16.0}
+
+
+class Trainer:
+    """Each step reads a `State`, works in a folder of its own, and returns the next state."""
+
+    def __init__(
+        self, data: TrainingData, options: TrainingOptions, workers: Workers, work: Path
+    ) -> None:
+        self._data, self._options = data, options
+        self._units = make_units(options, data.entries, data.phones)
+        self._runner = ShardRunner(
+            workers, work, _BAUM_WELCH_SLACK * (options.method == "baum-welch")
+        )
+        self._questions = (
+            tree.read_questions(options.questions, self._units.classes)
+            if options.questions and options.units != "cslu"
+            else None
+        )
+        self._speeds = _SPEEDS if options.speed_perturbation else _SPEEDS[:1]
+
+    def steps(self) -> Iterator[Step]:
+        o, units = self._options, self._units
+        yield Step(
+            (self._data.digest, self._analysis(), o.normalisation, self._speeds),
+            self._prepare,
+            True,
+        )
+
+        # Sizes grow with the square root of the data. Copies at other speeds count for little.
+        root = np.sqrt(sum(self._data.seconds) * len(self._speeds) ** 0.4)
+        leaves = o.tied_states or round(9 * root)
+        gaussians = (o.allocation == "frames" and o.gaussians) or round(75 * root)
+        yield Step((units.phones, units.sizes.tolist(), o.method, o.target_words), self._flat_start)
+        first = min(gaussians, round(12 * root)) if units.has_context else gaussians
+        yield from self._stage("flat start", first, 2 * o.iterations, flat=True)
+        shape = (
+            o.units,
+            units.left_class.tolist(),
+            leaves,
+            None if self._questions is None else self._questions.tolist(),
+        )
+        for name, wanted in (("context", units.has_context), ("lda", o.lda), ("sat", o.sat)):
+            if wanted:
+                yield Step((name, shape), partial(self._begin, name, leaves))
+                yield from self._stage(name, gaussians, o.iterations)
+        if o.allocation != "frames":
+            yield from bic.steps(self._runner, o, gaussians)
+        if o.codebooks:
+            yield from semi_continuous.steps(self._runner, o)
+        yield from mmi.steps(self._runner, o.mmi)
+        yield Step(("finish", self._data.dictionary.text), self._finish, True)
+        if o.ranks:
+            yield Step("ranks", partial(ranks.add_ranks, self._runner), True)
+        if o.network:  # the code of a user's may have changed, so that is always trained again
+            settings = (name_of(o.network), o.epochs, o.network in BUILT_IN or uuid.uuid4().hex)
+            threads = self._runner.workers.jobs
+            yield Step(
+                settings,
+                partial(neural.train_network, self._runner, o.network, o.epochs, threads),
+                True,
+            )
+
+    def _stage(self, name: str, gaussians: int, count: int, flat: bool = False) -> Iterator[Step]:
+        """Gaussians grow in number over the first three quarters."""
+        for n in range(1, count + 1):
+            realign = (n <= 6 or n % 4 == 0) if flat else n % 6 == 0
+            transform = name in ("lda", "sat") and n in (2, 4, 7, 12)
+            growth = np.clip((n - 2 * flat) / max(1, 0.75 * count - 2 * flat), 0, 1) * (n < count)
+            settings = (name, n, realign, transform, gaussians, float(growth))
+            yield Step(settings, partial(self._iterate, *settings), n == count)
+
+    def _analysis(self) -> Windowed:
+        o, data = self._options, self._data
+        if data.recordings[0].offset is not None:
+            if o.speed_perturbation:
+                raise InputError("speed perturbation needs audio, not features; leave it out")
+            return GivenCepstra(frame_step=o.frame_step, size=data.rate)
+        rate = o.sample_rate or min(data.rate, 16000)
+        own: dict = {
+            "mel": {
+                "filters": 25,
+                "high_hz": 0.45 * rate,
+                "lifter": 22,
+                "fft_size": 1 << (rate // 38).bit_length(),
+            },
+            "lpc": {"order": 4 + round(rate / 1000)},
+        }.get(o.front_end, {})  # type: ignore[assignment]
+        return ANALYSES[o.front_end](rate, o.frame_step, **own)
+
+    def _adapted(self, state: State, folder: Path) -> State:
+        sums = self._runner.sum(state, passes.adapt, folder / "transforms")
+        return replace(
+            state, transforms=folder.name, speaker_volume=sums["log_volume"] / state.frames
+        )
+
+    # The steps
+
+    def _prepare(self, state: State, folder: Path) -> State:
+        """Stores the normalised cepstra, and a model that has the front end and little else."""
+        analysis, plan = (
+            self._analysis(),
+            shards.plan_shards(self._data.recordings, self._data.seconds),
+        )
+        tasks = [
+            (folder / f"{n}-{k}.raw", part, speed)
+            for k, speed in enumerate(self._speeds)
+            for n, part in enumerate(plan)
+        ]
+        sums = passes.add_up(self._runner.workers.map(partial(shards.extract, analysis), tasks))
+        names = [task[0].stem for task, frames in zip(tasks, sums["frames"], strict=True) if frames]
+        if not names:
+            raise InputError("all recordings are shorter than one frame; check the audio")
+        channel, silence = (
+            tuple((s[:-1] / max(s[-1], 1e-9)).tolist()) for s in (sums["channel"], sums["contrast"])
+        )
+        kind = self._options.normalisation
+        kind = "mean" if kind == "two-means" and isinstance(analysis, GivenCepstra) else kind
+        front_end = CepstralFrontEnd(
+            analysis, kind, Means((0.0,) * analysis.size, silence, channel, _CHANNEL_FRAMES)
+        )
+        list(
+            self._runner.workers.map(
+                partial(shards.normalise, front_end), [folder / name for name in names]
+            )
+        )
+        for path, *_ in tasks:
+            path.unlink()
+        state = State(
+            folder.name, shard_names=names, frames=sum(sums["frames"]), unusable=sums["failed"]
+        )
+        return self._runner.saved(state, folder, self._flat_model(front_end))
+
+    def _flat_model(self, front_end: CepstralFrontEnd) -> Model:
+        hmms = self._units.hmms()
+        nothing = np.ones((len(hmms.tied), 1, 2 * front_end.dimension + 1))
+        return Model(
+            front_end, hmms, estimation.estimate_mixtures(nothing), _dictionary(self._units.entries)
+        )
+
+    def _flat_start(self, state: State, folder: Path) -> State:
+        """One Gaussian a state, from even alignments."""
+        model = self._flat_model(self._runner.model(state).front_end)
+        state, _ = self._runner.aligned(self._runner.saved(state, folder, model), folder, None)
+        mixtures = estimation.estimate_mixtures(
+            self._runner.sum(state, passes.accumulate)["gaussians"]
+        )
+        return self._runner.saved(state, folder, replace(model, mixtures=mixtures))
+
+    def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
+        """Realigns, changes the features, and starts again from one Gaussian for each leaf."""
+        state, counts = self._runner.aligned(state, folder, self._runner.slack)
+        model, front_end = self._runner.model(state), None
+        if name == "lda":
+            spliced = replace(model.front_end, layout="spliced")
+            sums = self._runner.sum(state, passes.collect_lda, spliced)
+            matrix = transforms.estimate_lda(
+                sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
+            )
+            front_end = replace(spliced, projection=tuple(map(tuple, matrix.tolist())))
+        elif name == "sat":
+            state = self._adapted(state, folder)
+        units = self._units
+        contexts = self._runner.sum(
+            state, passes.collect_contexts, replace(units, entries={}), front_end
+        )["contexts"]
+        if self._options.units == "cslu":
+            tied, statistics = categories(
+                units.first_state, contexts.keys, contexts.rows, tree.context_shape(units)
+            )
+        else:
+            tied, statistics = tree.grow_trees(
+                units, contexts.keys, contexts.rows, leaves * units.has_context, self._questions
+            )
+        hmms = estimation.with_transitions(
+            units.hmms(tied if units.has_context else None), counts["transitions"]
+        )
+        mixtures = estimation.estimate_mixtures(statistics[:, None])
+        return self._runner.saved(
+            state, folder, Model(front_end or model.front_end, hmms, mixtures, model.dictionary)
+        )
+
+    def _iterate(
+        self,
+        name: str,
+        number: int,
+        realign: bool,
+        transform: bool,
+        gaussians: int,
+        growth: float,
+        state: State,
+        folder: Path,
+    ) -> State:
+        state, model = (
+            self._runner.realigned(state, folder) if realign else (state, self._runner.model(state))
+        )
+        if transform and name == "sat":
+            state = self._adapted(state, folder)
+        elif transform:
+            sums = self._runner.sum(state, passes.collect_mllt)
+            rotation = transforms.estimate_mllt(sums["scatters"], sums["count"])
+            projection = tuple(
+                map(tuple, (rotation @ np.array(model.front_end.projection)).tolist())
+            )
+            mixtures = replace(
+                model.mixtures, means=(model.mixtures.means @ rotation.T).astype(np.float32)
+            )
+            model = replace(
+                model, front_end=replace(model.front_end, projection=projection), mixtures=mixtures
+            )
+            state = self._runner.saved(
+                replace(state, log_volume=state.log_volume + np.linalg.slogdet(rotation)[1]),
+                folder,
+                model,
+            )
+
+        sums = self._runner.sum(state, passes.accumulate)
+        mixtures = estimation.estimate_mixtures(sums["gaussians"])
+        total = round(model.tied_states + growth * (gaussians - model.tied_states))
+        mixtures = estimation.split_mixtures(
+            mixtures, sums["gaussians"][..., -1].sum(axis=1), total
+        )
+        model = replace(model, mixtures=mixtures)
+        return self._runner.recorded(state, folder, model, name, number, likelihood(state, sums))
+
+    def _finish(self, state: State, folder: Path) -> State:
+        """Adds what the last alignment tells of durations, pronunciations and pauses."""
+        state, counts = self._runner.aligned(state, folder, 0)
+        model = self._runner.model(state)
+        if state.transforms:
+            sums = self._runner.sum(state, partial(passes.accumulate, unadapted=True))
+            first_pass = estimation.estimate_mixtures(sums["gaussians"], like=model.mixtures)
+            model = replace(model, mixtures=first_pass, adapted=model.mixtures)
+        by_phone = set(self._data.phones) <= set(self._units.phones.names)
+        entries = {
+            **(self._data.dictionary if by_phone else {}),
+            **_weighed(self._units.entries, counts["said"]),
+        }
+        said = {phone for _, phones in counts["said"] for phone in phones}
+        used = {phone for ways in entries.values() for way in ways for phone in way.phones}
+        if unheard := sorted(used - said - {model.hmms.phones.silence}):
+            log.warning("the data has no example of %s, so these are untrained", " ".join(unheard))
+        gaps, pauses = counts["gaps"]
+        model = replace(
+            model,
+            dictionary=_dictionary(entries),
+            durations=estimation.estimate_gammas(counts["durations"]),
+            options={
+                **_DECODING,
+                "silence_cost": round(float(np.log((gaps + 2) / (pauses + 1))), 3),
+            },
+        )
+        return self._runner.saved(state, folder, model)
+
+
+def _weighed(entries: Entries, said: Counter) -> Entries:
+    """Each word's commonest pronunciation gets probability 1."""
+    weighed = {}
+    for word, ways in entries.items():
+        counts = [said[word, way.phones] + way.probability for way in ways]
+        weighed[word] = [
+            Pronunciation(w.phones, n / max(counts)) for w, n in zip(ways, counts, strict=True)
+        ]
+    return weighed
+
+
+def _dictionary(entries: Entries) -> Dictionary:
+    lines = (
+        f"{word} {way.probability:.3e} {' '.join(way.phones)}\n"
+        for word, ways in entries.items()
+        for way in ways
+    )
+    return Dictionary("".join(lines))

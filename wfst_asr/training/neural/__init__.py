@@ -1,0 +1,1 @@
+"""Training neural emission models on alignments."""
