@@ -19,7 +19,6 @@ from wfst_asr.files import PathLike, reading
 AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au"}
 _RATES = range(1000, 768001)
 _MAX_CHANNELS = 16
-_NOTABLE_OFFSET, _SILENT, _QUIET = 0.05, 1e-9, 0.01  # of the range of the samples
 _LARGE_BYTES, _EDGE_BYTES = 4 << 20, 1 << 16
 _UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe declare about 2 GB, or 0
 
@@ -32,17 +31,6 @@ class Audio:
     @property
     def seconds(self) -> float:
         return len(self.samples) / self.rate
-
-    def conditioned(self, gain: bool = True) -> "Audio":
-        """Without an offset that rivals the sound, and louder if it is very quiet."""
-        if not len(samples := self.samples):
-            return self
-        low, high, mean = samples.min(), samples.max(), samples[::7].mean()
-        if abs(mean) > _NOTABLE_OFFSET * (high - low):
-            samples = samples - samples.mean(dtype=float).astype(np.float32)
-        if gain and _SILENT < high - low < _QUIET:
-            samples = samples * (_QUIET / (high - low))
-        return Audio(samples, self.rate)
 
     def at_rate(self, rate: int) -> np.ndarray:
         return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
@@ -76,18 +64,12 @@ def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
     return decode_audio(data, str(path))
 
 
-def audio_blocks(
-    source: Any, sample_rate: int | None, rate: int
-) -> Iterator[tuple[int, np.ndarray]]:
-    """As `as_audio`, at this `rate`, but a large file is never in memory as a whole.
-
-    Each block comes with the rate at which it was recorded.
-    """
+def audio_blocks(source: Any, sample_rate: int | None = None) -> Iterator[Audio]:
+    """As `as_audio`, in one block or more. A large file is never in memory as a whole."""
     if large_seconds(source):
-        yield from _file_blocks(source, rate)
-        return
-    audio = as_audio(source, sample_rate).conditioned()
-    yield audio.rate, audio.at_rate(rate)
+        yield from _file_blocks(source)
+    else:
+        yield as_audio(source, sample_rate)
 
 
 def large_seconds(source: Any) -> float:
@@ -107,13 +89,10 @@ def _is_raw(path: PathLike) -> bool:
     return Path(path).suffix.lower() in (".raw", ".pcm")
 
 
-def _file_blocks(path: PathLike, rate: int) -> Iterator[tuple[int, np.ndarray]]:
+def _file_blocks(path: PathLike) -> Iterator[Audio]:
     with reading(path), open(path, "rb") as raw, _opened(raw, str(path)) as file:
-        resampler = soxr.ResampleStream(as_audio([], file.samplerate).rate, rate, 1)
         for block in _read_blocks(file, raw, str(path)):
-            audio = _checked(one_channel(block), file.samplerate, str(path)).conditioned(gain=False)
-            yield audio.rate, resampler.resample_chunk(audio.samples)
-        yield file.samplerate, resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+            yield _checked(one_channel(block), file.samplerate, str(path))
 
 
 @contextmanager

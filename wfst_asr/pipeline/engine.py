@@ -18,6 +18,7 @@ from wfst_asr.corpus.audio import as_audio, audio_blocks
 from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.band import bandwidth
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.conditioner import conditioned
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.grammar_set import GrammarSet
@@ -111,7 +112,7 @@ class Engine:
     def frames(self, audio: Any, sample_rate: int | None = None) -> Frames:
         if isinstance(audio, Frames):
             return audio
-        audio = as_audio(audio, sample_rate).conditioned()
+        audio = conditioned(as_audio(audio, sample_rate))[0]
         samples = audio.at_rate(self.front_end.sample_rate)
         return self.unadapted(self.bandwidth(audio.rate, samples)).frames(samples)
 
@@ -119,9 +120,10 @@ class Engine:
         self, audio: Any, sample_rate: int | None
     ) -> tuple[int | None, Iterator[np.ndarray]]:
         """The bandwidth of audio of any length, as its beginning shows it, and its samples."""
-        blocks = audio_blocks(audio, sample_rate, self.front_end.sample_rate)
-        rate, first = next(blocks)
-        return self.bandwidth(rate, first), chain([first], (samples for _, samples in blocks))
+        blocks = (conditioned(block)[0] for block in audio_blocks(audio, sample_rate))
+        first, rate = next(blocks), self.front_end.sample_rate
+        resampled = (block.at_rate(rate) for block in chain([first], blocks))
+        return self.bandwidth(first.rate, first.at_rate(rate)), resampled
 
     # The search
 

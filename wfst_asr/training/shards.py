@@ -17,6 +17,7 @@ from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
 from wfst_asr.files import write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.conditioner import conditioned
 from wfst_asr.frontend.deltas import Deltas
 from wfst_asr.frontend.normalise import utterance_means
 from wfst_asr.frontend.speech import loud_span
@@ -112,7 +113,7 @@ def extract(analysis: Windowed, task: tuple[Path, Sequence[Recording], float]) -
         if recording.offset is not None:
             cepstra = recording.matrix()
         else:
-            audio = recording.read().conditioned()
+            audio = conditioned(recording.read())[0]
             samples = Audio(audio.samples, round(audio.rate * speed)).at_rate(analysis.sample_rate)
             cepstra = analysis.open().feed(samples, last=True)
         if not len(cepstra):

@@ -1,0 +1,114 @@
+"""Offset, level and bandwidth: what is measured of samples before a front end reads them.
+
+A recording is heard whole, and then corrected. A stream is corrected by what has been heard so far.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wfst_asr.corpus.audio import Audio
+
+TELEPHONE_HZ = 4000
+_NOTABLE_OFFSET, _SILENT, _QUIET = 0.05, 1e-9, 0.01  # of the range of the samples
+_OFFSET_SECONDS = 10.0  # how long a stream's mean remembers
+_GAIN_TOLERANCE = 10.0  # front ends take the level out, unless it comes near their floors
+_PROBES, _PROBE_SECONDS = 24, 0.016  # the loudest blocks, whose spectrum shows the bandwidth
+_EMPTY_DB = -42.0  # how far an empty upper band lies below the octave under it
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`bandwidth` is the audio's highest frequency, if the front end expects higher ones."""
+
+    offset: float = 0.0
+    gain: float = 1.0
+    bandwidth: int | None = None
+
+    def corrected(self, samples: np.ndarray) -> np.ndarray:
+        samples = samples - np.float32(self.offset) if self.offset else samples
+        return samples if self.gain == 1 else samples * np.float32(self.gain)
+
+
+class Conditioner:
+    """Measures audio at `rate`, for a front end that reads up to `top_hz` or does not mind."""
+
+    def __init__(self, rate: int, top_hz: float | None = None) -> None:
+        self.rate = rate
+        self._top = top_hz if top_hz and top_hz >= 1.2 * min(rate / 2, TELEPHONE_HZ) else 0.0
+        self._low, self._high, self._sum, self._count = np.inf, -np.inf, 0.0, 0.0
+        self._loudest = np.zeros((0, round(rate * _PROBE_SECONDS)), np.float32)
+
+    def hear(self, samples: np.ndarray) -> None:
+        if not len(samples):
+            return
+        self._low = min(self._low, float(samples.min()))
+        self._high = max(self._high, float(samples.max()))
+        leak = np.exp(-len(samples) / self.rate / _OFFSET_SECONDS)
+        self._sum = leak * self._sum + float(samples.sum())
+        self._count = leak * self._count + len(samples)
+        if self._top and self.rate > 2 * TELEPHONE_HZ:
+            size = self._loudest.shape[1]
+            blocks = samples[: len(samples) // size * size].reshape(-1, size)
+            self._loudest = _loudest(np.concatenate([self._loudest, _loudest(blocks)]))
+
+    def forget_band(self) -> None:
+        """The next utterance may come through another channel."""
+        self._loudest = self._loudest[:0]
+
+    @property
+    def is_quiet(self) -> bool:
+        return self._high - self._low < _QUIET
+
+    def condition(self) -> Condition:
+        """An offset that rivals the sound is removed, and very quiet audio is made louder."""
+        return Condition(*self._level(), self._bandwidth())
+
+    def revised(self, old: Condition, band_too: bool) -> Condition:
+        """`old`, unless what has been heard since differs from it enough to matter."""
+        offset, gain = self._level()
+        if (
+            abs(self._mean - old.offset) > _NOTABLE_OFFSET * (self._high - self._low) > 0
+            or max(gain / old.gain, old.gain / gain) > _GAIN_TOLERANCE
+            or gain == 1 != old.gain
+        ):
+            old = replace(old, offset=offset, gain=gain)
+        return replace(old, bandwidth=self._bandwidth()) if band_too else old
+
+    @property
+    def _mean(self) -> float:
+        return self._sum / max(self._count, 1)
+
+    def _level(self) -> tuple[float, float]:
+        span = self._high - self._low
+        offset = self._mean if abs(self._mean) > _NOTABLE_OFFSET * span else 0.0
+        return offset, _QUIET / span if _SILENT < span < _QUIET else 1.0
+
+    def _bandwidth(self) -> int | None:
+        if self._is_telephone():
+            return TELEPHONE_HZ
+        return self.rate // 2 if self.rate / 2 < 0.9 * self._top else None
+
+    def _is_telephone(self) -> bool:
+        """Whether it was, before it was resampled."""
+        blocks, size = self._loudest, self._loudest.shape[1]
+        if len(blocks) < _PROBES // 3:
+            return False
+        power = (abs(np.fft.rfft((blocks - self._mean) * np.blackman(size))) ** 2).sum(axis=0)
+        hz = np.fft.rfftfreq(size, 1 / self.rate)
+        upper, lower = power[(hz > 4400) & (hz < self._top)], power[(hz > 1700) & (hz < 3400)]
+        return bool(len(upper) and upper.mean() < lower.mean() * 10 ** (_EMPTY_DB / 10))
+
+
+def _loudest(blocks: np.ndarray) -> np.ndarray:
+    """By their variances, which an offset does not change."""
+    energy = np.einsum("bs,bs->b", blocks, blocks) - blocks.sum(axis=1) ** 2 / blocks.shape[1]
+    return blocks[energy.argsort()[-_PROBES:]]
+
+
+def conditioned(audio: Audio, top_hz: float | None = None) -> tuple[Audio, int | None]:
+    """A whole recording with its offset and level corrected, and its bandwidth."""
+    conditioner = Conditioner(audio.rate, top_hz)
+    conditioner.hear(audio.samples)
+    condition = conditioner.condition()
+    return Audio(condition.corrected(audio.samples), audio.rate), condition.bandwidth
