@@ -1,5 +1,6 @@
 """From a rule tree to G. Each rule is built and optimised once, then spliced into its users."""
 
+import dataclasses
 import difflib
 import graphlib
 from collections.abc import Iterable, Mapping
@@ -8,16 +9,17 @@ import numpy as np
 import pynini
 
 from wfst_asr.errors import Place
-from wfst_asr.fst.flat import FlatFst
+from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.fst.optimise import optimise_acceptor
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.grammar import MAIN, Grammar
-from wfst_asr.grammar.markers import Kind, marker
+from wfst_asr.grammar.markers import DICTATION, Kind, list_marker, marker, read_list, read_marker
 from wfst_asr.grammar.recursion import remove_recursion
 from wfst_asr.grammar.tree import Expansion, RuleSet
 
 MAX_ARCS = 3_000_000
 _FIRST_RULE_LABEL = 1 << 30
+_SKIP_COST = 2.0  # of a skipped phrase that does not begin the sentence
 
 
 def compile_rules(rule_set: RuleSet) -> Grammar:
@@ -61,14 +63,18 @@ class _Compiler:
     def __init__(self, rule_set: RuleSet) -> None:
         self._rule_set = rule_set
         self._rules, self._called = remove_recursion(rule_set.rules)
+        self._shared = rule_set.shared | ({rule_set.skipped} if rule_set.skipped else set())
+        self._called |= self._shared
+        opening = rule_set.opening
         tops = [
-            tree.Seq((tree.Mark(marker(Kind.RULE, name)), tree.Ref(name, Place(name))))
+            tree.Seq((tree.Mark(marker(Kind.RULE, name)), *opening, tree.Ref(name, Place(name))))
             for name in rule_set.public
         ]
         self._rules[MAIN] = tree.Choice(tuple(tops), (0.0,) * len(tops))
         self._labels = {"<eps>": 0}
         self._places: dict[str, Place] = {}
         self._built: dict[str, pynini.Fst] = {}
+        self._sizes: dict[str, int] = {}
         # The rule being built:
         self._arcs: list[tuple[int, int, int, float, int]] = []
         self._spliced: dict[str, int] = {}
@@ -81,22 +87,60 @@ class _Compiler:
             longest[name] = _longest(self._rules[name], longest)
             self._check_size(longest[name])
         for name in order:
-            self._built[name] = self._build(name)
+            self._built[name] = built = self._build(name)
+            self._sizes[name] = sum(map(built.num_arcs, built.states()))
+        rule_set = self._rule_set
+        skip = self._label(marker(Kind.CALL, rule_set.skipped)) if rule_set.skipped else 0
         unspoken = np.array([symbol not in self._places for symbol in self._labels])
         machines = {}
         for name in (MAIN, *sorted(self._called & self._built.keys())):
             flat = FlatFst.from_fst(self._built[name])
+            flat = self._with_skips(flat, skip) if skip and name == MAIN else flat
             labels = flat.arcs["output"]
             machines[name.strip()] = flat.relabelled(np.where(unspoken[labels], 0, labels), labels)
-        rule_set = self._rule_set
         return Grammar(
-            rule_set.name, rule_set.source, list(self._labels), machines, self._places, rule_set.off
+            rule_set.name,
+            rule_set.source,
+            list(self._labels),
+            machines,
+            self._places,
+            rule_set.off,
+            shared=self._shared,
+            unreachable=list(self._unreachable()),
         )
+
+    def _with_skips(self, flat: FlatFst, label: int) -> FlatFst:
+        """Loops at the start, and after each word or entry. Free speech keeps all its words."""
+        speaks = np.zeros(len(self._labels), bool)
+        for symbol, own in list(self._labels.items())[1:]:
+            kind, text = read_marker(symbol) or (Kind.CALL, "")
+            speaks[own] = kind in (Kind.CALL, Kind.LIST) and read_list(text)[0] != DICTATION
+        if flat.start < 0:
+            return flat
+        states = np.union1d(flat.arcs["next"][speaks[flat.arcs["output"]]], [flat.start])
+        loops = make_arcs(label, label, np.where(states == flat.start, 0, _SKIP_COST), states)
+        looped = FlatFst.from_arrays(
+            flat.finals, np.append(flat.sources, states), np.append(flat.arcs, loops)
+        )
+        return dataclasses.replace(looped, start=flat.start)
+
+    def _unreachable(self) -> Iterable[str]:
+        rule_set = self._rule_set
+        used, pending = set(), list(rule_set.public)
+        while pending:
+            if (name := pending.pop()) not in used:
+                used.add(name)
+                pending += [ref.rule for ref in tree.references(rule_set.rules[name])]
+        for name, place in rule_set.places.items():
+            if name not in used:
+                yield f"{place}: no sentence uses '{name}'; refer to it, or remove it"
+            elif name in self._built and not self._built[name].num_states():
+                yield f"{place}: '{name}' can never be finished; give it a way to end"
 
     def _build_order(self) -> Iterable[str]:
         """The rules that the public ones need, each after those that are spliced into it."""
         needs: dict[str, list[str]] = {}
-        wanted = [MAIN]
+        wanted = [MAIN, *filter(None, [self._rule_set.skipped])]
         while wanted:
             if (name := wanted.pop()) not in needs:
                 used = [ref.rule for ref in tree.references(self._rules[name])]
@@ -139,14 +183,13 @@ class _Compiler:
                 self._arc(source, self._label(text), target, cost)
             case tree.Mark(symbol):
                 self._arc(source, self._label(symbol), target, cost)
-            case tree.ListUse(name):
-                self._arc(source, self._label(marker(Kind.LIST, name)), target, cost)
+            case tree.ListUse(name, condition):
+                self._arc(source, self._label(list_marker(name, condition)), target, cost)
             case tree.Ref(rule) if rule in self._called:
                 self._arc(source, self._label(marker(Kind.CALL, rule.strip())), target, cost)
             case tree.Ref(rule) if self._built[rule].num_states():
-                built = self._built[rule]
                 label = self._spliced.setdefault(rule, _FIRST_RULE_LABEL + len(self._spliced))
-                self._arc(source, label, target, cost, sum(map(built.num_arcs, built.states())) + 1)
+                self._arc(source, label, target, cost, self._sizes[rule] + 1)
             case tree.Seq(()):
                 self._arc(source, 0, target, cost)
             case tree.Seq(items):

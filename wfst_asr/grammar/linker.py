@@ -1,25 +1,19 @@
 """Joins grammars, and the rules and lists that they call, into one lazy machine."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.markers import UNKNOWN, Kind, marker
+from wfst_asr.grammar.markers import UNKNOWN, Kind, marker, read_list
+from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
-if TYPE_CHECKING:
-    from wfst_asr.grammar.grammar import Grammar
-
-MAIN = ""  # the machine in which a grammar starts
 _NO_LIMIT = 2**31 - 1
 
 # Gives what stands for one machine of a grammar: itself, or its composition with L.
-Lift = Callable[["Grammar", str], _core.Machine]
+Lift = Callable[[WordMachine, str], _core.Machine]
 # A grammar's name with one of its rules, or with None for the whole grammar.
 Switch = tuple[str, str | None]
 
@@ -51,27 +45,27 @@ class Linked:
 
 
 def link(
-    grammars: Mapping[str, Grammar],
-    lists: Mapping[str, Grammar],
+    grammars: Mapping[str, WordMachine],
+    lists: Mapping[str, WordMachine],
     lift: Lift = lambda grammar, rule: grammar.machine(rule),
     depth: int | None = None,
 ) -> Linked:
     """Takes time linear in the number of symbols, and compiles nothing."""
-    used = {name for grammar in grammars.values() for name in grammar.lists}
-    filled = {name: entries for name, entries in lists.items() if name in used and entries.words}
-    parts = [*grammars.values(), *filled.values()]
-    alone = len(grammars) == 1 and sum(len(part.machines) for part in parts) == 1
+    entries = _entries(grammars.values(), lists)
+    pieces = [(grammar, rule) for grammar in grammars.values() for rule in grammar.machines]
+    pieces += dict.fromkeys(entries.values())
+    filled = dict.fromkeys(part for part, _ in entries.values())
+    alone = len(pieces) == 1
 
     # Unless a grammar stands alone, machine 0 is a root that calls each grammar.
     symbols = [] if alone else ["<eps>", *(marker(Kind.GRAMMAR, name) for name in grammars)]
     roots = {} if alone else dict(enumerate(grammars, 1))
     markers = {label: (Kind.GRAMMAR, name) for label, name in roots.items()}
     switches: dict[Switch, int] = {(name, None): label for label, name in roots.items()}
-    pieces = [(part, rule) for part in parts for rule in part.machines]
     number = {piece: at for at, piece in enumerate(pieces, 1)}
     calls = {label: number[grammars[name], MAIN] for label, name in roots.items()}
     offsets, closed = {}, []
-    for name, part in [*grammars.items(), *filled.items()]:
+    for name, part in [*grammars.items(), *((part.name, part) for part in filled)]:
         offsets[part] = len(symbols)
         symbols += part.symbols
         for own, (kind, text) in part.markers.items():
@@ -80,8 +74,8 @@ def link(
                 switches[name, text] = label
             elif kind is Kind.CALL and (part, text) in number:
                 calls[label] = number[part, text]
-            elif kind is Kind.LIST and text in filled:
-                calls[label] = number[filled[text], MAIN]
+            elif kind is Kind.LIST and text in entries:
+                calls[label] = number[entries[text]]
             elif kind is Kind.LIST or (kind is Kind.DEFAULT and text in lists):
                 closed.append(label)
 
@@ -101,3 +95,19 @@ def link(
         _NO_LIMIT if depth is None else depth + 2,  # the root's call and a rule's first are free
     )
     return Linked(machine, symbols, markers, switches, closed, None, open_ended)
+
+
+def _entries(
+    grammars: Iterable[WordMachine], lists: Mapping[str, WordMachine]
+) -> dict[str, tuple[WordMachine, str]]:
+    """The machine behind each marker of a list that is not empty. Lists may have lists."""
+    found: dict[str, tuple[WordMachine, str]] = {}
+    callers = list(grammars)
+    for caller in callers:
+        for kind, text in caller.markers.values():
+            name, condition = read_list(text)
+            if kind is Kind.LIST and name in lists:
+                if (machine := lists[name].entry(condition)) is not None:
+                    found[text] = lists[name], machine
+                callers += [lists[name]] * (lists[name] not in callers)
+    return found

@@ -3,14 +3,18 @@
 They are part of the compiled grammar format, which docs/formats.md describes.
 """
 
+import json
 import re
 from enum import StrEnum
+from typing import Any
 from urllib.parse import quote, unquote
 
 from wfst_asr.errors import Place
 
 UNKNOWN = "unk"  # the list that stands for <unk>; words that are added at run time go there
 WILDCARD = "..."  # the word that stands for any speech
+DICTATION = "builtin.dictation"  # the list that an n-gram model fills
+ONE_WORD = "word"  # the condition on that list for a single word
 
 
 class Kind(StrEnum):
@@ -26,12 +30,35 @@ class Kind(StrEnum):
     DEFAULT = "default"  # leads to a list's own entries, until it is filled
     TEXT = "text"  # goes to the result unspoken
     ADD = "add"  # a number that adds to the slot "value"
+    BEGIN = "begin"  # a span that has a value begins
+    END = "end"  # it ends, with the steps that give its value
+    SCRIPT = "script"  # a tag that is ECMAScript
+    INTENT = "intent"  # the sentence's intent, with its fixed slots and context
+    SKIP = "skip"  # the next word is part of no value
+    TURN = "turn"  # one level of a recursive rule with spans begins
+    TURNED = "turned"  # it ends
+    BEFORE = "before"  # the level before this one belongs here (left recursion)
+    AFTER = "after"  # the level after this one belongs here (right recursion)
 
 
 def marker(kind: Kind, text: str = "") -> str:
     """Spaces are escaped, since OpenFst's text files cannot hold them."""
     escaped = re.sub(r"[%\s]", lambda match: quote(match[0]), text)
     return f"{{{kind}:{escaped}}}" if text else f"{{{kind}}}"
+
+
+def json_marker(kind: Kind, value: Any) -> str:
+    return marker(kind, json.dumps(value, separators=(",", ":")))
+
+
+def list_marker(name: str, condition: str = "") -> str:
+    return marker(Kind.LIST, f"{name}\n{condition}" if condition else name)
+
+
+def read_list(text: str) -> tuple[str, str]:
+    """The name in a list's marker, and the condition on its entries."""
+    name, _, condition = text.partition("\n")
+    return name, condition
 
 
 _MARKER = re.compile(r"\{(" + "|".join(Kind) + r")(?::(.*))?\}")

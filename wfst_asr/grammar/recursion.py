@@ -7,10 +7,15 @@ left-corner transform). If no remainder refers to the group, the recursion was o
 is gone. The mirror image removes right recursion. Otherwise the rules embed themselves: the
 references that remain become calls on a stack, and since each comes after a word, the stack
 cannot grow without reading.
+
+The transform lays the levels of a recursion end to end, though they lay one inside another. For
+plain tags that is made good by SINCE and UNTIL. In a group with spans, each level is marked, and
+so is the place of the next, and `in_written_order` puts a path's symbols back.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
@@ -21,6 +26,9 @@ from wfst_asr.grammar.tree import Capture, Choice, Expansion, Graph, Mark, Ref, 
 # With a rule, the expansion is what follows it; with None, it is the whole sentence.
 Corners = list[tuple[str | None, Expansion]]
 _NON_EMPTY = "\n"  # a suffix that no name can have
+_BEGIN, _OPEN, _TURN, _TURNED, _BEFORE, _AFTER = map(
+    marker, (Kind.BEGIN, Kind.OPEN, Kind.TURN, Kind.TURNED, Kind.BEFORE, Kind.AFTER)
+)
 
 
 def remove_recursion(rules: Mapping[str, Expansion]) -> tuple[dict[str, Expansion], set[str]]:
@@ -46,6 +54,35 @@ def remove_recursion(rules: Mapping[str, Expansion]) -> tuple[dict[str, Expansio
             if name in empties:
                 result[name] = Choice((result[name], empties[name]), (0.0, 0.0))
     return result, called
+
+
+def in_written_order(symbols: Iterable[str]) -> Iterator[str]:
+    """The symbols of a path as they would be if no recursion had been removed."""
+    levels: list[list[Any]] = [[]]  # those that are open; each holds symbols and levels
+    holes: list[list[Any] | None] = [None]  # in each, where the level after it goes
+    waiting = None
+    for symbol in symbols:
+        if symbol == _TURN:
+            if (level := waiting) is None:
+                levels[-1].append(level := [])
+            levels.append(level)
+            holes.append(waiting := None)
+        elif len(levels) == 1 or symbol not in (_TURNED, _BEFORE, _AFTER):
+            levels[-1].append(symbol)
+        elif symbol == _BEFORE:
+            levels[-1].append(levels[-2].pop(-2))
+        elif symbol == _AFTER:
+            holes[-1] = []
+            levels[-1].append(holes[-1])
+        else:
+            levels.pop()
+            waiting = holes.pop()
+    pending = levels[:1]
+    while pending:
+        if isinstance(item := pending.pop(), list):
+            pending += reversed(item)
+        else:
+            yield item
 
 
 def _refers_to(automata: dict[str, Expansion], group: Sequence[str]) -> bool:
@@ -126,19 +163,25 @@ class _Splitter:
         self._states = {name: state for state, name in enumerate(group, 1)}
         self._rules, self._empties, self._mirrored = rules, empties, mirrored
         self._needs_anchor = False
+        nodes = (node for name in group for node in tree.walk(rules[name]))
+        self._has_spans = any(isinstance(node, Mark) and node.symbol == _BEGIN for node in nodes)
 
     def automata(self) -> dict[str, Expansion]:
         """The non-empty sentences of each rule."""
         edges = tuple(
             self._edge(0 if corner is None else self._states[corner], rest, state)
             for name, state in self._states.items()
-            for corner, rest in self._corners(self._rules[name])
+            for corner, rest in self._corners(self._level(name))
         )
         result: dict[str, Expansion] = {}
         for name, state in self._states.items():
             graph = Graph(edges, state, 0) if self._mirrored else Graph(edges, 0, state)
             result[name] = Capture(graph, "") if self._needs_anchor else graph
         return result
+
+    def _level(self, name: str) -> Expansion:
+        body = self._rules[name]
+        return Seq((Mark(_TURN), body, Mark(_TURNED))) if self._has_spans else body
 
     def _edge(self, source: int, item: Expansion, target: int) -> tuple[int, Expansion, int]:
         return (target, item, source) if self._mirrored else (source, item, target)
@@ -152,7 +195,8 @@ class _Splitter:
             case Word() | tree.ListUse() | Graph():
                 return [(None, node)]
             case Ref(rule) if rule in self._states:
-                return [(rule, tree.NULL)]
+                hole = Mark(_AFTER if self._mirrored else _BEFORE)
+                return [(rule, hole if self._has_spans else tree.NULL)]
             case Ref(rule):
                 return self._corners(self._rules[rule]) if rule in self._empties else [(None, node)]
             case Choice(items, costs):
@@ -173,6 +217,8 @@ class _Splitter:
                     more if most != 1 else tree.NULL, 0 if least else again
                 )
                 return [(c, self._joined(rest, more_at_cost)) for c, rest in self._corners(item)]
+            case Capture(item, slot) if self._has_spans:
+                return self._corners(Seq((Mark(_OPEN), item, Mark(marker(Kind.CLOSE, slot)))))
             case Capture(item, slot):
                 return [(c, self._captured(c, rest, slot)) for c, rest in self._corners(item)]
         return []

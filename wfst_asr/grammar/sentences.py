@@ -1,44 +1,190 @@
 """Matching typed sentences against G."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
 import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.files import bare, fold
-from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.linker import Linked
-from wfst_asr.grammar.markers import WILDCARD
-from wfst_asr.grammar.meaning import Parse, read_symbols
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.grammar.linker import Switch, link
+from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, read_list
+from wfst_asr.grammar.meaning import Parse, Reading
+from wfst_asr.grammar.typed import spoken_forms
+from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
-_WILDCARD_COST = 20.0  # for each word, so that the grammar's own words come first
+FREE = "any word"  # stands for the n-gram model's words; no word has a space
+_FREE_COST = 20.0  # for each such word and each word of a wildcard, so that fixed ones come first
+_FORM_COST = 0.5  # for each less likely way to read a token
 _MAX_STATES = 2_000_000
+_MAX_SHOWN = 20
+
+_ANY_WORDS = WordMachine(
+    DICTATION,
+    DICTATION,
+    [EPSILON, FREE],
+    {
+        MAIN: FlatFst.from_arcs([(0, 1, 1, 0.0, 1), (1, 1, 1, 0.0, 1)], {1: 0.0}),
+        ONE_WORD: FlatFst.from_arcs([(0, 1, 1, 0.0, 1)], {1: 0.0}),
+    },
+)
 
 
-def parse_sentence(linked: Linked, blocked: Collection[int], sentence: str) -> Parse | None:
-    """Composes G's output with an acceptor of the sentence that lets markers pass."""
-    labels: dict[str, list[int]] = {}
-    for label, symbol in enumerate(linked.symbols):
-        if label and label not in linked.markers:
-            labels.setdefault(fold(symbol), []).append(label)
-    typed = [fold(word) for word in sentence.split()]
-    words = [word if word in labels else bare(word) for word in typed]
-    words = [word for word in words if word]
+class Link(NamedTuple):
+    """An arc of a lattice of words. `written` replaces the grammar's word in the result."""
 
-    passing = linked.markers.keys() - blocked
-    arcs = [(at, m, m, 0.0, at) for at in range(len(words) + 1) for m in passing]
-    for at, word in enumerate(words):
-        arcs += [(at, label, label, 0.0, at + 1) for label in labels.get(word, [])]
-        for label in labels.get(WILDCARD, []):
-            ends = range(at + 1, len(words) + 1)
-            arcs += [(at, label, label, _WILDCARD_COST * (end - at), end) for end in ends]
-    acceptor = FlatFst.from_arcs(arcs, {len(words): 0.0})
-    paths = FlatFst.from_machine(_core.Composition(linked.machine, acceptor.machine), _MAX_STATES)
-    if paths is None:
-        raise InputError("the sentence has too many readings; make the grammar less ambiguous")
-    best = pynini.shortestpath(paths.to_fst())
-    if not best.num_states():
-        return None
-    outputs = best.paths().olabels()
-    return read_symbols((linked.symbols[label] for label in outputs if label), linked.only).parse
+    start: int
+    end: int
+    word: str
+    cost: float = 0.0
+    written: str | None = None
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Where a sentence leaves a grammar.
+
+    Attributes:
+        accepted: its longest beginning that a sentence of the grammar has too.
+        word: the word after that, or None if it ends too early.
+        expected: the words that could follow; `...` is any speech, and `<name>` an empty list.
+        may_end: whether it could have ended there.
+    """
+
+    accepted: str
+    word: str | None
+    expected: list[str]
+    may_end: bool
+
+    def __str__(self) -> str:
+        shown = self.expected[:_MAX_SHOWN]
+        shown += [f"and {len(self.expected) - _MAX_SHOWN} more"] * (len(self.expected) > _MAX_SHOWN)
+        options = ", ".join(["the end"] * self.may_end + shown) or "nothing"
+        if not self.accepted:
+            problem = "it is empty" if self.word is None else f'it cannot begin with "{self.word}"'
+            return f"{problem}. It could begin with: {options}"
+        problem = "it cannot end after" if self.word is None else f'"{self.word}" cannot follow'
+        return f'{problem} "{self.accepted}". What could follow: {options}'
+
+
+class Matcher:
+    """Composes G's output with a lattice of words that lets markers pass."""
+
+    def __init__(
+        self,
+        grammars: Mapping[str, WordMachine],
+        lists: Mapping[str, WordMachine],
+        off: Collection[Switch],
+    ) -> None:
+        self.linked = linked = link(grammars, {**lists, DICTATION: _ANY_WORDS})
+        self.blocked = set(linked.blocked(off))
+        self._passing = np.array(sorted(linked.markers.keys() - self.blocked), np.int32)
+        self._labels: dict[str, list[int]] = {}
+        for label, symbol in enumerate(linked.symbols):
+            if label and label not in linked.markers:
+                self._labels.setdefault(fold(symbol), []).append(label)
+
+    def parse(self, sentence: str) -> Parse | None:
+        found = self.readings(sentence)
+        return found[0][0].parse if found else None
+
+    def readings(self, sentence: str, count: int = 1) -> list[tuple[Reading, float]]:
+        """The cheapest paths, with their costs."""
+        tokens = self._tokens(sentence)
+        return self.paths(self._lattice(tokens), [len(tokens)], count)
+
+    def paths(
+        self, lattice: Sequence[Link], finals: Iterable[int], count: int
+    ) -> list[tuple[Reading, float]]:
+        """As `readings`, through a lattice that starts in state 0."""
+        composed, symbols = self._composed(lattice, finals)
+        best = pynini.shortestpath(composed.to_fst(), nshortest=count)
+        found, paths = [], best.paths()
+        while best.num_states() and not paths.done():
+            written = (symbols[label] for label in paths.olabels() if label)
+            found.append((Reading(written, self.linked.only), float(paths.weight())))
+            paths.next()
+        return sorted(found, key=lambda path: path[1])
+
+    def refusal(self, sentence: str) -> Refusal:
+        """Free speech at the start would take any words, so it is the last resort."""
+        tokens = self._tokens(sentence)
+        for opening in (False, True):
+            for count in range(len(tokens), -opening, -1):
+                lattice = [
+                    arc
+                    for arc in self._lattice(tokens[:count])
+                    if opening or arc.start or arc.word not in (FREE, WILDCARD)
+                ]
+                expected, may_end = self._after(lattice, count)
+                if expected or may_end:
+                    word = tokens[count] if count < len(tokens) else None
+                    return Refusal(" ".join(tokens[:count]), word, expected, may_end)
+        return Refusal("", tokens[0] if tokens else None, [], False)
+
+    def _after(self, lattice: Sequence[Link], state: int) -> tuple[list[str], bool]:
+        """The words that can follow a state of the lattice, and whether the end can."""
+        linked = self.linked
+        names = {label: linked.symbols[label] for own in self._labels.values() for label in own}
+        names |= dict.fromkeys(self._labels.get(FREE, []), WILDCARD)
+        for label in linked.closed:
+            kind, text = linked.markers[label]
+            name = read_list(text)[0]
+            if kind is Kind.LIST and (Kind.DEFAULT, name) not in linked.markers.values():
+                names[label] = f"<{name}>"
+        composed, symbols = self._composed(lattice, [state], (state, list(names)))
+        probed = np.unique(composed.arcs["output"][composed.arcs["output"] >= len(symbols)])
+        expected = {names[label] for label in (probed - len(symbols)).tolist()}
+        return sorted(expected, key=fold), bool(np.isfinite(composed.finals).any())
+
+    def _tokens(self, sentence: str) -> list[str]:
+        return [token for token in sentence.split() if bare(token) or fold(token) in self._labels]
+
+    def _lattice(self, tokens: Sequence[str]) -> list[Link]:
+        """State n lies before token n."""
+        lattice, spare = [], len(tokens) + 1
+        for at, token in enumerate(tokens):
+            known = [way for way in spoken_forms(token) if way and self._labels.keys() >= set(way)]
+            for rank, words in enumerate(known):
+                states = [at, *range(spare, spare := spare + len(words) - 1), at + 1]
+                cost = _FORM_COST * rank / len(words)
+                lattice += [Link(*states[n : n + 2], word, cost) for n, word in enumerate(words)]  # type: ignore[call-arg]
+            lattice.append(Link(at, at + 1, FREE, _FREE_COST, bare(token).strip("{}") or token))
+            if WILDCARD in self._labels:
+                ends = range(at + 1, len(tokens) + 1)
+                lattice += [Link(at, end, WILDCARD, _FREE_COST * (end - at)) for end in ends]
+        return lattice
+
+    def _composed(
+        self,
+        lattice: Sequence[Link],
+        finals: Iterable[int],
+        probe: tuple[int, list[int]] = (0, []),
+    ) -> tuple[FlatFst, list[str]]:
+        """All that can be reached, and the symbols that it writes.
+
+        The labels of the `probe` lead from its state to a dead end, and are written shifted past
+        those symbols.
+        """
+        symbols, rows = list(self.linked.symbols), []
+        for start, end, word, cost, written in lattice:
+            output = len(symbols) if written else 0
+            symbols += [written] if written else []
+            rows += [(start, n, output or n, cost, end) for n in self._labels.get(word, ())]
+        ends = dict.fromkeys(finals, 0.0)
+        dead = 1 + max([0, *ends, *(max(arc[:2]) for arc in lattice)])
+        rows += [(probe[0], label, len(symbols) + label, 0.0, dead) for label in probe[1]]
+        words = FlatFst.from_arcs(rows, ends | {dead: np.inf})
+        states = np.arange(dead)[:, None]
+        loops = make_arcs(self._passing, self._passing, 0, states)
+        acceptor = FlatFst.from_arrays(
+            words.finals, np.append(words.sources, loops["next"]), np.append(words.arcs, loops)
+        )
+        machine = _core.Composition(self.linked.machine, acceptor.machine)
+        if (composed := FlatFst.from_machine(machine, _MAX_STATES)) is None:
+            raise InputError("the sentence has too many readings; make the grammar less ambiguous")
+        return composed, symbols

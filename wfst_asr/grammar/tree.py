@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from wfst_asr.errors import Place
-from wfst_asr.grammar.markers import WILDCARD, Kind, check_word, marker
+from wfst_asr.grammar.markers import WILDCARD, Kind, check_word, json_marker, marker
 
 MAX_NESTING, MAX_REPEAT, MAX_FILES = 100, 1000, 1000
 
@@ -27,9 +28,10 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class ListUse:
-    """One entry of a list that is filled at run time."""
+    """One entry of a list that is filled at run time. The list gives `condition` a meaning."""
 
     name: str
+    condition: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +85,24 @@ NULL, VOID = Seq(()), Choice((), ())
 
 @dataclass
 class RuleSet:
-    """A grammar as read. Its sentences are those of the `public` rules that are not `off`."""
+    """A grammar as read. Its sentences are those of the `public` rules that are not `off`.
+
+    Attributes:
+        places: where the rules of the user's own file are defined.
+        shared: rules that are called where they are used, as copies would be too large.
+        skipped: a rule whose phrases may stand before and after any word.
+        opening: markers that every sentence begins with.
+    """
 
     name: str
     source: str
     rules: dict[str, Expansion] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
     off: set[str] = field(default_factory=set)
+    places: dict[str, Place] = field(default_factory=dict)
+    shared: set[str] = field(default_factory=set)
+    skipped: str | None = None
+    opening: list[Mark] = field(default_factory=list)
 
 
 def sequence(items: Sequence[Expansion]) -> Expansion:
@@ -105,6 +118,16 @@ def choice(items: Sequence[Expansion], weights: Sequence[float] | None = None) -
         return kept[0][0] if kept else VOID
     total = sum(weights)
     return Choice(tuple(item for item, _ in kept), tuple(math.log(total / w) for _, w in kept))
+
+
+def either(items: Sequence[Expansion]) -> Expansion:
+    """Alternatives that cost nothing, so that no sentence is likelier than another."""
+    kept = tuple(item for item in items if item is not VOID)
+    return VOID if not kept else kept[0] if len(kept) == 1 else Choice(kept, (0.0,) * len(kept))
+
+
+def optional(item: Expansion) -> Expansion:
+    return Repeat(item, 0, 1)
 
 
 def weighted(item: Expansion, cost: float) -> Expansion:
@@ -137,6 +160,18 @@ def tagged(item: Expansion, tag: str) -> Expansion:
             value = value[1:-1]
         return Seq((item, Mark(marker(Kind.SET, f"{slot}={value}"))))
     return Capture(item, slot) if slot else item
+
+
+def valued(item: Expansion, *steps: Sequence[Any]) -> Expansion:
+    """Gives `item` a value, by the steps of `values.steps`."""
+    if not steps:
+        return item
+    return Seq((Mark(marker(Kind.BEGIN)), item, Mark(json_marker(Kind.END, steps))))
+
+
+def replaceable(name: str, entries: Expansion, condition: str = "") -> Expansion:
+    """A run-time list that has entries of its own until it is filled."""
+    return either([ListUse(name, condition), Seq((Mark(marker(Kind.DEFAULT, name)), entries))])
 
 
 def walk(expansion: Expansion) -> Iterator[Expansion]:

@@ -10,7 +10,7 @@ from wfst_asr.files import PathLike, fold
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.linker import Switch
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, check_word
-from wfst_asr.grammar.phrases import list_grammar
+from wfst_asr.grammar.lists import list_grammar
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from wfst_asr.grammar.markers import WILDCARD
-from wfst_asr.grammar.meaning import read_symbols
+from wfst_asr.grammar.meaning import Reading
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
 from wfst_asr.search.confidence import Evidence, confidence
@@ -57,8 +57,8 @@ class Reader:
         if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
             labels = labels[: spoken[len(self.spans)]]
         self.symbols = [linked.symbols[label] for label in labels]
-        self.reading = read_symbols(self.symbols, linked.only)
-        self.is_dictation = self.reading.parse.grammar in linked.open_ended
+        self.reading = Reading(self.symbols, linked.only)
+        self.is_dictation = self.reading.grammar in linked.open_ended
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -140,6 +140,8 @@ class Reader:
             parse.grammar,
             parse.rule,
             slots,
+            intent=parse.intent,
+            meaning=parse.meaning,
         )
 
 
@@ -183,15 +185,25 @@ def join_results(results: Sequence[Result], duration: float) -> Result:
     if not kept:
         return make_result([], False, "words", duration)
     slots = dict.fromkeys(slot for result in kept for slot in result.slots)
+    texts = {slot: " ".join(r.slots[slot] for r in kept if slot in r.slots) for slot in slots}
     whole = Hypothesis(
         " ".join(result.text for result in kept if result.text),
-        {slot: " ".join(r.slots[slot] for r in kept if slot in r.slots) for slot in slots},
+        texts,
         [word for result in kept for word in result.words],
         round(float(np.mean([result.confidence for result in kept])), 4),
         sum(result.cost for result in kept),
         kept[0].grammar,
         kept[0].rule,
         {slot: min(r.slot_confidence.get(slot, 1.0) for r in kept) for slot in slots},
+        intent=kept[0].intent,
+        meaning=_joined_meaning(kept, texts),
     )
     joined = make_result([whole], any(result.complete for result in kept), "words", duration)
     return replace(joined, rejected=kept[0].rejected, bandwidth=kept[0].bandwidth)
+
+
+def _joined_meaning(results: Sequence[Result], slots: dict[str, str]) -> object:
+    """Plain tags are joined as their slots are. Other meanings cannot be, so they are listed."""
+    if all(result.meaning == result.slots and result.intent is None for result in results):
+        return dict(slots)
+    return results[0].meaning if len(results) == 1 else [result.meaning for result in results]

@@ -59,7 +59,13 @@ class Word:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """One sentence that may have been said. A lower cost is better."""
+    """One sentence that may have been said. A lower cost is better.
+
+    Attributes:
+        slots: the tags' strings.
+        intent: the name of what is asked for, if the grammar gives one.
+        meaning: any JSON value. With plain tags alone, it equals `slots`.
+    """
 
     text: str
     slots: dict[str, str]
@@ -69,6 +75,8 @@ class Hypothesis:
     grammar: str | None
     rule: str | None
     slot_confidence: dict[str, float] = field(repr=False)
+    intent: str | None = field(default=None, kw_only=True)
+    meaning: Any = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -109,6 +117,8 @@ class Result(Hypothesis):
             "words": [
                 {k: v for k, v in asdict(w).items() if aligned or k != "phones"} for w in self.words
             ],
+            "intent": self.intent,
+            "meaning": self.meaning,
             "slots": self.slots,
             "slot_confidence": self.slot_confidence,
             "confidence": self.confidence,
@@ -120,6 +130,8 @@ class Result(Hypothesis):
                 {
                     "text": h.text,
                     "cost": round(h.cost, 4),
+                    "intent": h.intent,
+                    "meaning": h.meaning,
                     "slots": h.slots,
                     "confidence": h.confidence,
                 }

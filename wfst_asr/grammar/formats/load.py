@@ -19,8 +19,9 @@ from wfst_asr.grammar.formats.fsg import read_fsg
 from wfst_asr.grammar.formats.jsgf import read_jsgf
 from wfst_asr.grammar.formats.sapi import read_sapi
 from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.lists import phrase_lines
 from wfst_asr.grammar.ngram import arpa, language_model
-from wfst_asr.grammar.phrases import phrase_grammar, phrase_lines
+from wfst_asr.grammar.phrases import phrase_grammar
 
 GrammarSource: TypeAlias = PathLike | Sequence[str] | Grammar | pywrapfst.Fst | openfst.Machine
 

@@ -1,0 +1,1 @@
+"""From spoken words to typed values: numerals, the built-in rules, and scripts."""

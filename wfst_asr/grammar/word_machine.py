@@ -1,0 +1,82 @@
+"""What grammars and run-time lists have in common: machines over one table of symbols."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from wfst_asr import _core
+from wfst_asr.errors import Place
+from wfst_asr.files import fold
+from wfst_asr.fst.flat import FlatFst
+from wfst_asr.grammar.markers import DICTATION, Kind, read_list, read_marker
+
+MAIN = ""  # the machine in which a grammar starts
+
+
+class WordMachine:
+    """A transducer from words to words and markers."""
+
+    def __init__(
+        self,
+        name: str,
+        source: str,
+        symbols: Sequence[str],
+        machines: Mapping[str, FlatFst | object],
+        places: Mapping[str, Place] | None = None,
+    ) -> None:
+        """`machines` has MAIN and the rules that it calls; `places` says where words stand."""
+        self.name, self.source, self.symbols = name, source, symbols
+        self.machines, self.places = dict(machines), places or {}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}: {len(self.word_labels)} words>"
+
+    @cached_property
+    def markers(self) -> dict[int, tuple[Kind, str]]:
+        found = ((label, read_marker(s)) for label, s in enumerate(self.symbols) if s[:1] == "{")
+        return {label: meaning for label, meaning in found if meaning}
+
+    @cached_property
+    def word_labels(self) -> dict[str, int]:
+        return {
+            symbol: label
+            for label, symbol in enumerate(self.symbols)
+            if label and label not in self.markers
+        }
+
+    @cached_property
+    def words(self) -> list[str]:
+        return list(self.word_labels)
+
+    @cached_property
+    def folded_words(self) -> dict[str, list[int]]:
+        """The labels of each word, whatever its case."""
+        labels: dict[str, list[int]] = {}
+        for word, label in self.word_labels.items():
+            labels.setdefault(fold(word), []).append(label)
+        return labels
+
+    @cached_property
+    def _called_lists(self) -> list[str]:
+        names = (read_list(text)[0] for kind, text in self.markers.values() if kind is Kind.LIST)
+        return list(dict.fromkeys(names))
+
+    @property
+    def lists(self) -> list[str]:
+        """The lists that can be filled at run time."""
+        return [name for name in self._called_lists if name != DICTATION]
+
+    @property
+    def has_dictation(self) -> bool:
+        """Whether free speech may stand somewhere in a sentence."""
+        return DICTATION in self._called_lists
+
+    def machine(self, name: str = MAIN) -> _core.Machine:
+        """A user's machine gets a new cache each time, as a cache serves one reader."""
+        machine = self.machines[name]
+        return machine.machine if isinstance(machine, FlatFst) else _core.PythonMachine(machine)
+
+    def entry(self, condition: str) -> str | None:
+        """As a list: the machine of the entries that meet a condition, or None if none does."""
+        if not self.words:
+            return None
+        return condition if condition in self.machines else MAIN
