@@ -1,9 +1,10 @@
 """Reading text as people save it, and writing files that are never half there."""
 
-import codecs
 import fcntl
 import gzip
+import io
 import os
+import re
 import secrets
 import unicodedata
 import zlib
@@ -12,18 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-from wfst_asr.errors import InputError, Place, log
+from wfst_asr.encodings import decoded
+from wfst_asr.errors import InputError, Place
 
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 
-_BYTE_ORDER_MARKS = (  # UTF-32's begin as UTF-16's do, so they come first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MAX_PACKING, _ALWAYS_UNPACKED = 100, 1 << 25  # times the packed size, and bytes
+_FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 
 
 @contextmanager
@@ -45,10 +42,19 @@ def read_bytes(path: PathLike) -> bytes:
         data = Path(path).read_bytes()
     if not data.startswith(b"\x1f\x8b"):
         return data
+    unpacked, most = io.BytesIO(), max(len(data) * _MAX_PACKING, _ALWAYS_UNPACKED)
     try:
-        return gzip.decompress(data)
+        with gzip.open(io.BytesIO(data)) as file:
+            while unpacked.write(file.read(1 << 20)) and unpacked.tell() <= most:
+                pass
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip data is cut off or damaged; copy it again") from None
+    if unpacked.tell() > most:
+        raise InputError(
+            f"{path}: it unpacks to over {_MAX_PACKING} times its size; if that is right, unpack "
+            "it first"
+        )
+    return unpacked.getvalue()
 
 
 def read_text(path: PathLike) -> str:
@@ -67,39 +73,17 @@ def numbered_lines(text: str, source: str) -> Iterator[tuple[Place, str]]:
 
 
 def decode_text(data: bytes, source: str, declared: str | None = None) -> str:
-    """Text with composed accents and `\\n` line ends.
-
-    The encoding is the first of: what the bytes mark, the one `declared`, UTF-8, and (with a
-    warning, since it is a guess) Windows-1252.
-    """
-    encoding = _marked_encoding(data) or declared
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise Place(source, 1).error(f"unknown encoding '{encoding}'; use UTF-8") from None
-    except UnicodeError as error:
-        place = Place(source, data.count(b"\n", 0, getattr(error, "start", 0)) + 1)
-        text = data.decode("cp1252", "replace")
-        if encoding or "\ufffd" in text or "\0" in text:
-            problem = f"this is not {encoding or 'UTF-8'} text"
-            raise place.error(f"{problem}; check the file, and save it as UTF-8") from None
-        log.warning("%s: not UTF-8, so read as Windows-1252; save it as UTF-8 to be sure", place)
+    """Text with composed accents and `\\n` line ends. `declared` is the file's own encoding."""
+    text = decoded(data, source, declared)
     if "\0" in text:
         raise Place(source).error("this is binary data, not text; check the path")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
     return unicodedata.normalize("NFC", text)
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:16:2], data[1:16:2]  # UTF-16 with no mark shows in its zero bytes
-    if odd and not any(odd) and all(even):
-        return "utf-16-le"
-    if odd and not any(even) and all(odd):
-        return "utf-16-be"
-    return None
+def blank_separated(line: str) -> list[str]:
+    """The fields of a line as Kaldi and Sphinx see them: a no-break space separates nothing."""
+    return line.split() if line.isascii() else _FIELD.findall(line)
 
 
 def listed(items: Iterable[T]) -> list[T]:

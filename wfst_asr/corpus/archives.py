@@ -14,6 +14,10 @@ import numpy as np
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, reading, write_atomically, writing
 
+# The first and the last row, and the first and the last column. None stands for all.
+Ranges = tuple[tuple[int, int] | None, tuple[int, int] | None]
+_ROWS_TOO_MANY = 3
+
 
 def read_matrix(path: Path, offset: int = 0) -> np.ndarray:
     with reading(path), path.open("rb") as file:
@@ -24,6 +28,19 @@ def read_matrix(path: Path, offset: int = 0) -> np.ndarray:
             return np.load(path, mmap_mode="r")
         except (ValueError, EOFError, TypeError, OverflowError, SyntaxError, TokenError):
             raise InputError(f"{path}: not a whole matrix; write it with numpy.save") from None
+
+
+def part_of(matrix: np.ndarray, ranges: Ranges, source: str) -> np.ndarray:
+    """As in Kaldi, a range includes its last number, and its rows may end a little too late."""
+    if matrix.ndim != 2:
+        raise InputError(f"{source}: a range needs a matrix; remove it")
+    for ends, size, slack in zip(ranges, matrix.shape, (_ROWS_TOO_MANY, 0), strict=True):
+        if ends and not (ends[0] <= ends[1] < size + slack and ends[0] < size):
+            raise InputError(
+                f"{source}: the range {ends[0]}:{ends[1]} does not fit a matrix of "
+                f"{len(matrix)} by {matrix.shape[1]}; correct it"
+            )
+    return matrix[tuple(slice(ends[0], ends[1] + 1) if ends else slice(None) for ends in ranges)]
 
 
 def list_archive(path: Path) -> Iterator[tuple[str, int]]:

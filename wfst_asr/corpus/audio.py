@@ -1,26 +1,31 @@
 """Audio from files, arrays and tensors, as one channel of floats between -1 and 1."""
 
 import os
-import struct
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, BinaryIO
+from itertools import chain
+from typing import Any
 
 import numpy as np
-import soundfile
 import soxr
 
+from wfst_asr.corpus.audio_files import Blocks, file_blocks, name_of
+from wfst_asr.corpus.audio_formats import HEAD_BYTES, kind_of, refuse_playlist
+from wfst_asr.corpus.samples import as_samples, checked_rate, one_channel
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, reading
+from wfst_asr.files import PathLike
 
-AUDIO_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".aif", ".aiff", ".au"}
-_RATES = range(1000, 768001)
-_MAX_CHANNELS = 16
-_LARGE_BYTES, _EDGE_BYTES = 4 << 20, 1 << 16
-_UNKNOWN_LENGTH = 0x7FFF0000  # programs that write to a pipe declare about 2 GB, or 0
+# What a folder is searched for, the plainest first. A file is then told by its content.
+AUDIO_SUFFIXES = (
+    ".wav", ".flac", ".ogg", ".oga", ".opus", ".spx", ".mp3", ".mp2", ".mpga", ".sph", ".nist",
+    ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".rf64", ".wv", ".m4a", ".m4b", ".aac",
+    ".amr", ".awb", ".3ga", ".wma", ".weba", ".mka", ".ac3", ".webm", ".mp4", ".m4v", ".mkv",
+    ".mov", ".3gp", ".3g2", ".3gpp", ".avi", ".ogv", ".wmv", ".flv", ".mpg", ".mpeg", ".m2ts",
+    ".mts",
+)  # fmt: skip
+LONG_SECONDS = 60.0
+
+Mixer = Callable[[np.ndarray], np.ndarray]  # makes one channel of samples by channels
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,185 +41,94 @@ class Audio:
         return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
 
 
-def as_audio(source: Any, sample_rate: int | None = None) -> Audio:
-    """From a path, or from samples with their rate given apart or as `(samples, rate)`.
+class LongAudio:
+    """Audio that is not held in memory, so its `blocks` can be read once.
 
-    With a rate, bytes and `.raw` or `.pcm` files are 16-bit little-endian samples.
+    `seconds` is the length of those that have been read.
     """
-    if isinstance(source, Audio):
+
+    def __init__(self, rate: int, blocks: Iterator[np.ndarray]) -> None:
+        self.rate, self.seconds = rate, 0.0
+        self.blocks = self._counted(blocks)
+
+    def _counted(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        count = 0
+        for block in blocks:
+            count += len(block)
+            self.seconds = count / self.rate
+            yield block
+
+
+def open_audio(
+    source: Any, sample_rate: int | None = None, mix: Mixer = one_channel
+) -> Audio | LongAudio:
+    """From a file, or from samples with their rate given apart or as `(samples, rate)`.
+
+    A file is a path, "-" for standard input, a file object, or bytes that begin with a header.
+    One of over LONG_SECONDS is read as it is used. With a rate, other bytes and `.raw` or `.pcm`
+    files are 16-bit little-endian samples.
+    """
+    if isinstance(source, Audio | LongAudio):
         return source
-    if isinstance(source, str | os.PathLike):
-        return read_audio(source, sample_rate)
-    if isinstance(source, tuple) and len(source) == 2 and np.ndim(source[0]):
+    if isinstance(source, tuple) and len(source) == 2 and _is_samples(source[0]):
         source, sample_rate = source
+    if _is_file(source, sample_rate):
+        return from_blocks(file_blocks(source, sample_rate, name := name_of(source)), name, mix)
     if sample_rate is None:
-        raise InputError("samples need their rate; pass sample_rate=16000, or whatever it is")
-    return _checked(source, sample_rate, "the samples")
+        raise InputError(
+            "this is no audio file, and samples need their rate; pass sample_rate=16000, or "
+            "whatever it is"
+        )
+    rate = checked_rate(sample_rate, "the samples")
+    return Audio(as_samples(source), rate)
+
+
+def from_blocks(blocks: Blocks, name: str, mix: Mixer = one_channel) -> Audio | LongAudio:
+    head, count = [], 0
+    for rate, block in blocks:
+        head.append(block)
+        if (count := count + len(block)) > LONG_SECONDS * rate:
+            rest = (block for _, block in blocks)
+            return LongAudio(rate, (as_samples(mix(b), name) for b in chain(head, rest)))
+    return Audio(as_samples(mix(np.concatenate(head) if len(head) > 1 else block), name), rate)
+
+
+def as_audio(source: Any, sample_rate: int | None = None) -> Audio:
+    """As `open_audio`, but all in memory."""
+    audio = open_audio(source, sample_rate)
+    if isinstance(audio, Audio):
+        return audio
+    return Audio(np.concatenate(list(audio.blocks)), audio.rate)
 
 
 def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
-    with reading(path):
-        data = Path(path).read_bytes()
-    if not data:
-        raise InputError(f"{path}: the file is empty; record or copy it again")
-    if _is_raw(path):
-        if raw_rate is None:
-            raise InputError(f"{path}: raw audio does not state its rate; give the sample rate")
-        return _checked(data, raw_rate, str(path))
-    return decode_audio(data, str(path))
+    return as_audio(path, raw_rate)
 
 
 def audio_blocks(source: Any, sample_rate: int | None = None) -> Iterator[Audio]:
-    """As `as_audio`, in one block or more. A large file is never in memory as a whole."""
-    if large_seconds(source):
-        yield from _file_blocks(source)
+    """As `as_audio`, in one block or more. A long file is never in memory as a whole."""
+    audio = open_audio(source, sample_rate)
+    if isinstance(audio, Audio):
+        yield audio
     else:
-        yield as_audio(source, sample_rate)
+        yield from (Audio(block, audio.rate) for block in audio.blocks)
 
 
 def large_seconds(source: Any) -> float:
-    """The length of a large file that can be read in blocks. For anything else, 0."""
+    """The length of a large file. For anything else, 0."""
     is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
-    if not is_file or (size := os.path.getsize(source)) < _LARGE_BYTES or _is_raw(source):
+    if not is_file or os.path.getsize(source) < 4 << 20 or str(source).endswith((".raw", ".pcm")):
         return 0
-    with reading(source), open(source, "rb", buffering=0) as raw:
-        head = os.pread(raw.fileno(), _EDGE_BYTES, 0)
-        if _with_true_length(head, str(source), size) != head:
-            return 0
-        with _opened(raw, str(source)) as file:
-            return file.frames / file.samplerate
+    return sum(block.seconds for block in audio_blocks(source))
 
 
-def _is_raw(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in (".raw", ".pcm")
+def _is_samples(item: Any) -> bool:
+    return isinstance(item, bytes) or bool(np.ndim(item))
 
 
-def _file_blocks(path: PathLike) -> Iterator[Audio]:
-    with reading(path), open(path, "rb") as raw, _opened(raw, str(path)) as file:
-        for block in _read_blocks(file, raw, str(path)):
-            yield _checked(one_channel(block), file.samplerate, str(path))
-
-
-@contextmanager
-def as_file(data: bytes) -> Iterator[BinaryIO]:
-    """libsndfile would read a BytesIO through callbacks, which swallow Ctrl-C."""
-    in_memory = hasattr(os, "memfd_create")
-    with open(os.memfd_create("audio"), "w+b") if in_memory else tempfile.TemporaryFile() as file:
-        file.write(data)
-        file.seek(0)
-        yield file
-
-
-def _opened(raw: BinaryIO, source: str) -> soundfile.SoundFile:
-    try:
-        return soundfile.SoundFile(os.dup(raw.fileno()))  # it closes this, also when it fails
-    except soundfile.LibsndfileError as error:
-        raise InputError(
-            f"{source}: not readable as audio ({error.error_string.rstrip('.')}); "
-            "convert it to WAV, FLAC, Ogg or MP3"
-        ) from None
-
-
-def _read_blocks(file: soundfile.SoundFile, raw: BinaryIO, source: str) -> Iterator[np.ndarray]:
-    """A file that breaks off is refused, not half read."""
-    count = 0
-    try:
-        while len(block := file.read(1 << 18, "float32", always_2d=True)):
-            count += len(block)
-            yield block
-    except soundfile.LibsndfileError as error:
-        raise _broken(source, error.error_string.removeprefix("Error : ").rstrip(".")) from None
-    states_length = file.format == "FLAC" or (
-        file.format == "MP3" and b"Xing" in os.pread(raw.fileno(), 4096, 0)
-    )
-    if states_length and count < file.frames < 1 << 60:
-        raise _broken(source, f"it has {count} of {file.frames} samples")
-    last_page = max(os.fstat(raw.fileno()).st_size - _EDGE_BYTES, 0)
-    if file.format == "OGG" and not _ogg_is_whole(os.pread(raw.fileno(), _EDGE_BYTES, last_page)):
-        raise _broken(source, "its last page is missing")
-
-
-def decode_audio(data: bytes, source: str) -> Audio:
-    """The audio in the bytes of a file."""
-    with as_file(_with_true_length(data, source, len(data))) as raw, _opened(raw, source) as file:
-        blocks = list(_read_blocks(file, raw, source)) or [np.zeros((0, file.channels), np.float32)]
-        samples = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-        return _checked(one_channel(samples), file.samplerate, source)
-
-
-def _broken(source: str, detail: str) -> InputError:
-    return InputError(
-        f"{source}: the audio is cut off or damaged ({detail}); copy it again, or save what "
-        "can be read with a converter such as sox"
-    )
-
-
-def _ogg_is_whole(data: bytes) -> bool:
-    """Whether the last page is complete and marks the end of the stream."""
-    page = data[data.rfind(b"OggS\0") :]
-    if len(page) < 27 or not page[5] & 4:
-        return False
-    return len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
-
-
-def _with_true_length(data: bytes, source: str, size: int) -> bytes:
-    """Checks a WAV file against its declared length, and fills in one that was left open."""
-    at = 12 if data[:4] == b"RIFF" and data[8:12] == b"WAVE" else len(data)
-    while at + 8 <= len(data):
-        name, declared = struct.unpack_from("<4sI", data, at)
-        at += 8
-        if name == b"data":
-            present = size - at
-            if declared == 0 or declared >= _UNKNOWN_LENGTH:
-                return data[: at - 4] + struct.pack("<I", min(present, 0xFFFFFFFF)) + data[at:]
-            if declared > present:
-                raise _broken(source, f"it has {present} of {declared} bytes")
-            break
-        at += declared + declared % 2
-    return data
-
-
-def _checked(source: Any, rate: int, name: str) -> Audio:
-    if not isinstance(rate, int | float | np.integer) or rate not in _RATES:
-        raise InputError(f"{name}: a sample rate of {rate!r} is impossible; give it in hertz")
-    return Audio(as_samples(source, name), int(rate))
-
-
-def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
-    """One channel of float32. Integers are scaled by the range of their type."""
+def _is_file(source: Any, sample_rate: int | None) -> bool:
     if isinstance(source, bytes | bytearray | memoryview):
-        if len(bytes(source)) % 2:
-            raise InputError(f"{name}: an odd number of bytes cannot be 16-bit samples")
-        source = np.frombuffer(source, "<i2")
-    elif hasattr(source, "detach"):  # a tensor, told apart without importing torch
-        source = source.detach().cpu()
-        source = source.float() if source.is_floating_point() else source
-    samples = np.asarray(source)
-    if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
-        raise InputError(f"{name}: expected a path, or numbers in one or two dimensions")
-    if samples.dtype.kind != "f":
-        # Python's integers become int64, which no recorder writes: take them for 16 bits.
-        half = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)
-        samples = samples.astype(np.float32) / half - (samples.dtype.kind == "u")
-    if not np.isfinite(samples).all():
-        raise InputError(f"{name}: there are NaN or infinite values; remove them")
-    if samples.ndim == 2:
-        samples = samples if samples.shape[0] >= samples.shape[1] else samples.T
-        if samples.shape[1] > _MAX_CHANNELS:
-            raise InputError(f"{name}: the shape {samples.shape} is not samples by channels")
-        samples = one_channel(samples) if samples.size else samples.ravel()
-    peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
-    if peak > 16:  # floats on the scale of 16-bit or wider integers
-        samples = samples / max(peak, 32768)
-    return samples.astype(np.float32, copy=False)
-
-
-def one_channel(channels: np.ndarray) -> np.ndarray:
-    """The mean of the columns, or the loudest one where they would cancel."""
-    if channels.shape[1] == 1:
-        return channels[:, 0]
-    mean = channels.mean(axis=1)
-    energies = np.square(channels, dtype=np.float64).sum(axis=0)
-    if np.square(mean, dtype=np.float64).sum() < 0.3 * energies.max():
-        return channels[:, energies.argmax()]
-    return mean
+        head = bytes(source[:HEAD_BYTES])
+        refuse_playlist(head, name_of(source))
+        return kind_of(head) is not None
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")

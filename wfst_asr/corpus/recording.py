@@ -1,0 +1,166 @@
+"""One recording of a corpus, and how its audio or its matrix is read."""
+
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from wfst_asr.corpus.archives import Ranges, part_of, read_matrix
+from wfst_asr.corpus.audio import Audio, LongAudio, as_audio, from_blocks, open_audio
+from wfst_asr.corpus.audio_files import Blocks, file_blocks
+from wfst_asr.errors import InputError, Place, log
+from wfst_asr.files import reading
+
+_MOST_OVERSHOOT, _SHORTEST = 0.5, 0.1  # seconds, as for Kaldi's extract-segments
+_BLOCK_FRAMES = 1 << 18
+
+
+class SkippedSegment(InputError):
+    """A segment that Kaldi too would leave out with a warning."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An audio file or a part of one, the output of a command, or a matrix in a file.
+
+    Attributes:
+        speaker: from `utt2spk`, or else the folder that the file is in.
+        words: the transcript, if there is one, and `place` where it stands.
+        span: the start and end in seconds.
+        offset: where the matrix begins; None for audio. `ranges` selects a part of it.
+        whole: for a line of a Kaldi directory, the recording and the channel, as CTM names them.
+        channel: the one that is read, counted from 0. Otherwise all are mixed, or in a Kaldi
+            directory the first is read.
+        wave_at: where its WAV file begins in a Kaldi archive.
+        transcript: the file beside it that says what is said.
+    """
+
+    id: str
+    path: Path
+    speaker: str = ""
+    words: tuple[str, ...] | None = None
+    place: Place | None = None
+    span: tuple[float, float] | None = None
+    command: str | None = None
+    offset: int | None = None
+    ranges: Ranges | None = None
+    whole: tuple[str, str] | None = None
+    channel: int | None = None
+    wave_at: int | None = None
+    transcript: Path | None = None
+
+    def read(self, raw_rate: int | None = None) -> Audio:
+        return as_audio(self.source(raw_rate))
+
+    def source(self, raw_rate: int | None = None) -> Audio | LongAudio:
+        """As `read`, but a long one is read as it is used."""
+        if self.whole is None and self.span is None and self.command is None:
+            return open_audio(self.path, raw_rate)
+        origin = _Origin(self.path, self.command, self.wave_at, raw_rate)
+        if self.span is None:
+            blocks = origin.blocks()
+            first = next(blocks)
+            _note_channels(self.path, first[1].shape[1])
+            return from_blocks(chain([first], blocks), str(self.path), self._own_channel)
+        kept = _decoded(origin, self.path.stat().st_mtime_ns if self.path.exists() else 0)
+        if self.channel is None and not kept.is_noted:
+            kept.is_noted = True
+            _note_channels(self.path, kept.channels)
+        return from_blocks(kept.blocks(*self._frames(kept)), str(self.path), self._own_channel)
+
+    def matrix(self) -> np.ndarray:
+        matrix = read_matrix(self.path, self.offset or 0)
+        return part_of(matrix, self.ranges, f"{self.path}: {self.id}") if self.ranges else matrix
+
+    def _own_channel(self, samples: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(samples[:, self.channel or 0])
+
+    def _frames(self, audio: "_Decoded") -> tuple[int, int]:
+        assert self.span is not None
+        seconds, (start, end) = audio.frames / audio.rate, self.span
+        if start >= seconds:
+            problem = f"starts after its end at {seconds:.2f} s"
+        elif seconds + _MOST_OVERSHOOT <= end < float("inf"):
+            problem = f"ends at {end:g} s, well past its end at {seconds:.2f} s"
+        elif min(end, seconds) - start < _SHORTEST - 1e-9:
+            problem = f"is shorter than {_SHORTEST} s"
+        elif (self.channel or 0) >= audio.channels:
+            problem = f"is on channel {self.channel}, but the last is {audio.channels - 1}"
+        else:
+            return round(start * audio.rate), round(min(end, seconds) * audio.rate)
+        raise SkippedSegment(
+            f"{self.path}: segment {self.id} {problem}, so it is left out; check segments"
+        )
+
+
+def _note_channels(path: Path, channels: int) -> None:
+    if channels > 1:
+        log.warning(
+            "%s has %d channels, and as in Kaldi only the first is read; to choose, end each "
+            "line of segments with a channel, counted from 0", path, channels,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """What a line of wav.scp stands for."""
+
+    path: Path
+    command: str | None
+    wave_at: int | None
+    raw_rate: int | None
+
+    def blocks(self) -> Blocks:
+        if self.command is not None:
+            with tempfile.TemporaryFile() as output:
+                done = subprocess.run(
+                    self.command, shell=True, stdin=subprocess.DEVNULL, stdout=output,
+                    stderr=subprocess.PIPE,
+                )  # fmt: skip
+                if done.returncode:
+                    reason = done.stderr.decode(errors="replace").strip()[-200:]
+                    raise InputError(
+                        f"{self.path}: '{self.command}' failed ({reason}); mend that line"
+                    )
+                output.seek(0)
+                yield from file_blocks(output, None, f"{self.path}: {self.command}")
+        elif self.wave_at is not None:
+            with reading(self.path), self.path.open("rb") as file:
+                file.seek(self.wave_at)
+                size = int.from_bytes((head := file.read(8))[4:], "little")
+                data = head + file.read(min(size, os.fstat(file.fileno()).st_size))
+            yield from file_blocks(data, None, f"{self.path}:{self.wave_at}")
+        else:
+            yield from file_blocks(self.path, self.raw_rate, str(self.path))
+
+
+class _Decoded:
+    """A recording's samples in a temporary file, so that its segments can come in any order."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (it is closed with this object)
+        self.frames, self.is_noted = 0, False
+        for rate, block in blocks:
+            self.rate, self.channels, self.frames = rate, block.shape[1], self.frames + len(block)
+            self._file.write(block.astype(np.float32).tobytes())
+        self._file.flush()
+
+    def __del__(self) -> None:
+        self._file.close()
+
+    def blocks(self, start: int, end: int) -> Blocks:
+        width = 4 * self.channels
+        for at in range(start, end, _BLOCK_FRAMES):
+            data = os.pread(self._file.fileno(), min(_BLOCK_FRAMES, end - at) * width, at * width)
+            yield self.rate, np.frombuffer(bytearray(data), np.float32).reshape(-1, self.channels)
+
+
+@lru_cache(maxsize=2)  # the segments of a recording mostly come one after another
+def _decoded(origin: _Origin, changed: int) -> _Decoded:
+    with reading(origin.path):
+        return _Decoded(origin.blocks())

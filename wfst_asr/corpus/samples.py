@@ -1,0 +1,56 @@
+"""Arrays, tensors and bytes as one channel of floats between -1 and 1."""
+
+from typing import Any
+
+import numpy as np
+
+from wfst_asr.errors import InputError
+
+MAX_CHANNELS = 16  # of an array, where more means that it is no audio
+_RATES = range(1000, 768001)
+
+
+def checked_rate(rate: Any, name: str) -> int:
+    if not isinstance(rate, int | float | np.integer) or rate not in _RATES:
+        raise InputError(f"{name}: a sample rate of {rate!r} is impossible; give it in hertz")
+    return int(rate)
+
+
+def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
+    """One channel of float32. Integers are scaled by the range of their type."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        if len(bytes(source)) % 2:
+            raise InputError(f"{name}: an odd number of bytes cannot be 16-bit samples")
+        source = np.frombuffer(source, "<i2")
+    elif hasattr(source, "detach"):  # a tensor, told apart without importing torch
+        source = source.detach().cpu()
+        source = source.float() if source.is_floating_point() else source
+    samples = np.asarray(source)
+    if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
+        raise InputError(f"{name}: expected a path, or numbers in one or two dimensions")
+    if samples.dtype.kind != "f":
+        # Python's integers become int64, which no recorder writes: take them for 16 bits.
+        half = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)
+        samples = samples.astype(np.float32) / half - (samples.dtype.kind == "u")
+    if not np.isfinite(samples).all():
+        raise InputError(f"{name}: there are NaN or infinite values; remove them")
+    if samples.ndim == 2:
+        samples = samples if samples.shape[0] >= samples.shape[1] else samples.T
+        if samples.shape[1] > MAX_CHANNELS:
+            raise InputError(f"{name}: the shape {samples.shape} is not samples by channels")
+        samples = one_channel(samples) if samples.size else samples.ravel()
+    peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
+    if peak > 16:  # floats on the scale of 16-bit or wider integers
+        samples = samples / max(peak, 32768)
+    return samples.astype(np.float32, copy=False)
+
+
+def one_channel(channels: np.ndarray) -> np.ndarray:
+    """The mean of the columns, or the loudest one where they would cancel."""
+    if channels.shape[1] == 1:
+        return channels[:, 0]
+    mean = channels.mean(axis=1)
+    energies = np.square(channels, dtype=np.float64).sum(axis=0)
+    if np.square(mean, dtype=np.float64).sum() < 0.3 * energies.max():
+        return channels[:, energies.argmax()]
+    return mean
