@@ -66,7 +66,7 @@ class _Pipe:
                 if len(longer := self.peek(len(head) + frame.size)) == len(head):
                     break
                 head = longer
-        elif head[:1] == b"G":
+        elif head.startswith(b"G"):
             head = self.peek(1000)
         self.kind, self._passed = kind_of(head), 0
         return self.kind
@@ -76,7 +76,7 @@ class _Pipe:
         if first := _FIRST_BYTES.get(self.kind or ""):
             # Ogg streams that play together begin together, each with a short page.
             at = max((200 if self.kind == "ogg" else 1) - self._passed, 0)
-            while 0 <= (at := data.find(first[:1], at)):
+            while (at := data.find(first[:1], at)) >= 0:
                 could_be = first.startswith(self._held[at : at + len(first)])
                 if could_be and SIGNATURES[self.kind or ""].match(self.peek(at + 16), at):
                     data = data[:at]
