@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from wfst_asr.corpus.error_rate import ErrorRate as ErrorRate
     from wfst_asr.corpus.error_rate import error_rate as error_rate
     from wfst_asr.errors import InputError as InputError
-    from wfst_asr.frontend.stages import FrontEnd as FrontEnd
+    from wfst_asr.frontend.front_end import FrontEnd as FrontEnd
     from wfst_asr.grammar.formats.load import load_grammar as load_grammar
     from wfst_asr.grammar.formats.openfst import Machine as Machine
     from wfst_asr.grammar.grammar import Grammar as Grammar
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from wfst_asr.grammar.ngram.language_model import (
         estimate_language_model as estimate_language_model,
     )
-    from wfst_asr.pipeline.stream import Endpoints as Endpoints
-    from wfst_asr.pipeline.stream import Event as Event
+    from wfst_asr.pipeline.endpointer import Endpoints as Endpoints
+    from wfst_asr.pipeline.events import Event as Event
     from wfst_asr.pipeline.stream import Stream as Stream
     from wfst_asr.recognizer import Recognizer as Recognizer
     from wfst_asr.search.lattice import Lattice as Lattice
@@ -51,14 +51,16 @@ _PUBLIC = {
     "acoustic.scorer": "Scorer",
     "corpus.error_rate": "ErrorRate error_rate",
     "errors": "InputError",
-    "frontend.stages": "FrontEnd",
+    "frontend.front_end": "FrontEnd",
     "grammar.formats.load": "load_grammar",
     "grammar.grammar": "Grammar",
     "grammar.ngram.language_model": "estimate_language_model",
     "grammar.meaning": "Parse",
     "grammar.formats.openfst": "Machine",
     "recognizer": "Recognizer",
-    "pipeline.stream": "Endpoints Event Stream",
+    "pipeline.endpointer": "Endpoints",
+    "pipeline.events": "Event",
+    "pipeline.stream": "Stream",
     "tasks.verifier": "Verdict Verifier",
     "search.lattice": "Lattice",
     "search.options": "Duration SearchOptions",

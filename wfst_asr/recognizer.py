@@ -4,43 +4,38 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pynini
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import Factory
-from wfst_asr.acoustic.scorer import Scorer, as_matrix, given_scores, score_block
-from wfst_asr.corpus.audio import as_audio, large_seconds
+from wfst_asr.acoustic.scorer import Scorer
+from wfst_asr.corpus.audio import as_audio
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, listed, read_text
-from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.stages import FrontEnd
+from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.network.export import StaticGraph
-from wfst_asr.pipeline.acoustics import Acoustics, Frames
-from wfst_asr.pipeline.engine import Engine
-from wfst_asr.pipeline.passes import Passes
-from wfst_asr.pipeline.stream import Endpoints, Stream
-from wfst_asr.pipeline.utterance import BLOCK_FRAMES
-from wfst_asr.search.decoder import Request
-from wfst_asr.search.hypotheses import join_results
-from wfst_asr.search.options import SearchOptions
+from wfst_asr.pipeline.endpointer import Endpoints
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features, analyse, given_features
+from wfst_asr.pipeline.stream import Stream
+from wfst_asr.search.options import SearchKeywords
 from wfst_asr.search.result import Hit, Result
+from wfst_asr.search.search import Request
 from wfst_asr.search.threshold import after_feedback
 from wfst_asr.speaker.profile import Profile
 from wfst_asr.speaker.store import SpeakerStore
-from wfst_asr.tasks import alignment, enrolment, new_words, spotting
-
-_LONG_SECONDS = 60.0
+from wfst_asr.tasks import alignment, enrolment, new_words, recognition, spotting
 
 
 class Recognizer:
-    """Recognises the sentences of its grammars. Threads may share one.
+    """Recognises the sentences of its grammars. Threads may share one, and processes copy it.
 
     Args:
         grammar: anything that `load_grammar` takes. More can be added later.
@@ -64,6 +59,9 @@ class Recognizer:
         run_lengths: score tied mixtures from their run-length encoded weights.
         front_end, scorer: your own, in place of the model's.
         **options: any field of `SearchOptions`.
+
+    Attributes:
+        pipeline: what its tasks run on. It is not a stable interface.
     """
 
     def __init__(
@@ -88,27 +86,17 @@ class Recognizer:
         run_lengths: bool = False,
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
-        **options: Any,
+        **options: Unpack[SearchKeywords],
     ) -> None:
-        self.model = model if isinstance(model, Model) else Model.load(model)
-        self.options = SearchOptions.of({**self.model.options, **options})
-        own = self.model.front_end
-        own = replace(own, normalisation=normalisation or own.normalisation)
-        acoustics = Acoustics(
-            replace(self.model, front_end=own) if normalisation else self.model,
-            front_end or own,
-            self.options,
-            device,
-            skip_silence and scorer is None,  # theirs may need a frame's neighbours
-            scorer,
-            network,
-            run_lengths,
-        )
-        pronouncer = self.model.pronouncer(lexicon, strict, letter_to_sound)
-        self._engine = Engine(acoustics, pronouncer, reject, precompose)
-        self.speaker = speaker
-        self._passes = Passes.of(self._engine, adapt, fast_speech, compensate_noise)
-        self._set, self._lock = self._engine.grammars, self._engine.lock
+        self.pipeline = pipeline = Pipeline(
+            model, lexicon=lexicon, strict=strict, letter_to_sound=letter_to_sound,
+            normalisation=normalisation, reject=reject, skip_silence=skip_silence,
+            precompose=precompose, device=device, speaker=speaker, adapt=adapt,
+            fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
+            run_lengths=run_lengths, front_end=front_end, scorer=scorer, **options,
+        )  # fmt: skip
+        self.model, self.options = pipeline.model, pipeline.options
+        self._set, self._lock = pipeline.grammars, pipeline.lock
         self._spotter: spotting.Spotter | None = None
         if grammar is not None:
             self.add_grammar(grammar)
@@ -194,33 +182,40 @@ class Recognizer:
             distinct: what must differ between them: their "words" or their "slots".
             lattice: whether to make `result.lattice`.
         """
-        return self.recognize_speaker(
-            [audio], sample_rate, nbest=nbest, distinct=distinct, lattice=lattice
-        )[0]
+        request = Request(nbest, distinct, lattice)
+        return recognition.recognize(self.pipeline, [audio], sample_rate, request)[0]
 
     def recognize_speaker(
-        self, utterances: Iterable[Any], sample_rate: int | None = None, **request: Any
+        self,
+        utterances: Iterable[Any],
+        sample_rate: int | None = None,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        lattice: bool = False,
     ) -> list[Result]:
         """Recognises several recordings of one speaker, each as `recognize` would take it.
 
         With `adapt="batch"`, or a speaker-adaptively trained model and no `speaker`, a first
         pass learns the voice from all of them.
         """
-        engine, wanted = self._engine, Request(**request)
-        if self._passes.in_batch(engine):
-            return list(self._passes.run(engine, self._frames_of(utterances, sample_rate), wanted))
-        return [self._recognize(audio, sample_rate, wanted) for audio in utterances]
+        request = Request(nbest, distinct, lattice)
+        return recognition.recognize(self.pipeline, utterances, sample_rate, request)
 
     def transcribe(
-        self, audio: Any, sample_rate: int | None = None, **options: Any
+        self,
+        audio: Any,
+        sample_rate: int | None = None,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        detector: str = "energy",
+        endpoints: Endpoints | None = None,
     ) -> list[Result]:
-        """A result for each utterance of a recording of any length. `options` are `stream`'s."""
-        bandwidth, blocks = self._engine.blocks(audio, sample_rate)
-        stream = self._stream(
-            self._engine.front_end.sample_rate, bandwidth, partials=False, **options
-        )
-        events = [event for block in blocks for event in stream.feed(block)]
-        return [event.result for event in (*events, *stream.finish()) if event.result]
+        """A result for each utterance of a recording of any length, cut as by `stream`."""
+        request = Request(nbest, distinct)
+        options = recognition.stream_options(self.pipeline, request, detector, endpoints)
+        return recognition.transcribe(self.pipeline, audio, sample_rate, options)
 
     def stream(
         self,
@@ -233,32 +228,9 @@ class Recognizer:
         partials: bool = True,
     ) -> Stream:
         """Listens to audio as it comes. The `detector` of speech is "energy" or "gmm"."""
-        rate = as_audio([], sample_rate).rate
-        return self._stream(
-            rate, self._engine.bandwidth(rate), nbest, distinct, detector, endpoints, partials
-        )
-
-    def _stream(
-        self,
-        rate: int,
-        bandwidth: int | None,
-        nbest: int = 1,
-        distinct: str = "words",
-        detector: str = "energy",
-        endpoints: Endpoints | None = None,
-        partials: bool = True,
-    ) -> Stream:
-        request, learn = Request(nbest, distinct), self._passes.adapt == "online"
-        return Stream(
-            self._engine,
-            rate,
-            request,
-            detector,
-            endpoints or Endpoints(),
-            partials,
-            bandwidth,
-            learn,
-        )
+        request = Request(nbest, distinct)
+        options = recognition.stream_options(self.pipeline, request, detector, endpoints, partials)
+        return recognition.open_stream(self.pipeline, sample_rate, options)
 
     def spot(
         self,
@@ -271,50 +243,33 @@ class Recognizer:
         """Where these phrases are said, in any speech. The grammars play no part."""
         phrases = (phrases,) if isinstance(phrases, str) else tuple(phrases)
         if (spotter := self._spotter) is None or spotter.phrases != phrases:
-            spotter = self._spotter = spotting.Spotter(self._engine, phrases)
+            spotter = self._spotter = spotting.Spotter(self.pipeline, phrases)
         return spotter.spot(audio, sample_rate, threshold)
 
     def align(self, audio: Any, transcript: PathLike, sample_rate: int | None = None) -> Result:
         """The times of the words, phones and states of a text, or of the file at a `Path`."""
         if isinstance(transcript, os.PathLike):
             return alignment.align(
-                self._engine, audio, sample_rate, read_text(transcript), str(transcript)
+                self.pipeline, audio, sample_rate, read_text(transcript), str(transcript)
             )
-        return alignment.align(self._engine, audio, sample_rate, transcript, "transcript")
+        return alignment.align(self.pipeline, audio, sample_rate, transcript, "transcript")
 
     def show(self, audio: Any, path: PathLike, sample_rate: int | None = None) -> Result:
         """Recognises a recording in one pass, and draws that in a .png, .svg or .pdf file."""
         from wfst_asr.tasks.picture import draw
 
-        return draw(self._engine, as_audio(audio, sample_rate), Path(path))
-
-    def _recognize(self, audio: Any, sample_rate: int | None, request: Request) -> Result:
-        can_cut = request == Request() and self._passes == Passes(self._passes.adapt)
-        can_cut &= isinstance(self._engine.front_end, CepstralFrontEnd) and not isinstance(
-            audio, Frames
-        )
-        if can_cut:
-            seconds = large_seconds(audio) or (audio := as_audio(audio, sample_rate)).seconds
-            if seconds > _LONG_SECONDS:
-                return join_results(self.transcribe(audio), round(seconds, 4))
-        return next(
-            self._passes.run(self._engine, [self._engine.frames(audio, sample_rate)], request)
-        )
+        return draw(self.pipeline, as_audio(audio, sample_rate), Path(path))
 
     # Speakers
 
     @property
     def speaker(self) -> Profile | SpeakerStore | None:
         """Whose voice is expected. It may be set, also to the path of a profile."""
-        return self._engine.speaker
+        return self.pipeline.models.speaker
 
     @speaker.setter
     def speaker(self, value: Profile | SpeakerStore | PathLike | None) -> None:
-        if isinstance(value, str | os.PathLike):
-            value = Profile.load(value)
-        if profile := value.current if isinstance(value, SpeakerStore) else value:
-            profile.check(self.model)
-        self._engine.speaker = value
+        self.pipeline.set_speaker(value)
 
     def adapt(
         self,
@@ -338,30 +293,30 @@ class Recognizer:
             else [(t, f"transcript {n}") for n, t in enumerate(listed(transcripts), 1)]
         )
         return enrolment.adapt(
-            self._engine, self._frames_of(recordings, sample_rate), texts, methods
+            self.pipeline, self._analysed(recordings, sample_rate), texts, methods
         )
 
     def learn_word(
         self, word: str, recordings: Iterable[Any], sample_rate: int | None = None
     ) -> list[str]:
         """Finds pronunciations in a recording or two of the word alone, and does `add_word`."""
-        found = new_words.pronunciations(self._engine, self._frames_of(recordings, sample_rate))
+        found = new_words.pronunciations(self.pipeline, self._analysed(recordings, sample_rate))
         self.add_word(word, *found)
         return found
 
-    def _frames_of(self, recordings: Iterable[Any], sample_rate: int | None) -> list[Frames]:
-        return [self._engine.frames(audio, sample_rate) for audio in listed(recordings)]
+    def _analysed(self, recordings: Iterable[Any], sample_rate: int | None) -> list[Features]:
+        return [analyse(self.pipeline, audio, sample_rate) for audio in listed(recordings)]
 
     # Rejection
 
     @property
     def threshold(self) -> float:
         """A grammar's result is rejected if its confidence is below this. It may be set."""
-        return self._engine.threshold
+        return self.pipeline.threshold
 
     @threshold.setter
     def threshold(self, value: float) -> None:
-        self._engine.threshold = replace(self.options, threshold=value).threshold
+        self.pipeline.threshold = replace(self.options, threshold=value).threshold
 
     def feedback(self, result: Result, correct: bool) -> None:
         """Says whether a result's words were right. A wrong decision moves the threshold."""
@@ -372,35 +327,21 @@ class Recognizer:
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The front end's output: a row a frame."""
-        return self._engine.frames(audio, sample_rate).rows
+        return analyse(self.pipeline, audio, sample_rate).frames
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
         """The log-likelihoods of all tied states, as `decode_scores` takes them."""
-        found, states = self._engine.frames(audio, sample_rate), np.arange(self.model.tied_states)
-        frames = found.rows
-        score = self._engine.acoustics(found.bandwidth).score_for(len(frames))
-        starts = range(0, max(len(frames), 1), BLOCK_FRAMES)
-        return np.concatenate(
-            [score_block(score, frames[at : at + BLOCK_FRAMES], states) for at in starts]
-        )
+        return recognition.all_scores(self.pipeline, analyse(self.pipeline, audio, sample_rate))
 
-    def decode_features(self, features: Any, **request: Any) -> Result:
+    def decode_features(
+        self, features: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
+    ) -> Result:
         """Recognises what `features` returns, or the cepstra before their normalisation."""
-        return self.recognize(
-            self._engine.unadapted().given_frames(np.asarray(features)), **request
-        )
+        given = given_features(self.pipeline, np.asarray(features))
+        return self.recognize(given, nbest=nbest, distinct=distinct, lattice=lattice)
 
-    def decode_scores(self, scores: Any, **request: Any) -> Result:
-        """Searches your own log-likelihoods: a row a frame, a column for each tied state."""
-        frames = Frames(as_matrix(scores, self.model.tied_states))
-        return self._engine.search(frames, Request(**request), given_scores)[0]
-
-
-def engine_of(recognizer: Recognizer) -> Engine:
-    """For the toolkit's own commands and recipes."""
-    return recognizer._engine
-
-
-def in_batch(recognizer: Recognizer) -> bool:
-    """Whether it should be given each speaker's recordings together."""
-    return recognizer._passes.in_batch(recognizer._engine)
+    def decode_scores(
+        self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
+    ) -> Result:
+        """Searches your own log-likelihoods: a row a step, a column for each tied state."""
+        return recognition.decode_scores(self.pipeline, scores, Request(nbest, distinct, lattice))

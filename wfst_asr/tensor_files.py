@@ -45,6 +45,15 @@ class TensorFormat:
             raise ValueError(str(error)) from None
 
 
+def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def unprefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Those whose names begin with `prefix`, without it."""
+    return {name[len(prefix) :]: a for name, a in arrays.items() if name.startswith(prefix)}
+
+
 def kind_of(path: PathLike) -> str | None:
     """None unless it begins as a tensor file does; "model" unless it says that it is another."""
     with reading(path), open(path, "rb") as file:

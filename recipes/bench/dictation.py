@@ -14,7 +14,7 @@ from recipes.common import corpora
 from recipes.common.harness import Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
-from wfst_asr.search.decoder import Request, Search, unit_set
+from wfst_asr.search.search import Request, Search, unit_set
 
 _SYSTEMS = {
     "PocketSphinx": "from recipes.bench.peer import Peer; system = Peer()",

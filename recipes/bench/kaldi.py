@@ -10,9 +10,9 @@ import numpy as np
 import wfst_asr
 from recipes.common import corpora, plots
 from recipes.common.harness import Report, percent, quietly, race
-from wfst_asr.recognizer import engine_of
-from wfst_asr.search.decoder import Request, Search
+from wfst_asr.pipeline.recording import analyse
 from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.search import Request, Search
 
 _BEAMS = (6, 8, 10, 12, 14, 17)
 # It links another OpenFst than pynini's, so it has a process of its own. A line is a request.
@@ -35,11 +35,11 @@ for line in sys.stdin:
 def kaldi(folder: Path, report: Report) -> None:
     """Both get the frames that are not silence, and the columns that the grammar can use."""
     recognizer = wfst_asr.Recognizer(folder / "coffee" / "coffee.gram")
-    engine, (grammar,) = engine_of(recognizer), recognizer.grammars.values()
-    states = np.union1d(engine.grammars.tied_states(), engine.setup.loop.states)
+    pipeline, (grammar,) = recognizer.pipeline, recognizer.grammars.values()
+    states = np.union1d(pipeline.grammars.tied_states(), pipeline.loop.states)
     with quietly():
         graph = recognizer.machines("HCLG")["HCLG"]
-    symbols, network = graph.output_symbols(), engine.cascade.network({"coffee": grammar})
+    symbols, network = graph.output_symbols(), pipeline.cascade.network({"coffee": grammar})
     graph.set_input_symbols(None).relabel_pairs([(s + 1, n + 1) for n, s in enumerate(states)])
     graph.write(str(graph_path := report.out / "HCLG.fst"))
     command, path = [sys.executable, "-c", _PEER, str(graph_path)], report.out / "scores.npy"
@@ -49,7 +49,7 @@ def kaldi(folder: Path, report: Report) -> None:
         return parse is not None and parse.slots == item.truth
 
     def ours(task: tuple[float, np.ndarray]) -> list[int]:
-        search = Search(network, engine.setup.units, SearchOptions(beam=task[0]), Request(), states)
+        search = Search(network, pipeline.units, SearchOptions(beam=task[0]), Request(), states)
         search.advance(task[1], last=True)
         return [
             label for found in search.paths() for label in found.steps["output"].tolist() if label
@@ -61,10 +61,14 @@ def kaldi(folder: Path, report: Report) -> None:
     ) as peer:
         assert peer.stdin and peer.stdout
         for item in corpora.coffee(folder):
-            frames = engine.frames(item.path)
-            scores = engine.acoustics().score_for(len(frames.rows))(frames.searched, states).numpy()
+            features, scorer = (
+                analyse(pipeline, item.path),
+                pipeline.model.open_scorer(pipeline.scoring),
+            )
+            searched = scorer.feed(features.frames, last=True)[features.searched_rows(1)]
+            scores = scorer.score(searched, states).numpy()
             np.save(path, scores * recognizer.options.acoustic_scale)
-            audio += len(frames.rows) * engine.setup.frame_step
+            audio += len(features.frames) * features.step
             ours((_BEAMS[-1], scores))  # warms the cache
             for beam in _BEAMS:
                 print(json.dumps([beam, str(path)]), file=peer.stdin, flush=True)

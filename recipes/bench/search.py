@@ -9,7 +9,7 @@ import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, race
 from wfst_asr.network.cascade import Cascade, Network
-from wfst_asr.search.decoder import Request, Search, unit_set
+from wfst_asr.search.search import Request, Search, unit_set
 
 _FILES, _ROUNDS = 60, 5
 

@@ -10,14 +10,13 @@ import torch
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, race
-from wfst_asr.recognizer import engine_of
 
 # A function's file and name.
 _STAGES = {
     "reading audio": ("audio.py", "read_audio"),
-    "front end": ("engine.py", "frames"),
+    "front end": ("recording.py", "analyse"),
     "scoring": ("scorer.py", "score_block"),
-    "search": ("decoder.py", "advance"),
+    "search": ("search.py", "advance"),
     "rejection path": ("rejection.py", "advance"),
     "results": ("utterance.py", "finish"),
 }
@@ -40,9 +39,12 @@ def stages(folder: Path, report: Report) -> None:
             f"{spent[key] / spent['recognizer.py', 'recognize']:.0%}" for key in _STAGES.values()
         ]
 
-        engine, mixtures = engine_of(recognizer), recognizer.model.mixtures
-        states = np.union1d(engine.grammars.tied_states(), engine.setup.loop.states)
-        block, score = recognizer.features(items[0].path)[:128], engine.acoustics().score_for(1000)
+        pipeline, mixtures = recognizer.pipeline, recognizer.model.mixtures
+        states = np.union1d(pipeline.grammars.tied_states(), pipeline.loop.states)
+        block, score = (
+            recognizer.features(items[0].path)[:128],
+            recognizer.model.open_scorer().score,
+        )
         systems = {"scoring": lambda _: score(block, states), "product": lambda _: square @ square}  # noqa: B023
         seconds = race(systems, range(200))[1]
         products = 2 * mixtures.means.size + len(states) * mixtures.weights[0].size

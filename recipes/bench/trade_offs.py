@@ -13,8 +13,8 @@ from recipes.common import corpora, plots
 from recipes.common.dictating import word_error_rate
 from recipes.common.harness import Report, in_parallel, race
 from wfst_asr.parallel import PerProcess
-from wfst_asr.recognizer import engine_of
-from wfst_asr.search.decoder import Request
+from wfst_asr.pipeline.recording import analyse
+from wfst_asr.pipeline.utterance import Utterance
 
 _MARGINS = (0, 6, 4, 3, 2, 1)
 
@@ -79,11 +79,11 @@ def _sweep(
 
 
 def _richly(shared: PerProcess[wfst_asr.Recognizer], path: Path) -> tuple[str, int, int, float]:
-    engine = engine_of(shared.get())
-    frames = engine.frames(path)
-    with engine.utterance(Request()) as utterance:
-        score = engine.acoustics().score_for(len(frames.rows))
-        seconds = race({"": partial(utterance.feed, score)}, [frames.searched])[1][""]
+    pipeline = shared.get().pipeline
+    features = analyse(pipeline, path)
+    with Utterance(pipeline, pipeline.model) as utterance:
+        feed = partial(utterance.feed, last=True, audible=features.audible)
+        seconds = race({"": feed}, [features.frames])[1][""]
         counts = (utterance.rich.scored, utterance.rich.asked) if utterance.rich else (1, 1)
         return utterance.finish(0)[0].text, *counts, seconds
 

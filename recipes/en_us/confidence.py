@@ -13,8 +13,7 @@ from recipes.common import corpora
 from recipes.common.harness import corpora_folder, recipe
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.files import write_atomically
-from wfst_asr.recognizer import engine_of
-from wfst_asr.search.decoder import Request
+from wfst_asr.pipeline.recording import analyse, decode
 from wfst_asr.tasks.spotting import Spotter
 
 Example = tuple[str, str, list[float], bool]  # the kind of confidence, the source, features, truth
@@ -42,27 +41,25 @@ def examples(folder: Path) -> Iterator[Example]:
         ),
     ]
     for source, recognizer, audio, truth in cases:
-        result, reader = engine_of(recognizer).search(
-            engine_of(recognizer).frames(audio), Request()
-        )
-        if reader and (features := reader.utterance_features()):
+        result, best = decode(recognizer.pipeline, analyse(recognizer.pipeline, audio))
+        if best and (features := best.utterance_features()):
             right = truth in (result.text, result.slots)
             if right or not isinstance(truth, dict):  # one wrong slot does not say which words are
                 yield "utterance", source, features, right
                 yield from (
-                    ("word", source, reader.evidence.of_phones(s), right) for s in reader.spans[::3]
+                    ("word", source, best.evidence.of_phones(s), right) for s in best.spans[::3]
                 )
 
-    dictation = engine_of(wfst_asr.Recognizer(lm="en-us"))
+    dictation = wfst_asr.Recognizer(lm="en-us").pipeline
     for item in prose[::2]:
-        if reader := dictation.search(dictation.frames(item.path), Request())[1]:
-            edits = Levenshtein.editops(reader.reading.spoken, folded_words(item.truth))
+        if best := decode(dictation, analyse(dictation, item.path))[1]:
+            edits = Levenshtein.editops(best.reading.spoken, folded_words(item.truth))
             wrong = {edit.src_pos for edit in edits if edit.tag != "insert"}
-            for at, span in enumerate(reader.spans):
-                yield "dictated word", "dictation", reader.evidence.of_phones(span), at not in wrong
+            for at, span in enumerate(best.spans):
+                yield "dictated word", "dictation", best.evidence.of_phones(span), at not in wrong
 
     said = corpora.wakewords(folder)[::2]
-    spotter = Spotter(engine_of(words), sorted({item.truth for item in said}))
+    spotter = Spotter(words.pipeline, sorted({item.truth for item in said}))
     for item in (*said, *prose):
         hits = sorted(spotter.candidates(item.path), key=lambda pair: -pair[1][2])
         own = [features for hit, features in hits if hit.phrase == item.truth]
@@ -82,7 +79,7 @@ def fit(features: np.ndarray, truths: np.ndarray) -> np.ndarray:
 
 @recipe
 def main(corpus: Path | None, out: Path) -> None:
-    """Fit the weights that wfst_asr/search/confidence.py holds."""
+    """Fit the weights that wfst_asr/acoustic/calibration.py holds."""
     found = list(examples(corpora_folder(corpus, "coffee", "commands", "librispeech", "wakewords")))
     write_atomically(out / "examples.json", json.dumps(found))
     for kind in ("word", "dictated word", "utterance", "phrase"):

@@ -7,7 +7,7 @@ from pathlib import Path
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, corpora_folder, in_parallel, percent, recipe
-from wfst_asr.recognizer import engine_of
+from wfst_asr.pipeline.recording import analyse
 from wfst_asr.tasks.new_words import WEIGHTS, pronunciations
 
 # The weights, whether the filter is on, and the paper's error rate in a standing car.
@@ -30,11 +30,11 @@ def _errors(folder: Path, learnt: int) -> dict[str, list[bool]]:
         items.setdefault(item.truth.replace(" ", "_"), []).append(item.path)
     ordinary = [word for word, _ in spoken.most_common() if len(word) > 3][:100]
     recognizer = wfst_asr.Recognizer(reject=False)
-    engine, errors = engine_of(recognizer), {}
-    frames = {word: list(map(engine.frames, paths)) for word, paths in items.items()}
+    pipeline, errors = recognizer.pipeline, {}
+    frames = {word: [analyse(pipeline, path) for path in paths] for word, paths in items.items()}
     for name, (weights, filtered, _) in _SYSTEMS.items():
         for word, takes in frames.items():
-            recognizer.add_word(word, *pronunciations(engine, [takes[learnt]], weights, filtered))
+            recognizer.add_word(word, *pronunciations(pipeline, [takes[learnt]], weights, filtered))
         recognizer.add_grammar(corpora.word_grammar([*items, *ordinary]), "words")
         errors[name] = [
             recognizer.recognize(take).text != word

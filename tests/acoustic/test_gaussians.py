@@ -54,7 +54,7 @@ def test_a_saved_model_is_whole(model, recognizer, dialling, demo, tmp_path):
     data = (tmp_path / "model").read_bytes()
     for damaged, message in [
         (data[: len(data) // 2], "not a usable model"),
-        (data.replace(b'"version":"2"', b'"version":"7"'), "upgrade"),
+        (data.replace(b'"version":"3"', b'"version":"7"'), "upgrade"),
         (b"", "not a usable model"),
     ]:
         (tmp_path / "model").write_bytes(damaged)

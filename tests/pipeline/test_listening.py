@@ -66,13 +66,13 @@ def test_the_endpoint_depends_on_what_the_grammar_allows(model, speech):
     assert finished < 0.7 < complete < 1.4 < incomplete < 2.5
 
 
-def test_silence_is_not_scored(dialling, model, recognizer, speech):
+def test_silence_is_not_scored(dialling, model, speech):
     class Counting:
         frames = 0
 
         def score(self, frames, states):
             Counting.frames += len(frames)
-            return recognizer._engine.unadapted().scorer.score(frames, states)
+            return model.open_scorer().score(frames, states)
 
     with Recognizer(dialling, model, scorer=Counting()).stream(16000) as stream:
         assert stream.feed(np.concatenate([hiss(20), np.zeros(80_000)])) == []
@@ -127,7 +127,7 @@ def test_listen_reads_the_microphone(run, dialling, speech, monkeypatch):
 
     monkeypatch.setitem(sys.modules, "sounddevice", Microphone)
 
-    def get_or_interrupt(blocks):
+    def get_or_interrupt(blocks, timeout):
         if not blocks.queue:
             raise KeyboardInterrupt
         return blocks.queue.popleft()

@@ -9,7 +9,7 @@ from machines import best_sequences, random_fst
 
 from wfst_asr import Duration, _core
 from wfst_asr.fst.flat import STEP, FlatFst
-from wfst_asr.search.look_ahead import Outlook
+from wfst_asr.search.look_ahead import PhoneLookAhead
 
 TIED = 5
 
@@ -205,17 +205,17 @@ def test_bad_networks_and_scores_are_errors():
         search(LOOP.machine, ONE_STATE, runs(0) * np.nan)
 
 
-def test_the_outlook_does_not_depend_on_how_scores_are_cut(model, recognizer, demo):
+def test_the_look_ahead_does_not_depend_on_how_scores_are_cut(model, recognizer, demo):
     scores = recognizer.scores(demo)
 
-    def outlook(blocks):
-        stage = Outlook(model.hmms, np.arange(model.tied_states), 0.2)
+    def losses_of(blocks):
+        stage = PhoneLookAhead(model.hmms, np.arange(model.tied_states), 0.2)
         pairs = [pair for block in blocks for pair in stage.feed(block, block is blocks[-1])]
         np.testing.assert_array_equal(np.concatenate([rows for rows, _ in pairs]), scores)
         return np.concatenate([losses for _, losses in pairs])
 
-    whole = outlook([scores])
-    np.testing.assert_array_equal(outlook(np.split(scores, [0, 1, 3, 9, 10, 100])), whole)
+    whole = losses_of([scores])
+    np.testing.assert_array_equal(losses_of(np.split(scores, [0, 1, 3, 9, 10, 100])), whole)
     for word in recognizer.recognize(demo).words:  # the phones that were said are let in
         for phone in word.phones:
             row = whole[round(phone.start * 100)]

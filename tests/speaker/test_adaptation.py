@@ -8,13 +8,13 @@ import soxr
 import wfst_asr
 from recipes.common import corpora as data
 from wfst_asr import InputError, Model, Profile, Recognizer, SpeakerStore
+from wfst_asr.acoustic.emissions import Labelled
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames
+from wfst_asr.acoustic.gaussian.mllr import phone_classes
+from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.corpus.audio import read_audio
-from wfst_asr.speaker.adaptation import Adapter
-from wfst_asr.speaker.mllr import phone_classes
 from wfst_asr.speaker.rate import ESTIMATORS, STRETCHERS, Stretching
-from wfst_asr.training.gaussian.statistics import Posteriors
 
 SAID = "please call the doctor at the office"
 
@@ -45,19 +45,19 @@ def test_posteriors_of_tied_mixtures_agree_with_the_scorer(model):
 
 @pytest.mark.parametrize("method", ["fmllr", "mllr", "map"])
 def test_each_method_learns_a_distorted_voice_and_leaves_a_usual_one(model, method):
-    rng, adapter = np.random.default_rng(1), Adapter(model)
+    rng, adapter = np.random.default_rng(1), model.emissions.adapter(model.hmms)
     distortion = np.kron(np.eye(3), np.eye(13) + rng.normal(0, 0.08, (13, 13))).astype("f4")
 
     def gain(count, distorted):
         def frames(count):
             states = rng.integers(126, 700, size=count)
             x = drawn(model.mixtures, states, rng)
-            return AlignedFrames(
-                x @ distortion + 3 if distorted else x, states, np.ones(count, "f4")
-            )
+            x, ones = x @ distortion + 3 if distorted else x, np.ones(count, "f4")
+            return Labelled(x, np.arange(count), states, ones, ones > 0)
 
-        voice, test = adapter.voice(adapter.collect([frames(count)], None), [method]), frames(2000)
-        return (adapter.log_likelihoods(test, voice) - adapter.log_likelihoods(test, None)).mean()
+        plain = model.emissions
+        own, test = adapter.adapted(adapter.collect([frames(count)], plain), [method]), frames(2000)
+        return (adapter.log_likelihoods(test, own) - adapter.log_likelihoods(test, plain)).mean()
 
     assert gain(6000, distorted=True) > 0.3
     assert gain(30, distorted=False) > -0.1
@@ -163,10 +163,10 @@ def test_a_damaged_profile_is_refused(recognizer, model, demo, tmp_path):
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.raises(InputError, match="not a usable profile"):
         Profile.load(path)
-    broken = replace(profile.statistics[0], sums=profile.statistics[0].sums * np.nan)
+    broken = profile.statistics[0] | {"sums": profile.statistics[0]["sums"] * np.nan}
     with pytest.raises(InputError, match="damaged"):
         Recognizer(model=model, speaker=replace(profile, statistics={0: broken}))
-    broken = replace(profile.statistics[0], scatters=-1e3 * profile.statistics[0].scatters)
+    broken = profile.statistics[0] | {"scatters": -1e3 * profile.statistics[0]["scatters"]}
     with pytest.raises(InputError, match="damaged"):
         Recognizer(["call"], model, speaker=replace(profile, statistics={0: broken})).recognize(
             demo

@@ -7,13 +7,14 @@ import pytest
 import soundfile
 
 from wfst_asr import _core
-from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
+from wfst_asr.acoustic.gaussian.fmllr import FmllrStatistics
+from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures, apply_transform
+from wfst_asr.acoustic.gaussian.posteriors import Posteriors, class_statistics
 from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.lpc import LpcCepstra, predictor
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.training import tree
 from wfst_asr.training.gaussian import estimation, transforms
-from wfst_asr.training.gaussian.statistics import Posteriors, class_statistics
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.units import make_units
 
@@ -138,11 +139,9 @@ def test_fmllr_and_mllt_undo_a_distortion():
     mixtures, states, x = sample(rng)
     distortion = (np.eye(4) + rng.normal(0, 0.15, (4, 4))).astype("f4")
     frames = AlignedFrames(x @ distortion.T + 1, states, np.ones(len(x), "f4"))
-    found = transforms.FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), frames)
-    assert abs(transforms.apply_transform(found.transform(), frames.features) - x).mean() < 0.05
-    np.testing.assert_allclose(
-        transforms.FmllrStatistics.prior(mixtures).transform(), np.eye(4, 5), atol=1e-3
-    )
+    found = FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), frames)
+    assert abs(apply_transform(found.transform(), frames.features) - x).mean() < 0.05
+    np.testing.assert_allclose(FmllrStatistics.prior(mixtures).transform(), np.eye(4, 5), atol=1e-3)
 
     moved = Mixtures(mixtures.means @ distortion.T + 1, *list(vars(mixtures).values())[1:])
     rotation = transforms.estimate_mllt(transforms.mllt_statistics(moved, frames), len(x))

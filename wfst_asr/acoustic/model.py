@@ -2,72 +2,80 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wfst_asr.acoustic import ctc, english
+from wfst_asr.acoustic.calibration import Calibration
+from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
-from wfst_asr.acoustic.neural.windowed import Network
+from wfst_asr.acoustic.neural.windowed import WindowedNeural
+from wfst_asr.acoustic.outside import GivenScores
+from wfst_asr.acoustic.scorer import UtteranceScorer
 from wfst_asr.acoustic.sphinx import import_sphinx
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
+from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.tensor_files import kind_of
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model:
-    """A front end, HMMs, their densities and a dictionary.
+    """A front end, HMMs, what their states emit, and a dictionary.
 
     Attributes:
         options: the search options that suit this model better than the defaults.
-        durations: for each phone, the shape and scale of a gamma distribution of its frames.
-        adapted: the same Gaussians as trained on speaker-adapted features. If they are there,
-            `mixtures` only serves a first pass.
-        ranks: the log-likelihood of each rank, if states are scored by that.
-        network: what scores in place of the Gaussians.
+        durations: for each phone, the shape and scale of a gamma distribution of its rows.
+        calibration: how its scores turn into confidences.
     """
 
-    front_end: CepstralFrontEnd
+    front_end: ModelFrontEnd
     hmms: Hmms
-    mixtures: Mixtures
+    emissions: EmissionModel
     dictionary: Dictionary
-    options: Mapping[str, float] = field(default_factory=dict)
-    durations: np.ndarray | None = None
-    adapted: Mixtures | None = None
-    ranks: np.ndarray | None = None
-    network: Network | None = None
+    options: Mapping[str, float]
+    durations: np.ndarray | None
+    calibration: Calibration
 
-    def __post_init__(self) -> None:
-        if not indexes(self.hmms.tied, self.tied_states):
+    def __init__(
+        self,
+        front_end: ModelFrontEnd,
+        hmms: Hmms,
+        emissions: EmissionModel | Mixtures,
+        dictionary: Dictionary,
+        options: Mapping[str, float] | None = None,
+        durations: np.ndarray | None = None,
+        calibration: Calibration | None = None,
+        **gaussians: Mixtures | np.ndarray | None,
+    ) -> None:
+        """`gaussians` lets `dataclasses.replace` set `mixtures`, `adapted` and `ranks`."""
+        own: Any = Gaussians(emissions) if isinstance(emissions, Mixtures) else emissions
+        own = replace(own, **gaussians) if gaussians else own
+        vars(self).update(
+            front_end=front_end, hmms=hmms, emissions=own, dictionary=dictionary,
+            options=options or {}, durations=durations, calibration=calibration or Calibration(),
+        )  # fmt: skip
+        if not indexes(hmms.tied, own.tied_states):
             raise ValueError("an HMM uses a tied state that has no density")
-        if self.front_end.dimension != self.mixtures.means.shape[2]:
-            raise ValueError("the front end and the Gaussians differ in dimension")
-
-        if self.adapted and self.adapted.weights.shape != self.mixtures.weights.shape:
-            raise ValueError("the adapted and the unadapted Gaussians differ in number")
-        if (gammas := self.durations) is not None and not (
-            gammas.shape == (len(self.hmms.phones.names), 2) and (gammas > 0).all()
+        if (dimension := front_end.dimension) and not own.fits(dimension):
+            raise ValueError("the front end and the emission model differ in dimension")
+        if durations is not None and not (
+            durations.shape == (len(hmms.phones.names), 2) and (durations > 0).all()
         ):
             raise ValueError("a duration is impossible")
-        if self.ranks is not None and not (
-            self.ranks.ndim == 1 < self.ranks.size and np.isfinite(self.ranks).all()
-        ):
-            raise ValueError("a rank's likelihood is impossible")
-        if self.network and not self.network.fits(self.tied_states, self.front_end.dimension):
-            raise ValueError("the network does not fit the HMMs or the front end")
 
     def __repr__(self) -> str:
         return f"<Model: {self.kind}, {self.tied_states} tied states>"
@@ -75,21 +83,43 @@ class Model:
     @property
     def kind(self) -> str:
         """One of "continuous", "tied-mixture", "semi-continuous", "neural" or "ctc"."""
-        if isinstance(self.dictionary, ctc.Spellings):
-            return "ctc"
-        return "neural" if self.network else self.mixtures.kind
+        return self.emissions.kind
 
     @property
     def tied_states(self) -> int:
         """The number of columns in a matrix of scores."""
-        return len(self.mixtures.weights)
+        return self.emissions.tied_states
 
-    @cached_property
+    @property
+    def step(self) -> float:
+        """The seconds from one row of scores to the next."""
+        return self.front_end.frame_step * self.emissions.stride
+
+    @property
     def fingerprint(self) -> str:
-        """Of its Gaussians, by which a speaker's profile knows it."""
-        mixtures = self.adapted or self.mixtures
-        parts = (mixtures.means, mixtures.variances, mixtures.codebook.astype(np.int32))
-        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:32]
+        """Of its emission model, by which a speaker's profile knows it."""
+        return self.emissions.fingerprint
+
+    @property
+    def mixtures(self) -> Mixtures:
+        """Its Gaussians. A model of another kind has no such attribute."""
+        return self.emissions.mixtures  # type: ignore[attr-defined]
+
+    @property
+    def adapted(self) -> Mixtures | None:
+        return getattr(self.emissions, "adapted", None)
+
+    @property
+    def ranks(self) -> np.ndarray | None:
+        return getattr(self.emissions, "ranks", None)
+
+    @property
+    def network(self) -> WindowedNeural | None:
+        return self.emissions if isinstance(self.emissions, WindowedNeural) else None
+
+    def open_scorer(self, options: ScoringOptions | None = None) -> UtteranceScorer:
+        """For one utterance."""
+        return self.emissions.open(self.front_end, self.hmms, options or ScoringOptions())
 
     @classmethod
     def load(cls, source: PathLike = DEFAULT) -> Model:
@@ -122,14 +152,18 @@ class Model:
             frame_step: the seconds from one row to the next.
         """
         listed = ctc.read_tokens(tokens) if isinstance(tokens, str | os.PathLike) else tokens
-        hmms, zeros = ctc.ctc_hmms(listed, blank), np.zeros(len(listed), np.int32)
+        hmms = ctc.ctc_hmms(listed, blank)
         if not 1e-3 <= frame_step <= 1:
             raise InputError("a frame step must be from 0.001 to 1; give it in seconds")
-        given = GivenCepstra(frame_step=frame_step, window_length=frame_step, size=1)
-        unit = np.ones((1, 1, 1), np.float32)
-        unused = Mixtures(unit, unit, unit.repeat(len(zeros), axis=0), zeros, zeros[:1])
-        front_end = CepstralFrontEnd(given, "none", layout="1s_c")
-        return cls(front_end, hmms, unused, ctc.Spellings(hmms.phones), ctc.OPTIONS)
+        given = GivenCepstra(frame_step=frame_step, window_length=frame_step, size=len(listed))
+        return cls(
+            CepstralFrontEnd(given, "none", layout="1s_c"),
+            hmms,
+            GivenScores(len(listed), "ctc"),
+            ctc.Spellings(hmms.phones),
+            ctc.OPTIONS,
+            calibration=Calibration(greedy=True),
+        )
 
     def pronouncer(
         self,
@@ -143,9 +177,7 @@ class Model:
         return Pronouncer(self.hmms.phones, [*extra, self.dictionary], strict, guesser)
 
     def save(self, path: PathLike) -> None:
-        if self.kind == "ctc":
-            raise InputError("a CTC model is only its tokens, so it is not saved; keep those")
-        write_model(self, path)
+        write_model(path, vars(self))
 
 
 def _english() -> Model:

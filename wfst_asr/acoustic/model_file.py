@@ -1,52 +1,47 @@
-"""The tensors and the header of a model file. Version 1 lacks runs, ranks and networks."""
+"""The tensors and the header of a model file, which names the kinds of its parts."""
 
 from dataclasses import asdict, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from wfst_asr.acoustic.gaussian.mixtures import Mixtures
-from wfst_asr.acoustic.gaussian.run_lengths import RunLengths
+from wfst_asr.acoustic.calibration import Calibration
+from wfst_asr.acoustic.emissions import Arrays, EmissionModel
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.neural.windowed import Network
+from wfst_asr.acoustic.neural.windowed import WindowedNeural
+from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet
-from wfst_asr.tensor_files import TensorFormat
+from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
 
-if TYPE_CHECKING:
-    from wfst_asr.acoustic.model import Model
-
-FORMAT = TensorFormat("model", 2)
+FORMAT = TensorFormat("model", 3)
+FRONT_ENDS: list[type[ModelFrontEnd]] = [CepstralFrontEnd]
+EMISSION_MODELS: list[type[EmissionModel]] = [Gaussians, WindowedNeural]
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
+Part = TypeVar("Part", ModelFrontEnd, EmissionModel)
 
 
-def write_model(model: "Model", path: PathLike) -> None:
-    network = model.network
-    groups = {
-        "hmms.": {name: getattr(model.hmms, name) for name in _HMM_ARRAYS},
-        "mixtures.": _packed(model.mixtures),
-        "adapted.": _packed(model.adapted) if model.adapted else {},
-        "network.": {"states": network.states, "log_priors": network.log_priors} if network else {},
-        "network.weights.": network.weights if network else {},
-        "": {
-            "dictionary": np.frombuffer(model.dictionary.text.encode(), np.uint8),
-            "durations": model.durations,
-            "ranks": model.ranks,
-        },
-    }
+def write_model(path: PathLike, parts: dict[str, Any]) -> None:
+    """`parts` are the fields of a `Model`."""
+    front_end, emissions, hmms = parts["front_end"], parts["emissions"], parts["hmms"]
+    own_header, own_arrays = emissions.stored()
     header = {
-        "front_end": model.front_end.to_json(),
-        "phones": asdict(model.hmms.phones),
-        "options": dict(model.options),
-        "network": network and {"architecture": network.architecture, "window": network.window},
+        "kinds": {"front_end": front_end.stored_as, "emissions": emissions.stored_as},
+        "front_end": front_end.to_json(),
+        "emissions": own_header,
+        "phones": asdict(hmms.phones),
+        "options": dict(parts["options"]),
+        "calibration": asdict(parts["calibration"]),
     }
     arrays = {
-        prefix + name: array
-        for prefix, group in groups.items()
-        for name, array in group.items()
-        if array is not None
+        **prefixed("hmms.", {name: getattr(hmms, name) for name in _HMM_ARRAYS}),
+        **prefixed("emissions.", own_arrays),
+        "dictionary": np.frombuffer(parts["dictionary"].text.encode(), np.uint8),
+        **({} if parts["durations"] is None else {"durations": parts["durations"]}),
     }
     FORMAT.write(path, header, arrays)
 
@@ -54,48 +49,40 @@ def write_model(model: "Model", path: PathLike) -> None:
 def read_model(path: PathLike) -> dict[str, Any]:
     """The fields of a `Model`."""
     header, arrays = FORMAT.read(path)
-    phones, network = header["phones"], header.get("network")
-
-    def group(prefix: str) -> dict[str, np.ndarray]:
-        return {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)}
-
+    if "kinds" not in header:
+        header, arrays = _upgraded(header, arrays)
+    front_end = _kind(FRONT_ENDS, header["kinds"]["front_end"], path)
+    emissions = _kind(EMISSION_MODELS, header["kinds"]["emissions"], path)
+    phones = header["phones"]
     return {
-        "front_end": CepstralFrontEnd.from_json(header["front_end"]),
+        "front_end": front_end.from_json(header["front_end"]),
         "hmms": Hmms(
             PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
-            **group("hmms."),
+            **unprefixed("hmms.", arrays),
         ),
-        "mixtures": _unpacked(group("mixtures.")),
+        "emissions": emissions.restored(header["emissions"], unprefixed("emissions.", arrays)),
         "dictionary": Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)"),
         "options": dict(header["options"]),
         "durations": arrays.get("durations"),
-        "adapted": _unpacked(group("adapted.")) if group("adapted.") else None,
-        "ranks": arrays.get("ranks"),
-        "network": network
-        and Network(
-            str(network["architecture"]),
-            int(network["window"]),
-            arrays["network.states"],
-            arrays["network.log_priors"],
-            group("network.weights."),
-        ),
+        "calibration": Calibration(**header["calibration"]),
     }
 
 
-def _packed(mixtures: Mixtures) -> dict[str, Any]:
-    arrays = {item.name: getattr(mixtures, item.name) for item in fields(Mixtures)}
-    if mixtures.kind != "continuous" and (
-        runs := RunLengths.encode(mixtures.weights, mixtures.codebook)
-    ):
-        arrays |= {"weights": None, "codes": runs.codes, "palette": runs.palette}
-    return arrays
+def _kind(known: list[type[Part]], name: str, path: PathLike) -> type[Part]:
+    for kind in known:
+        if kind.stored_as == name:
+            return kind
+    raise InputError(
+        f"{path}: this model has a part of the unknown kind {name!r}; upgrade wfst-asr"
+    )
 
 
-def _unpacked(arrays: dict[str, np.ndarray]) -> Mixtures:
-    if "codes" in arrays:
-        runs, streams = (
-            RunLengths(arrays.pop("codes"), arrays.pop("palette")),
-            arrays["stream"].max() + 1,
-        )
-        arrays["weights"] = runs.decode(arrays["codebook"], int(streams), arrays["means"].shape[1])
-    return Mixtures(**arrays)
+def _upgraded(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Versions 1 and 2 have cepstra and Gaussians, and 2 may have a neural network too."""
+    own, kind = dict(arrays), Gaussians.stored_as
+    if header.get("network"):
+        moments = {name: arrays[f"mixtures.{name}"][:, 0] for name in ("means", "variances")}
+        own, kind = unprefixed("network.", arrays) | moments, WindowedNeural.stored_as
+    kinds = {"front_end": CepstralFrontEnd.stored_as, "emissions": kind}
+    added = {"kinds": kinds, "emissions": header.get("network") or {}, "calibration": {}}
+    return header | added, {**arrays, **prefixed("emissions.", own)}

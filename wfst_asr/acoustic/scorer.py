@@ -1,4 +1,4 @@
-"""The interface between acoustic models and the search."""
+"""From frames to scores: what the search asks of a scorer."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -11,12 +11,41 @@ Score = Callable[[np.ndarray, np.ndarray], Any]  # as Scorer.score
 
 
 class Scorer(Protocol):
+    """A user's own, which keeps nothing from one call to the next."""
+
     def score(self, frames: np.ndarray, states: np.ndarray) -> Any:
         """Natural-log likelihoods as an array or tensor: a row a frame, a column a tied state.
 
         `states` lists the tied states wanted, in the order of the columns. It stays the same
         from block to block while the network does.
         """
+
+
+class UtteranceScorer(Protocol):
+    """Belongs to one utterance. The search may score a row twice, or not at all."""
+
+    def feed(self, frames: np.ndarray, last: bool = False) -> np.ndarray:
+        """The rows that are now certain, in any form that `score` reads: a neural model's last
+        hidden layer, say. It may wait for later frames until `last`. In all, n frames give
+        ceil(n / stride) rows.
+        """
+
+    def score(self, rows: np.ndarray, states: np.ndarray) -> Any:
+        """As `Scorer.score`, for any of the rows so far."""
+
+
+class StatelessScorer:
+    """Its rows are the frames, or the first of each `stride`."""
+
+    def __init__(self, score: Score, stride: int = 1) -> None:
+        self._score, self._stride, self._frames = score, stride, 0
+
+    def feed(self, frames: np.ndarray, last: bool = False) -> np.ndarray:
+        first, self._frames = -self._frames % self._stride, self._frames + len(frames)
+        return frames[first :: self._stride]
+
+    def score(self, rows: np.ndarray, states: np.ndarray) -> Any:
+        return self._score(rows, states)
 
 
 def as_matrix(scores: Any, columns: int) -> np.ndarray:
@@ -39,8 +68,3 @@ def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndar
     if not scores.max(initial=0) < np.inf:
         raise InputError("a score is NaN or infinite; check the scorer or the features")
     return scores
-
-
-def given_scores(rows: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """The `Score` of rows that are the scores of all tied states already."""
-    return rows.take(states, axis=1)

@@ -13,9 +13,9 @@ from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, log
 from wfst_asr.files import write_atomically
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.search.decoder import MAX_NBEST, Request
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Result
+from wfst_asr.search.search import MAX_NBEST, Request
 from wfst_asr.tasks.batch import decode_batch
 
 
@@ -64,10 +64,10 @@ def decode_command(
     if scheduler:  # its workers have other working directories
         recordings = [replace(r, path=r.path.absolute()) for r in recordings]
         options = recognition.with_absolute_paths(options)
-    recognizer = PerProcess(partial(recognition.make_recognizer, **options))
+    pipeline = PerProcess(partial(recognition.make_pipeline, **options))
     write, suffix = FORMATS[form]
     with Workers(min(jobs, len(recordings)), scheduler) as workers:
-        outcomes = decode_batch(recognizer, recordings, workers, raw_rate, **vars(request))
+        outcomes = decode_batch(pipeline, recordings, workers, raw_rate, request)
         batch = shared.Batch(outcomes, len(recordings))
         for name, result in batch:
             if not result.complete:

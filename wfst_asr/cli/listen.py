@@ -9,7 +9,8 @@ import click
 from wfst_asr.cli import recognition
 from wfst_asr.corpus.live_audio import microphone_audio, piped_audio
 from wfst_asr.errors import log
-from wfst_asr.pipeline.stream import Endpoints, Event
+from wfst_asr.pipeline.endpointer import Endpoints
+from wfst_asr.pipeline.events import Event
 
 
 @click.command("listen")

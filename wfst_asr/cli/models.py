@@ -44,21 +44,23 @@ def info_command(source: str | None, model: str, form: str) -> None:
 
 
 def _model_facts(model: Model) -> dict[str, Any]:
-    mixtures, front_end = model.mixtures, model.front_end
+    front_end = model.front_end
     return {
         "kind": model.kind,
         "fingerprint": model.fingerprint,
         "sample_rate": front_end.sample_rate,
         "frame_step": front_end.frame_step,
         "features": front_end.dimension,
-        "normalisation": front_end.normalisation,
+        "normalisation": None,
         "phones": list(model.hmms.phones.names),
         "hmms": len(model.hmms.phone),
         "tied_states": model.tied_states,
-        "codebooks": len(mixtures.means),
-        "streams": mixtures.weights.shape[1],
-        "gaussians": int(mixtures.present().sum()),
+        "codebooks": 0,
+        "streams": 0,
+        "gaussians": 0,
         "words": len(model.dictionary),
+        **front_end.facts(),
+        **model.emissions.facts(),
     }
 
 

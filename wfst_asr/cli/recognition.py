@@ -12,6 +12,7 @@ from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
+from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.recognizer import Recognizer
 from wfst_asr.speaker.store import SpeakerStore
 
@@ -114,6 +115,10 @@ def make_recognizer(
         for name, rule in known:
             (recognizer.enable if rule in wanted else recognizer.disable)(name, rule)
     return recognizer
+
+
+def make_pipeline(**options: Any) -> Pipeline:
+    return make_recognizer(**options).pipeline
 
 
 def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:

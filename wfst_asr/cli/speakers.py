@@ -12,7 +12,8 @@ from wfst_asr.cli import recognition, shared
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.lexicon.dictionary import add_to_file
-from wfst_asr.recognizer import Recognizer, engine_of
+from wfst_asr.pipeline.recording import analyse, given_features
+from wfst_asr.recognizer import Recognizer
 from wfst_asr.speaker.profile import METHODS, Profile
 from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks import enrolment
@@ -70,15 +71,17 @@ def adapt_command(
             problems.add("to adapt without transcripts, give --grammar FILE or --lm en-us")
         problems.raise_any()
     recognizer = recognition.make_recognizer(problems is None, new_speaker=True, **options)
-    engine = engine_of(recognizer)
+    pipeline = recognizer.pipeline
     frames = [
-        engine.frames(r.read(raw_rate))
+        analyse(pipeline, r.read(raw_rate))
         if r.offset is None
-        else engine.unadapted().given_frames(r.matrix())
+        else given_features(pipeline, r.matrix())
         for r in recordings
     ]
     texts = [(" ".join(r.words or ()), r.id) for r in recordings]
-    profile = enrolment.adapt(engine, frames, None if problems is None else texts, methods or None)
+    profile = enrolment.adapt(
+        pipeline, frames, None if problems is None else texts, methods or None
+    )
 
     def added(old: Profile | None) -> Profile:
         both = old + profile if old else profile

@@ -136,12 +136,12 @@ def threshold_command(
         find_recordings(outside),
     ]
     problems.raise_any()
-    recognizer = PerProcess(partial(recognition.make_recognizer, **options))
+    pipeline = PerProcess(partial(recognition.make_pipeline, **options))
     right: list[float] = []
     wrong: list[float] = []
     with Workers(jobs) as workers:
         for recordings, verdict in zip(groups, (None, True, False), strict=True):
-            for outcome in decode_batch(recognizer, recordings, workers):
+            for outcome in decode_batch(pipeline, recordings, workers):
                 if outcome.result is None:
                     log.warning("%s", outcome.error)
                     continue

@@ -114,14 +114,6 @@ def audio_blocks(source: Any, sample_rate: int | None = None) -> Iterator[Audio]
         yield from (Audio(block, audio.rate) for block in audio.blocks)
 
 
-def large_seconds(source: Any) -> float:
-    """The length of a large file. For anything else, 0."""
-    is_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)
-    if not is_file or os.path.getsize(source) < 4 << 20 or str(source).endswith((".raw", ".pcm")):
-        return 0
-    return sum(block.seconds for block in audio_blocks(source))
-
-
 def _is_samples(item: Any) -> bool:
     return isinstance(item, bytes) or bool(np.ndim(item))
 

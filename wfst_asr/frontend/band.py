@@ -7,38 +7,7 @@ import numpy as np
 from wfst_asr.frontend.filter_bank import FilterBankCepstra
 from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
-TELEPHONE_HZ = 4000
-_EMPTY_DB = -42.0  # how far an empty upper band lies below the octave under it
-_PROBES, _PROBE_SAMPLES = 24, 256
 _ROUGHNESS = 0.02  # the variance of a filter's own, beside that of the spectrum's smooth shapes
-
-
-def bandwidth(analysis: Windowed, rate: int, samples: np.ndarray | None = None) -> int | None:
-    """The highest frequency in audio recorded at `rate`, if the analysis expects higher ones.
-
-    `samples`, at the analysis's rate, also reveal telephone audio that was resampled.
-    """
-    top = (
-        analysis.corners[-1]
-        if isinstance(analysis, FilterBankCepstra)
-        else analysis.sample_rate / 2
-    )
-    if top < 1.2 * min(rate / 2, TELEPHONE_HZ):
-        return None
-    if rate > 2 * TELEPHONE_HZ and samples is not None and _is_telephone(samples, analysis, top):
-        return TELEPHONE_HZ
-    return rate // 2 if rate / 2 < 0.9 * top else None
-
-
-def _is_telephone(samples: np.ndarray, analysis: Windowed, top: float) -> bool:
-    blocks = samples[: len(samples) // _PROBE_SAMPLES * _PROBE_SAMPLES].reshape(-1, _PROBE_SAMPLES)
-    if len(blocks) < 8:
-        return False
-    loudest = blocks[np.einsum("bs,bs->b", blocks, blocks).argsort()[-_PROBES:]]
-    power = (abs(np.fft.rfft(loudest * np.blackman(_PROBE_SAMPLES))) ** 2).sum(axis=0)
-    hz = np.fft.rfftfreq(_PROBE_SAMPLES, 1 / analysis.sample_rate)
-    upper, lower = power[(hz > 4400) & (hz < top)], power[(hz > 1700) & (hz < 3400)]
-    return bool(upper.mean() < lower.mean() * 10 ** (_EMPTY_DB / 10))
 
 
 def spectral_covariance(analysis: FilterBankCepstra) -> np.ndarray:
@@ -64,7 +33,7 @@ class NarrowCepstra(Windowed):
     """The cepstra of `wide`, made as if nothing above `hz` could be heard."""
 
     wide: FilterBankCepstra = field(kw_only=True)
-    hz: int = TELEPHONE_HZ
+    hz: int = field(kw_only=True)
 
     @classmethod
     def of(cls, wide: FilterBankCepstra, hz: int) -> "NarrowCepstra":

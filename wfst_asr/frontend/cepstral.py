@@ -1,16 +1,18 @@
-"""The front end that model files describe: cepstra, normalisation, deltas, a projection."""
+"""The front end of Gaussian models: cepstra, normalisation, deltas, a projection."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.deltas import LAYOUTS, Deltas, reach
+from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.frontend.kaldi import KaldiCepstra
+from wfst_asr.frontend.live import LiveMeans
 from wfst_asr.frontend.lpc import LpcCepstra
 from wfst_asr.frontend.mel import MelCepstra
 from wfst_asr.frontend.normalise import Means, WholeUtterance, subtract_mean, subtract_two_means
@@ -18,6 +20,7 @@ from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
 T = TypeVar("T")
 NORMALISATIONS = ("two-means", "mean", "none")
+_STRETCH_SECONDS, _QUIET_SECONDS = 8.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ ANALYSES: dict[str, type[Windowed]] = {
 
 
 @dataclass(frozen=True)
-class CepstralFrontEnd:
+class CepstralFrontEnd(ModelFrontEnd):
+    stored_as = "cepstral"
     cepstra: Windowed
     normalisation: str = "two-means"
     means: Means = field(default_factory=Means)
@@ -78,6 +82,42 @@ class CepstralFrontEnd:
     def dimension(self) -> int:
         return self.from_normalised(np.zeros((0, self.cepstra.size), np.float32)).shape[1]
 
+    @property
+    def top_hz(self) -> float:
+        return self.cepstra.top_hz
+
+    @property
+    def energy_analysis(self) -> Windowed:
+        return self.cepstra
+
+    def open_analysis(self) -> Stage:
+        return self.cepstra.open()
+
+    def features(self, analysed: np.ndarray) -> np.ndarray:
+        return self.from_normalised(self.normalised(analysed))
+
+    def stretches(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """Of 8 to 24 seconds, cut where it is quietest, each with means of its own."""
+        least, quiet = (round(s / self.frame_step) for s in (_STRETCH_SECONDS, _QUIET_SECONDS))
+        stage, held = self.cepstra.open(), np.zeros((0, self.cepstra.size), np.float32)
+        for block in blocks:
+            held = np.concatenate([held, stage.feed(block)])
+            while len(held) > 3 * least:
+                energy = np.convolve(held[: 2 * least, 0], np.ones(quiet), "valid")
+                cut = least + quiet // 2 + int(energy[least:].argmin())
+                yield self.features(held[:cut])
+                held = held[cut:]
+        yield self.features(np.concatenate([held, stage.feed(np.zeros(0, np.float32), last=True)]))
+
+    def open_live(self) -> LiveMeans:
+        return LiveMeans(self.cepstra, self.normalisation, self.means, self.after_normalising)
+
+    def with_normalisation(self, name: str) -> Self:
+        return replace(self, normalisation=name)
+
+    def facts(self) -> dict[str, Any]:
+        return {"normalisation": self.normalisation}
+
     def open(self) -> Stage:
         normalising = [] if self.normalisation == "none" else [WholeUtterance(self.normalised)]
         return Chain([self.cepstra.open(), *normalising, self.after_normalising()])
@@ -104,8 +144,7 @@ class CepstralFrontEnd:
         return {"analysis": name, **asdict(self)}
 
     @classmethod
-    def from_json(cls, record: dict[str, Any]) -> CepstralFrontEnd:
-        """Raises a ValueError, TypeError or KeyError if the record is damaged."""
+    def from_json(cls, record: dict[str, Any]) -> Self:
         projection = tuple(map(_numbers, record["projection"]))
         return cls(
             _typed(ANALYSES[record["analysis"]], record["cepstra"]),

@@ -2,11 +2,24 @@
 
 import numpy as np
 
+from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
+from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.mel import MelCepstra
 from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB
+from wfst_asr.frontend.stages import Windowed
 
-_HISTORY_FRAMES = 300
+_HISTORY_SECONDS = 3.0
 _ABOVE_FLOOR_DB, _BELOW_PEAK_DB = 10.0, 42.0
+
+
+def energy_alone(front_end: ModelFrontEnd) -> Windowed:
+    """An analysis to detect speech by, for a front end that has no cepstra."""
+    rate, window = front_end.sample_rate, max(0.025, front_end.frame_step)
+    return MelCepstra(
+        rate, front_end.frame_step, window, size=1, filters=16,
+        fft_size=1 << round(window * rate).bit_length(), high_hz=min(6800, 0.45 * rate),
+    )  # fmt: skip
 
 
 class EnergyDetector:
@@ -14,14 +27,15 @@ class EnergyDetector:
     loudest. Digital silence is no evidence of the floor.
     """
 
-    def __init__(self, front_end: CepstralFrontEnd, margin_db: float = _ABOVE_FLOOR_DB) -> None:
-        self._per_db, self._margin = front_end.cepstra.energy_per_db, margin_db
-        self._recent = np.zeros((0, front_end.cepstra.size), np.float32)
+    def __init__(self, analysis: Windowed, margin_db: float = _ABOVE_FLOOR_DB) -> None:
+        self._per_db, self._margin = analysis.energy_per_db, margin_db
+        self._history = round(_HISTORY_SECONDS / analysis.frame_step)
+        self._recent = np.zeros((0, analysis.size), np.float32)
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         energy = piece[:, 0] / self._per_db
         heard = piece[energy > DIGITAL_SILENCE_DB]
-        self._recent = np.concatenate([self._recent, heard])[-_HISTORY_FRAMES:]
+        self._recent = np.concatenate([self._recent, heard])[-self._history :]
         if not len(self._recent):
             return np.zeros(len(piece), bool)
         levels = np.sort(self._recent[:, 0])
@@ -47,15 +61,15 @@ class GmmDetector:
 
     def __init__(
         self,
-        front_end: CepstralFrontEnd,
+        front_end: ModelFrontEnd,
         means: np.ndarray,
         variances: np.ndarray,
         is_speech: np.ndarray,
     ) -> None:
-        self._energy, self._features = (
-            EnergyDetector(front_end, margin_db=5.0),
-            front_end.after_normalising(),
-        )
+        if not isinstance(front_end, CepstralFrontEnd):
+            raise InputError("the detector 'gmm' needs the model's own cepstra; use 'energy'")
+        self._energy = EnergyDetector(front_end.cepstra, margin_db=5.0)
+        self._features = front_end.after_normalising()
         self._silence = np.array(front_end.means.silence or 0, np.float32) * (
             front_end.normalisation != "none"
         )

@@ -35,6 +35,10 @@ class FilterBankCepstra(Windowed):
     def filter_bank(self) -> np.ndarray:
         """Filters by FFT bins."""
 
+    @property
+    def top_hz(self) -> float:
+        return float(self.corners[-1])
+
     def powers(self, frames: np.ndarray) -> np.ndarray:
         powers = np.empty((len(frames), self.filters), np.float32)
         if len(frames):

@@ -1,59 +1,71 @@
 """Watson's live normalisation: leaky means, and a look-ahead that collapses."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.normalise import corrected, speech_shares
+from wfst_asr.frontend.front_end import LiveNormaliser
+from wfst_asr.frontend.normalise import Means, corrected, speech_shares
 from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, MARGIN_FRAMES
+from wfst_asr.frontend.stages import Stage, Windowed
 
-_ENOUGH_FRAMES = 100  # of speech, for a mean that is worth using
-_MOST_HELD = 200
-_MEMORY_FRAMES = 1000.0  # the leak's time constant
-_PAUSE_FRAMES = 100.0  # that of a pause, after which someone else may speak
+_ENOUGH_SECONDS = 1.0  # of speech, for a mean that is worth using
+_MOST_SECONDS_HELD = 2.0
+_MEMORY_SECONDS = 10.0  # the leak's time constant
+_PAUSE_SECONDS = 1.0  # that of a pause, after which someone else may speak
 
 
-class LiveMeans:
+class LiveMeans(LiveNormaliser):
     """Normalises one utterance after another.
 
     A mean is the weighted sum of the past over its weight, so a new frame's coefficient starts
     near 1 and falls to the leak. Frames are held back until enough speech is behind the mean.
     """
 
-    def __init__(self, front_end: CepstralFrontEnd) -> None:
-        self._front_end, size = front_end, front_end.cepstra.size
-        self._past = np.zeros((2, size + 1))  # for speech and silence: sums, then their weight
-        self._frames = np.zeros((0, size), np.float32)
+    def __init__(
+        self, analysis: Windowed, normalisation: str, means: Means, then: Callable[[], Stage]
+    ) -> None:
+        """`then` opens what follows the normalisation, for each utterance."""
+        self._analysis, self._normalisation, self._means = analysis, normalisation, means
+        self._open_next, self._next = then, then()
+        self._past = np.zeros((2, analysis.size + 1))  # for speech and silence: sums, then weight
+        self._frames = np.zeros((0, analysis.size), np.float32)
         self._released = 0
-        self.hurry = False  # set in a pause, when there is no more speech to wait for
 
     def pause(self, frames: int) -> None:
-        self._past *= np.exp(-frames / _PAUSE_FRAMES)
+        self._past *= np.exp(-frames * self._analysis.frame_step / _PAUSE_SECONDS)
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        """`last` ends the utterance."""
-        front_end, frames = self._front_end, np.concatenate([self._frames, piece])
-        if front_end.normalisation == "none" or not len(frames):
+        features = self._next.feed(self._normalised(piece, last), last)
+        if last:
+            self._next = self._open_next()
+        return features
+
+    def _normalised(self, piece: np.ndarray, last: bool) -> np.ndarray:
+        frames = np.concatenate([self._frames, piece])
+        if self._normalisation == "none" or not len(frames):
             return piece
-        per_db = front_end.cepstra.energy_per_db
+        per_db, step = self._analysis.energy_per_db, self._analysis.frame_step
         shares = speech_shares(frames, per_db)
-        if front_end.normalisation == "mean":
+        if self._normalisation == "mean":
             shares = np.stack([frames[:, 0] / per_db > DIGITAL_SILENCE_DB, np.zeros(len(frames))])
-        leak = np.exp(np.arange(-len(frames), 0) / _MEMORY_FRAMES)
+        leak = np.exp(np.arange(-len(frames), 0) * step / _MEMORY_SECONDS)
         weights, sums = shares * leak, self._past * leak[0]
         sums[:, :-1] += weights @ frames
         sums[:, -1] += weights.sum(axis=1)
 
         flush = last or self.hurry
         ready = len(frames) if flush else max(len(frames) - MARGIN_FRAMES, self._released)
-        if not flush and sums[0, -1] < _ENOUGH_FRAMES and ready - self._released < _MOST_HELD:
+        may_wait = ready - self._released < _MOST_SECONDS_HELD / step
+        if not flush and may_wait and sums[0, -1] < _ENOUGH_SECONDS / step:
             ready = self._released
         chosen = slice(self._released, ready)
         speech, silence = sums[:, :-1] / np.maximum(sums[:, -1:], 1e-9)
-        if front_end.normalisation == "mean":
+        if self._normalisation == "mean":
             result = (frames[chosen] - speech).astype(np.float32)
         else:
-            speech = front_end.means.with_channel(speech, sums[0, -1])
-            result = corrected(frames[chosen], shares[:, chosen], speech, silence, front_end.means)
+            speech = self._means.with_channel(speech, sums[0, -1])
+            result = corrected(frames[chosen], shares[:, chosen], speech, silence, self._means)
         self._frames, self._released = (frames[:0], 0) if last else (frames, ready)
         if last:
             self._past = sums

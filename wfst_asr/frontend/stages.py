@@ -1,4 +1,4 @@
-"""The front-end interface: stages that take their input in pieces of any size."""
+"""The stages of a front end, which take their input in pieces of any size."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,19 +15,6 @@ _FRAMES_AT_ONCE = 1024  # keeps them in the processor's cache
 class Stage(Protocol):
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         """The frames, one a row, that are now certain. `last` ends the input and flushes."""
-
-
-class FrontEnd(Protocol):
-    @property
-    def sample_rate(self) -> int:
-        """The rate at which it takes samples, which are floats between -1 and 1."""
-
-    @property
-    def frame_step(self) -> float:
-        """Seconds from one frame to the next."""
-
-    def open(self) -> Stage:
-        """Starts an utterance."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +40,11 @@ class Windowed(ABC):
     @property
     def step(self) -> int:
         return int(self.frame_step * self.sample_rate + 1e-6)
+
+    @property
+    def top_hz(self) -> float:
+        """The highest frequency that it reads."""
+        return self.sample_rate / 2
 
     @property
     @abstractmethod

@@ -12,6 +12,7 @@ import pynini
 import pywrapfst
 
 from wfst_asr import _core
+from wfst_asr.sharing import DropsCaches
 
 ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("weight", "<f4"), ("next", "<i4")])
 # A row of the decoder's traceback.
@@ -32,7 +33,7 @@ _CONST_HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, s
 
 
 @dataclass(frozen=True, eq=False)
-class FlatFst:
+class FlatFst(DropsCaches):
     """State `s` has `arcs[offsets[s]:offsets[s + 1]]`. Weights are tropical costs."""
 
     start: int

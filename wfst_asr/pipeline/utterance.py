@@ -1,106 +1,137 @@
-"""One utterance on its way from features to a result."""
+"""One utterance on its way from frames to a result."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
-from wfst_asr import _core
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import Score, score_block
-from wfst_asr.network.cascade import Network
-from wfst_asr.search import rich_get_richer
-from wfst_asr.search.decoder import Progress, Request, Search
-from wfst_asr.search.hypotheses import Reader, Timeline, make_result
+from wfst_asr.acoustic.scorer import score_block
+from wfst_asr.errors import InputError
+from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.search.hypotheses import DecodedPath, Timeline, make_result
 from wfst_asr.search.options import SearchOptions
-from wfst_asr.search.rejection import PhoneLoop, RejectionPath
+from wfst_asr.search.rejection import RejectionPath
 from wfst_asr.search.result import Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
+from wfst_asr.search.search import Progress, Request, Search
 
-BLOCK_FRAMES = 128
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What the utterances of a recognizer have in common."""
-
-    model: Model
-    options: SearchOptions
-    units: _core.HmmSet
-    loop: PhoneLoop
-    frame_step: float
-    scores_garbage: bool = False  # whether the scorer has an output for it
+BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 
 
-class Utterance:
-    """Scores blocks of frames, and feeds the network's search and the rejection path."""
+class Utterance(ExitStack):
+    """Has a scorer of its own, and feeds its scores to the search and the rejection path.
+
+    It borrows a network until it is closed. Later changes to the grammars do not affect it.
+    """
 
     def __init__(
         self,
-        setup: Setup,
-        network: Network,
-        wanted: np.ndarray,
-        blocked: Sequence[int],
-        request: Request,
+        pipeline: Pipeline,
+        model: Model,
+        request: Request | None = None,
+        grammars: GrammarSet | None = None,
+        options: SearchOptions | None = None,
+        frame_step: float | None = None,
     ) -> None:
-        """`wanted` are the tied states that the network can use."""
-        self._setup, self.network, self._request = setup, network, request
-        states = np.flatnonzero(np.bincount(np.append(wanted, setup.loop.states)))
-        self._has_garbage = states[-1] == setup.model.tied_states
-        self._scored = states[:-1] if self._has_garbage and not setup.scores_garbage else states
-        self._loop_columns = states.searchsorted(setup.loop.states)
+        """`model` is one of `pipeline.models`. The last three default to the pipeline's."""
+        super().__init__()
+        self._pipeline, self._request = pipeline, request or Request()
+        self._options = options = options or pipeline.options
+        self._frame_step = frame_step or model.front_end.frame_step
+        self._stride, self.scorer = model.emissions.stride, model.open_scorer(pipeline.scoring)
+        grammars, loop = grammars or pipeline.grammars, pipeline.loop
+        with pipeline.lock:
+            states = np.flatnonzero(np.bincount(np.append(grammars.tied_states(), loop.states)))
+            self.network = self.enter_context(grammars.network())
+            blocked = self.network.words.blocked(grammars.off)
+
+        self._wants_garbage = states[-1] == model.tied_states
+        self._scores_garbage = model.emissions.has_garbage
+        self._scored = states[:-1] if self._wants_garbage and not self._scores_garbage else states
+        self._loop_columns = states.searchsorted(loop.states)
         self._no_scores = np.zeros((0, len(states)), np.float32)
-        self.search = Search(network, setup.units, setup.options, request, states, blocked)
-        self._rejection = RejectionPath(setup.loop, setup.options)
+        self.search = Search(
+            self.network, pipeline.units, options, self._request, states, blocked, pipeline.step
+        )
+        self._rejection = RejectionPath(loop, options)
         self.rich = None
-        if setup.options.rich_margin and not setup.scores_garbage:
-            self.rich = RichGetRicher(setup.model.hmms, self._scored, setup.options)
-        self._numbers = [np.zeros(0, np.int64)]
-        self.frames = self.last_number = 0
+        if options.rich_margin and not self._scores_garbage:
+            self.rich = RichGetRicher(model.hmms, self._scored, options, pipeline.step)
+        # The number in the audio of each row's first frame: while the scorer holds it, and after.
+        self._held, self._searched = np.zeros(0, np.int64), [np.zeros(0, np.int64)]
+        self.frames = self._end = 0
+        self.searched_seconds = 0.0
 
-    def feed(self, score: Score, frames: np.ndarray, numbers: np.ndarray | None = None) -> None:
-        """`numbers` says which frames of the audio these are, if they are not simply the next."""
-        self._numbers.append(self.frames + np.arange(len(frames)) if numbers is None else numbers)
+    def feed(
+        self,
+        frames: np.ndarray,
+        last: bool = False,
+        numbers: np.ndarray | None = None,
+        audible: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Searches the rows that these frames give, and returns them. `last` must end the frames.
+
+        Args:
+            numbers: which frames of the audio these are, if they are not simply the next.
+            audible: for each frame of the audio, whether to search a row that begins there.
+        """
+        numbers = self.frames + np.arange(len(frames)) if numbers is None else numbers
+        held = np.append(self._held, numbers[-self.frames % self._stride :: self._stride])
         self.frames += len(frames)
-        self.last_number = int(self._numbers[-1].max(initial=self.last_number))
-        options = self._setup.options
-        size = rich_get_richer.BLOCK_FRAMES if self.rich else BLOCK_FRAMES
-        for block in (frames[at : at + size] for at in range(0, len(frames), size)):
-            if self.rich:
-                scores, tighter = self.rich.score(score, block, self.search.phone_costs())
-            else:
-                scores, tighter = score_block(score, block, self._scored), None
-            plain = scores.take(self._loop_columns, axis=1)
-            reference = self._rejection.advance(plain)
-            if options.confidence_penalty:
-                self.search.extend_reference(reference * -options.acoustic_scale)
-            if self._has_garbage and self._setup.scores_garbage:
-                scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(plain))
-            elif self._has_garbage:
-                scores = np.hstack([scores, self._rejection.garbage(plain)])
-            self.search.advance(scores, tighter=tighter)
+        self._end = int(numbers[-1]) + 1 if len(numbers) else self._end
+        rows = self.scorer.feed(frames, last)
+        if len(rows) > len(held) or (last and len(rows) < len(held)):
+            raise InputError(f"the scorer gave {len(rows)} rows where {len(held)} were due")
+        numbers, self._held = held[: len(rows)], held[len(rows) :]
+        if audible is not None:
+            rows, numbers = rows[audible[numbers]], numbers[audible[numbers]]
+        if len(rows):
+            self._searched.append(numbers)
+            self.searched_seconds = int(numbers[-1]) * self._frame_step
+        size = self.rich.block_rows if self.rich else BLOCK_ROWS
+        for at in range(0, len(rows), size):
+            self._advance(rows[at : at + size])
+        return rows
 
-    def progress(self) -> tuple[Progress, Reader]:
+    def _advance(self, rows: np.ndarray) -> None:
+        if self.rich:
+            scores, tighter = self.rich.score(self.scorer.score, rows, self.search.phone_costs())
+        else:
+            scores, tighter = score_block(self.scorer.score, rows, self._scored), None
+        plain = scores.take(self._loop_columns, axis=1)
+        reference = self._rejection.advance(plain)
+        if self._options.confidence_penalty:
+            self.search.extend_reference(reference * -self._options.acoustic_scale)
+        if self._wants_garbage and self._scores_garbage:
+            scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(plain))
+        elif self._wants_garbage:
+            scores = np.hstack([scores, self._rejection.garbage(plain)])
+        self.search.advance(scores, tighter=tighter)
+
+    def progress(self) -> tuple[Progress, DecodedPath]:
         progress = self.search.progress()
-        return progress, Reader(progress.path, self.network, self.timeline())
+        return progress, DecodedPath(progress.path, self.network, self.timeline())
 
-    def finish(self, duration: float) -> tuple[Result, Reader | None]:
+    def finish(self, duration: float | None = None) -> tuple[Result, DecodedPath | None]:
         """The result, and its path if that is complete."""
         self.search.advance(self._no_scores, last=True)
-        paths, timeline = self.search.paths(), self.timeline()
-        readers = [Reader(path, self.network, timeline) for path in paths]
-        complete = bool(paths) and paths[0].complete
-        result = make_result(
-            [r.hypothesis() for r in readers], complete, self._request.distinct, round(duration, 4)
-        )
-        return replace(result, lattice=self.search.lattice()), readers[0] if complete else None
+        found, timeline = self.search.paths(), self.timeline()
+        paths = [DecodedPath(path, self.network, timeline) for path in found]
+        complete = bool(found) and found[0].complete
+        seconds = round(self.frames * self._frame_step if duration is None else duration, 4)
+        hypotheses = [path.hypothesis() for path in paths]
+        result = make_result(hypotheses, complete, self._request.distinct, seconds)
+        return replace(result, lattice=self.search.lattice()), paths[0] if complete else None
 
     def timeline(self) -> Timeline:
-        setup = self._setup
+        first = np.concatenate(self._searched)
         return Timeline(
-            np.concatenate(self._numbers),
+            first * self._frame_step,
+            np.minimum(first + self._stride, self._end) * self._frame_step,
             self._rejection.totals(),
-            setup.frame_step,
-            setup.options.acoustic_scale,
-            setup.model.kind == "ctc",
+            self._pipeline.step,
+            self._options.acoustic_scale,
+            self._pipeline.model.calibration,
         )

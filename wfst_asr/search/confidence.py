@@ -1,6 +1,6 @@
-"""Confidences: logistic regressions on how a path's phones compare with the rejection path.
+"""The evidence for a confidence: how a path's phones compare with the rejection path.
 
-`recipes.en_us.confidence` fits the weights, and docs/confidence.md says on what.
+A model's `Calibration` weighs these features.
 """
 
 from collections.abc import Sequence
@@ -8,41 +8,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-WEIGHTS = {
-    "word": (-2.141, 0.074, 0.637, 0.164, 0.147, 0.562, 0.856),
-    "dictated word": (-0.953, 0.067, 0.193, 0.189, 0.07, 0.271, -0.439),
-    "utterance": (-1.564, -0.238, 0.332, 0.626, 0.395, 0.269, -0.04, 0.267, 1.086, -1.905),
-    "phrase": (-7.797, 0.164, 0.833, 0.606, -0.547, -0.368, 1.289, 1.65, 2.244),
-}
-_LIMIT = 12.0  # on any log-likelihood ratio of the average frame
+_LIMIT = 12.0  # on any log-likelihood ratio of the average row
 # Small, so that the fit's prior holds its weight down: all its examples are said in isolation,
 # but phrases are to be found inside sentences too.
 _SET_OFF_SCALE = 0.35
-_SQUEEZED = 3  # frames
+_SQUEEZED_SECONDS = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """For each phone or pause of a path: its frames, and its log-likelihood less that of the
-    phone loop and less that of the best pause states.
+    """For each phone or pause of a path: its rows, and its log-likelihood less that of the
+    phone loop and less that of the best pause states. A row lasts `step` seconds.
     """
 
     frames: np.ndarray
     over_loop: np.ndarray
     over_pause: np.ndarray
+    step: float
 
     def of_phones(self, chosen: Sequence[int] | slice) -> list[float]:
         """The features of a word. Plain Python is faster for so few numbers."""
         frames, gains = self.frames[chosen].tolist(), self.over_loop[chosen].tolist()
         rates = [_limited(gain / length) for gain, length in zip(gains, frames, strict=True)]
         count, mean = len(rates), sum(rates) / len(rates)
+        squeezed = max(1, round(_SQUEEZED_SECONDS / self.step))
         return [
             1.0,
             min(rates),
             _limited(sum(gains) / sum(frames)),
             mean * min(count, 12) ** 0.5,
             min(_limited(float(self.over_pause[chosen].sum()) / sum(frames)), 5.0),
-            sum(length <= _SQUEEZED for length in frames) / count,
+            sum(length <= squeezed for length in frames) / count,
             min(count, 12) ** 0.5,
         ]
 
@@ -52,7 +48,7 @@ class Evidence:
 
     def of_phrase(self, chosen: slice, set_off: float) -> list[float]:
         """A phrase that is forced onto other speech has short phones, and no pauses around it."""
-        lengths = np.log(self.frames[chosen])
+        lengths = np.log(self.frames[chosen] * (100 * self.step))
         return [*self.of_phones(chosen), min(float(lengths.mean()), 2.5), _SET_OFF_SCALE * set_off]
 
     def of_utterance(self, words: Sequence[slice], pauses: Sequence[int]) -> list[float]:
@@ -62,11 +58,6 @@ class Evidence:
         worst = min(float(self.over_loop[word].sum() / self.frames[word].sum()) for word in words)
         unexplained = float(self.over_loop[pauses].clip(max=0).sum() / self.frames[phones].sum())
         return [*self.of_phones(phones), _limited(worst), _limited(unexplained), uneven]
-
-
-def confidence(kind: str, features: Sequence[float]) -> float:
-    logit = sum(w * x for w, x in zip(WEIGHTS[kind], features, strict=True))
-    return min(round(float(0.5 + 0.5 * np.tanh(logit / 2)), 4), 0.9999)  # nothing is certain
 
 
 def _limited(ratio: float) -> float:

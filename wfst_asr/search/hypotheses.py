@@ -7,46 +7,46 @@ from functools import cached_property
 
 import numpy as np
 
+from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.grammar.meaning import Reading
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
-from wfst_asr.search.confidence import Evidence, confidence
-from wfst_asr.search.decoder import Path
+from wfst_asr.search.confidence import Evidence
 from wfst_asr.search.result import Hypothesis, Phone, Result, Word
+from wfst_asr.search.search import Path
 from wfst_asr.search.states import segments_of, word_spans
 
-_EDGE_FRAMES = 15
+_EDGE_SECONDS = 0.15  # around a phrase, in which a pause counts for it
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """What is known of each frame that was searched.
+    """What is known of each row of scores that was searched.
 
     Attributes:
-        numbers: its number in the audio, since silence may have been left out.
+        starts, ends: its seconds in the audio, of which silence may have been left out.
         totals: as from `RejectionPath.totals`.
+        step: the model's seconds for a row.
     """
 
-    numbers: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
     totals: np.ndarray
-    frame_step: float
+    step: float
     acoustic_scale: float
-    is_ctc: bool = False
+    calibration: Calibration
 
     def seconds(self, starts: np.ndarray, ends: np.ndarray) -> tuple[list[float], list[float]]:
-        """Of spans of searched frames."""
-        first, last = self.numbers[starts], self.numbers[ends - 1] + 1
-        return np.round(first * self.frame_step, 4).tolist(), np.round(
-            last * self.frame_step, 4
-        ).tolist()
+        """Of spans of searched rows."""
+        return self.starts[starts].round(4).tolist(), self.ends[ends - 1].round(4).tolist()
 
 
-class Reader:
-    """Reads one path. Its n-th word and its n-th run of phones belong together."""
+class DecodedPath:
+    """A path as phones, words and confidences. Its n-th word has its n-th run of phones."""
 
     def __init__(self, path: Path, network: Network, timeline: Timeline) -> None:
-        self._path, self._network, self._timeline = path, network, timeline
+        self._path, self._network, self.timeline = path, network, timeline
         self.segments = segments_of(path, network)
         self.spans = word_spans(self.segments)
         self.pauses = np.flatnonzero(self.segments["position"] == Position.PAUSE).tolist()
@@ -64,9 +64,9 @@ class Reader:
     def evidence(self) -> Evidence:
         steps, start, end = self._path.steps, self.segments["start"], self.segments["end"]
         acoustic = (steps["cost"] - np.cumsum(steps["weights"], dtype=float))[steps["unit"] > 0]
-        own = np.diff(acoustic, prepend=0) / -self._timeline.acoustic_scale
-        loop, pause = self._timeline.totals[:, end] - self._timeline.totals[:, start]
-        return Evidence(end - start, own - loop, own - pause)
+        own = np.diff(acoustic, prepend=0) / -self.timeline.acoustic_scale
+        loop, pause = self.timeline.totals[:, end] - self.timeline.totals[:, start]
+        return Evidence(end - start, own - loop, own - pause, self.timeline.step)
 
     def utterance_features(self) -> list[float] | None:
         """None if no word was said. Wildcards count neither for nor against."""
@@ -80,7 +80,7 @@ class Reader:
         if not self.spans or self._path_is_in_word():
             return math.inf
         last = self.segments[self.spans[-1]][-1:]
-        return self._timeline.seconds(last["start"], last["end"])[1][0]
+        return self.timeline.seconds(last["start"], last["end"])[1][0]
 
     def _path_is_in_word(self) -> bool:
         last_unit = self._path.steps["unit"][self._path.steps["unit"] > 0][-1]
@@ -90,19 +90,18 @@ class Reader:
         """Of these words and the pauses between them."""
         chosen, totals = (
             slice(self.spans[first].start, self.spans[last].stop),
-            self._timeline.totals,
+            self.timeline.totals,
         )
         start, end = self.segments["start"][chosen.start], self.segments["end"][chosen.stop - 1]
-        edges = np.clip(
-            [start - _EDGE_FRAMES, start, end, end + _EDGE_FRAMES], 0, totals.shape[1] - 1
-        )
-        speech = np.diff(totals[0, edges] - totals[1, edges])[::2] / _EDGE_FRAMES
+        edge = max(1, round(_EDGE_SECONDS / self.timeline.step))
+        edges = np.clip([start - edge, start, end, end + edge], 0, totals.shape[1] - 1)
+        speech = np.diff(totals[0, edges] - totals[1, edges])[::2] / edge
         return self.evidence.of_phrase(chosen, float((1 - speech / 3).clip(0, 1).sum()))
 
     def words(self) -> list[Word]:
         names = self._network.hmms.phones.names
         kind = "dictated word" if self.is_dictation else "word"
-        times = self._timeline.seconds(self.segments["start"], self.segments["end"])
+        times = self.timeline.seconds(self.segments["start"], self.segments["end"])
         phones = list(map(Phone, (names[n] for n in self.segments["phone"].tolist()), *times))
         return [
             Word(word, phones[span][0].start, phones[span][-1].end,
@@ -111,15 +110,15 @@ class Reader:
         ]  # fmt: skip
 
     def _confidence(self, kind: str, span: slice) -> float:
-        if self._timeline.is_ctc:
+        if self.timeline.calibration.greedy:
             return self.evidence.against_greedy(span)
-        return confidence(kind, self.evidence.of_phones(span))
+        return self.timeline.calibration.confidence(kind, self.evidence.of_phones(span))
 
     def hypothesis(self) -> Hypothesis:
         words, parse = self.words(), self.reading.parse
         features = self.utterance_features() if self._path.complete else None
-        overall = confidence("utterance", features) if features else 0.0
-        if features and self._timeline.is_ctc:
+        overall = self.timeline.calibration.confidence("utterance", features) if features else 0.0
+        if features and self.timeline.calibration.greedy:
             overall = self.evidence.against_greedy(slice(None))
         elif features and self.is_dictation:  # the share of its words that are expected to be right
             overall = round(sum(word.confidence for word in words) / len(words), 4)

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, TypedDict
 
 from wfst_asr.errors import InputError
 from wfst_asr.lexicon.transducer import LexiconCosts
 
 MAX_DURATION = 10_000
-_SHORT_FRAMES = 150
+_SHORT_FRAMES = 150  # of 10 ms
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,30 @@ class Duration:
         outside = [max(self.shortest - frames, 0) for frames in range(1, last + 1)]
         outside += [1] if self.longest else []
         return [self.penalty * frames if frames else 0.0 for frames in outside]
+
+
+class SearchKeywords(TypedDict, total=False):
+    """The fields of `SearchOptions`, as keywords that an editor and mypy can see."""
+
+    beam: float
+    nbest_beam: float
+    lattice_beam: float
+    max_active: int
+    look_ahead: float
+    rich_margin: float
+    acoustic_scale: float
+    short_variance: float
+    word_cost: float
+    silence_cost: float
+    noise_cost: float
+    duration_weight: float
+    threshold: float
+    rejection_beam: float
+    confidence_penalty: float
+    garbage_rank: int
+    cache_mb: float
+    insertion_penalty: Mapping[str, float]
+    durations: Mapping[str, Duration]
 
 
 def _option(default: float, about: str, positive: bool = False) -> Any:

@@ -11,14 +11,12 @@ from wfst_asr.network.context import Part
 from wfst_asr.search.options import SearchOptions
 
 _SAMPLED_WORDS = 4000
-_SCALE = 0.125  # of the acoustic scores against the bigram
-_GARBAGE_SHORTFALL = 2.2  # behind the loop, in log-likelihood a frame
 
 
 class PhoneLoop:
     """Its bigram is counted in the model's dictionary. Silence and noise are phones in it too.
 
-    For a CTC model it has no weights, and so is the greedy path.
+    For a CTC model's scores it has no weights, and so is the greedy path.
     """
 
     def __init__(self, model: Model) -> None:
@@ -33,17 +31,19 @@ class PhoneLoop:
             phone for n, word in enumerate(words) for phone in (*word, *[silence] * (n % 3 == 0))
         ]
         np.add.at(counts, tuple(np.array([(silence, silence), *pairwise(text)]).T), 1)
-        costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (model.kind != "ctc")
+        costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (not model.calibration.greedy)
         arcs = make_arcs(np.arange(size) + 1, 0, costs, np.arange(size))
         self.fst = FlatFst(silence, np.zeros(size, np.float32), np.arange(size + 1) * size, arcs)
 
+        self.scale = model.calibration.loop_scale
+        self.garbage_shortfall = model.calibration.garbage_shortfall
         self.states = hmms.tied_states_of(hmms.plain)
         rows, offsets = hmms.rows_of(hmms.plain)
         units = np.stack(
             np.broadcast_arrays(offsets[:-1], np.diff(offsets), 0, -1, Part.PAUSE), axis=1
         )
         columns = self.states.searchsorted(hmms.tied[rows])
-        self.units = _core.HmmSet(units, columns, hmms.transitions[rows] * _SCALE, [0], [[]])
+        self.units = _core.HmmSet(units, columns, hmms.transitions[rows] * self.scale, [0], [[]])
         self.pause_columns = self.states.searchsorted(hmms.plain_states(hmms.phones.pauses))
         self.silence_columns = self.states.searchsorted(hmms.plain_states([hmms.phones.silence]))
 
@@ -59,7 +59,7 @@ class RejectionPath:
             np.zeros(0, np.uint8),
             options.rejection_beam,
             10**6,
-            _SCALE,
+            loop.scale,
             1,
             0.0,
             0,
@@ -71,7 +71,7 @@ class RejectionPath:
         """Takes the scores of the loop's states. Returns its log-likelihood up to each frame."""
         scores = np.maximum(scores, np.float32(-1e6))  # it must survive where someone's are -inf
         self._decoder.advance(scores, self._columns)
-        loop = np.frombuffer(self._decoder.leading_costs()) / -_SCALE
+        loop = np.frombuffer(self._decoder.leading_costs()) / -self._loop.scale
         pause = scores[:, self._loop.pause_columns].max(axis=1).cumsum(dtype=float)
         self._totals.append(np.stack([loop, self._totals[-1][1, -1] + pause]))
         return loop
@@ -81,9 +81,8 @@ class RejectionPath:
         if self._rank:
             speech = np.partition(scores, -self._rank, axis=1)[:, -self._rank]
         else:
-            speech = (
-                np.diff(self._totals[-1][0], prepend=self._totals[-2][0, -1]) - _GARBAGE_SHORTFALL
-            )
+            loop = np.diff(self._totals[-1][0], prepend=self._totals[-2][0, -1])
+            speech = loop - self._loop.garbage_shortfall
         silence = scores[:, self._loop.silence_columns].max(axis=1)
         return np.maximum(speech, silence)[:, None].astype(np.float32)
 

@@ -6,8 +6,8 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.search.options import SearchOptions
 
-BLOCK_FRAMES = 4
-_WEIGHT = 3.0  # the paper's a: about the frames for which a phone's present fit will last
+_BLOCK_SECONDS = 0.04
+_FIT_SECONDS = 0.03  # the paper's a: about the time for which a phone's present fit will last
 _NEWCOMER = 0.5  # of the margin: no token counts as worse, since one may enter during the block
 _BONUS = 1.5  # a stand-in's log-likelihood is raised by this, as the right context fits better
 _TIGHTENING = 0.05  # of the beam, for paths that enter a poor phone
@@ -16,8 +16,10 @@ _TIGHTENING = 0.05  # of the beam, for paths that enter a poor phone
 class RichGetRicher:
     """Scores one network's states. `scored` counts the scores that were made, and `asked` all."""
 
-    def __init__(self, hmms: Hmms, states: np.ndarray, options: SearchOptions) -> None:
-        """`states` must include the context-independent ones."""
+    def __init__(self, hmms: Hmms, states: np.ndarray, options: SearchOptions, step: float) -> None:
+        """`states` must include the context-independent ones. A row lasts `step` seconds."""
+        self.block_rows = max(1, round(_BLOCK_SECONDS / step))
+        self._weight = max(1, _FIT_SECONDS / step)
         self._options, self._states = options, states
         rows, self._starts = hmms.rows_of(hmms.plain)
         self._plain, self._by_phone = np.unique(hmms.tied[rows], return_inverse=True)
@@ -41,7 +43,7 @@ class RichGetRicher:
         fits = np.maximum.reduceat(plain[:, self._by_phone], self._starts[:-1], axis=1)
         shortfall = options.acoustic_scale * (fits.max(axis=1, keepdims=True) - fits).min(axis=0)
         tokens = np.minimum(behind[: len(shortfall)], _NEWCOMER * options.rich_margin)
-        rich = tokens + _WEIGHT * shortfall <= options.rich_margin
+        rich = tokens + self._weight * shortfall <= options.rich_margin
         scores = plain.take(self._stand_ins, axis=1)
         scores += self._bonus
         self.scored, self.asked = self.scored + plain.size, self.asked + scores.size

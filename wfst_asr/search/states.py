@@ -11,7 +11,7 @@ from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Part
-from wfst_asr.search.decoder import Path
+from wfst_asr.search.search import Path
 
 # A phone, its place in its word, the phones on either side, and its frames.
 SEGMENT = np.dtype(
@@ -102,11 +102,11 @@ def align_states(
 
 
 def align_chosen(
-    hmms: Hmms, segments: np.ndarray, features: Callable[[np.ndarray], np.ndarray], score: Score
+    hmms: Hmms, segments: np.ndarray, rows: Callable[[np.ndarray], np.ndarray], score: Score
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Aligns some of a path's segments, none of them garbage. `features` gives frames by number.
+    """Aligns some of a path's segments, none of them garbage. `rows` gives a scorer's by number.
 
-    Returns the segments laid end to end, the number that each of their frames had, and their
+    Returns the segments laid end to end, the number that each of their rows had, and their
     occupancies.
     """
     segments, lengths = segments.copy(), segments["end"] - segments["start"]
@@ -116,5 +116,5 @@ def align_chosen(
     segments["end"] = np.cumsum(lengths)
     segments["start"] = segments["end"] - lengths
     tied = hmms.tied_states_of(hmms.table[contexts_of(hmms, segments)])
-    scores = score_block(score, features(numbers), tied)
+    scores = score_block(score, rows(numbers), tied)
     return segments, numbers, align_states(hmms, segments, scores, tied).occupancies

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
-from wfst_asr.speaker.statistics import Statistics
-from wfst_asr.tensor_files import TensorFormat
+from wfst_asr.speaker.statistics import Statistics, added
+from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
 
 METHODS = ("fmllr", "mllr", "map")
 FORMAT = TensorFormat("profile", 1)
-_ARRAYS = [item.name for item in fields(Statistics)]
 _PASSWORD = {"text": str, "usual_score": float, "recordings": int}
 
 
@@ -61,8 +60,11 @@ class Profile:
         if other.model != self.model:
             raise InputError(f"{self.source} belongs to another model; start a new one")
         merged = dict(self.statistics)
-        for band, found in other.statistics.items():
-            merged[band] = merged[band] + found if band in merged else found
+        try:
+            for band, found in other.statistics.items():
+                merged[band] = added(merged[band], found) if band in merged else found
+        except (ValueError, LookupError):
+            raise InputError(f"{self.source} is damaged; adapt again") from None
         methods = self.methods if self.statistics or not self.password else other.methods
         return replace(
             self, methods=methods, statistics=merged, seconds=round(self.seconds + other.seconds, 2)
@@ -73,7 +75,8 @@ class Profile:
             raise InputError(
                 f"{self.source} belongs to another model; use that one, or adapt again with this"
             )
-        if not all(found.fits(model.mixtures) for found in self._all_statistics().values()):
+        parts = self._all_statistics().values()
+        if not all(model.emissions.adapter(model.hmms).fits(found) for found in parts):
             raise InputError(f"{self.source} is damaged; adapt again")
 
     def _all_statistics(self) -> dict[str, Statistics]:
@@ -92,11 +95,9 @@ class Profile:
             "group": self.group,
             "password": self.password and {key: getattr(self.password, key) for key in _PASSWORD},
         }
-        arrays = {
-            f"{prefix}.{name}": getattr(found, name)
-            for prefix, found in self._all_statistics().items()
-            for name in _ARRAYS
-        }
+        arrays = {}
+        for name, found in self._all_statistics().items():
+            arrays |= prefixed(f"{name}.", found)
         FORMAT.write(path, header, arrays)
 
     @classmethod
@@ -111,9 +112,7 @@ def read_profile(path: PathLike, whole: bool = True) -> Profile:
 
         def statistics(part: str) -> dict[int, Statistics]:
             bands = {key.split(".")[1] for key in arrays if key.startswith(f"{part}.")}
-            return {
-                int(b): Statistics(*(arrays[f"{part}.{b}.{n}"] for n in _ARRAYS)) for b in bands
-            }
+            return {int(band): unprefixed(f"{part}.{band}.", arrays) for band in bands}
 
         password = header["password"] or None
         if password:

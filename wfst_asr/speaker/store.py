@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import threading
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, locked, read_text, reading, write_atomically
+from wfst_asr.sharing import Lock
 from wfst_asr.speaker.profile import Profile, read_profile
 
 _VERSION = 1
@@ -31,7 +31,7 @@ class SpeakerStore:
     def __init__(self, folder: PathLike | None = None) -> None:
         self.folder = None if folder is None else Path(folder)
         self.speaker = self.group = ""
-        self._lock = threading.RLock()
+        self._lock = Lock()
         self._held: dict[tuple[str, str], tuple[object, Profile]] = {}  # each with its file's stamp
         if self.folder and self.folder.is_file():
             raise InputError(f"{folder}: this is a file, and a store is a folder; name one")

@@ -3,40 +3,45 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 import numpy as np
 
+from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.scorer import Score
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.markers import WILDCARD
-from wfst_asr.pipeline.acoustics import Acoustics
-from wfst_asr.pipeline.engine import Engine
-from wfst_asr.pipeline.long_audio import normalised_stretches
-from wfst_asr.search.decoder import Request
-from wfst_asr.search.hypotheses import Reader, make_result
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import stretches
+from wfst_asr.pipeline.utterance import Utterance
+from wfst_asr.search.hypotheses import DecodedPath, make_result
 from wfst_asr.search.result import Mismatch, Result, State, Word
 from wfst_asr.search.states import align_chosen, tied_states_at
-from wfst_asr.tasks.transcripts import SEARCH_OPTIONS, SKIPPED, transcript_grammar
+from wfst_asr.tasks.transcripts import SKIPPED, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
+_MOST_BYTES_KEPT = 16 << 20  # of a scorer's rows; more go to a temporary file
 
 
-def align(engine: Engine, audio: Any, sample_rate: int | None, text: str, source: str) -> Result:
-    grammars, tokens = transcript_grammar(engine, text, source)
-    setup = replace(engine.setup, options=replace(engine.options, **SEARCH_OPTIONS))
-    hz, blocks = engine.blocks(audio, sample_rate)
-    acoustics = engine.acoustics(hz)
-    front_end, stretches = acoustics.cepstral("alignment"), []
-    with engine.utterance(Request(), grammars, setup) as utterance:
-        for cepstra in normalised_stretches(front_end, blocks):
-            stretches.append(cepstra)
-            utterance.feed(acoustics.score_for(len(cepstra)), front_end.from_normalised(cepstra))
-        found, reader = utterance.finish(utterance.frames * front_end.frame_step)
-    if reader is None:
-        raise InputError(f"the audio does not fit {source}; check that they belong together")
-
-    words = list(_with_states(found.words, reader, np.concatenate(stretches), acoustics))
-    mismatches = list(_mismatches(reader, found.words, tokens))
+def align(
+    pipeline: Pipeline, audio: Any, sample_rate: int | None, text: str, source: str
+) -> Result:
+    grammars, tokens = transcript_grammar(pipeline, text, source)
+    hz, pieces = stretches(pipeline, audio, sample_rate)
+    model, options = pipeline.models.current(hz), transcript_options(pipeline)
+    with (
+        Utterance(pipeline, model, None, grammars, options) as utterance,
+        SpooledTemporaryFile(_MOST_BYTES_KEPT) as file,
+    ):
+        rows = _Rows(file)
+        for frames, last in pieces:
+            rows.append(utterance.feed(frames, last))
+        found, path = utterance.finish()
+        if path is None:
+            raise InputError(f"the audio does not fit {source}; check that they belong together")
+        words = list(_with_states(found.words, path, model.hmms, rows, utterance.scorer.score))
+    mismatches = list(_mismatches(path, found.words, tokens))
     whole = replace(
         found.nbest[0],
         text=" ".join(w.word for w in words),
@@ -51,10 +56,10 @@ def align(engine: Engine, audio: Any, sample_rate: int | None, text: str, source
 
 
 def _mismatches(
-    reader: Reader, spoken: Sequence[Word], tokens: Sequence[str]
+    path: DecodedPath, spoken: Sequence[Word], tokens: Sequence[str]
 ) -> Iterator[Mismatch]:
     heard, written, now = iter(spoken), iter(tokens), 0.0
-    for skipped, run in groupby(reader.symbols, SKIPPED.__eq__):
+    for skipped, run in groupby(path.symbols, SKIPPED.__eq__):
         if skipped:
             yield Mismatch("not spoken", " ".join(next(written) for _ in run), now, now)
             continue
@@ -66,35 +71,41 @@ def _mismatches(
                 next(written)
 
 
+class _Rows:
+    """A scorer's rows, by their numbers."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._row = file, np.dtype("f4")
+
+    def append(self, rows: np.ndarray) -> None:
+        if len(rows):
+            self._row = np.dtype((rows.dtype, rows.shape[1:]))
+            self._file.write(rows.tobytes())
+
+    def __call__(self, numbers: np.ndarray) -> np.ndarray:
+        first, size = int(numbers[0]), self._row.itemsize
+        self._file.seek(first * size)
+        data = self._file.read((int(numbers[-1]) + 1 - first) * size)
+        return np.frombuffer(data, self._row)[numbers - first]
+
+
 def _with_states(
-    words: Sequence[Word], reader: Reader, cepstra: np.ndarray, acoustics: Acoustics
+    words: Sequence[Word], path: DecodedPath, hmms: Hmms, rows: _Rows, score: Score
 ) -> Iterator[Word]:
     """The transcript's words, with the states of their phones, a few words at a time."""
-    front_end, hmms = acoustics.cepstral("alignment"), acoustics.model.hmms
-
-    def features(numbers: np.ndarray) -> np.ndarray:
-        first = max(numbers[0] - front_end.reach, 0)
-        return front_end.from_normalised(cepstra[first : numbers[-1] + front_end.reach + 1])[
-            numbers - first
-        ]
-
     pairs = [
-        (word, span)
-        for word, span in zip(words, reader.spans, strict=True)
-        if word.word != WILDCARD
+        (word, span) for word, span in zip(words, path.spans, strict=True) if word.word != WILDCARD
     ]
     for at in range(0, len(pairs), _WORDS_AT_ONCE):
         batch = pairs[at : at + _WORDS_AT_ONCE]
-        chosen = np.concatenate([reader.segments[span] for _, span in batch])
-        segments, numbers, cells = align_chosen(
-            hmms, chosen, features, acoustics.score_for(len(cepstra))
-        )
+        chosen = np.concatenate([path.segments[span] for _, span in batch])
+        segments, numbers, cells = align_chosen(hmms, chosen, rows, score)
         states: list[list[State]] = [[] for _ in segments]
-        rows = zip(cells.tolist(), tied_states_at(hmms, segments, cells).tolist(), strict=True)
-        for (segment, _, state), run in groupby(rows, lambda row: (*row[0][1:3], row[1])):
-            held = [int(numbers[cell[0]]) for cell, _ in run]
-            times = (round(n * front_end.frame_step, 4) for n in (held[0], held[-1] + 1))
-            states[segment].append(State(state, *times))
+        tied = zip(cells.tolist(), tied_states_at(hmms, segments, cells).tolist(), strict=True)
+        for (segment, _, state), run in groupby(tied, lambda row: (*row[0][1:3], row[1])):
+            held = numbers[[cell[0] for cell, _ in run]]
+            (start,), (end,) = path.timeline.seconds(held[:1], held[-1:] + 1)
+            states[segment].append(State(state, start, end))
         own = iter(states)
         for word, _ in batch:
             yield replace(

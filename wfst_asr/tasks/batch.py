@@ -10,9 +10,11 @@ from wfst_asr.corpus.audio import Audio
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
 from wfst_asr.parallel import PerProcess, Workers
-from wfst_asr.pipeline.acoustics import Frames
-from wfst_asr.recognizer import Recognizer, engine_of, in_batch
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features, given_features
 from wfst_asr.search.result import Result
+from wfst_asr.search.search import Request
+from wfst_asr.tasks.recognition import adapts_in_batch, decode_scores, recognize
 
 T = TypeVar("T")
 _MOST_ADAPTED_TOGETHER = 100
@@ -37,42 +39,43 @@ def attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
 
 
 def decode_batch(
-    recognizer: PerProcess[Recognizer],
+    pipeline: PerProcess[Pipeline],
     recordings: Sequence[Recording],
     workers: Workers,
     raw_rate: int | None = None,
-    **request: Any,
+    request: Request | None = None,
 ) -> Iterator[Outcome[Result]]:
     """In order. A model that adapts takes each speaker's consecutive recordings together."""
-    size = _MOST_ADAPTED_TOGETHER if in_batch(recognizer.get()) else 1
+    size = _MOST_ADAPTED_TOGETHER if adapts_in_batch(pipeline.get()) else 1
     runs = [list(run) for _, run in groupby(recordings, lambda recording: recording.speaker)]
     groups = [run[at : at + size] for run in runs for at in range(0, len(run), size)]
-    return chain.from_iterable(workers.map(partial(_decode, recognizer, raw_rate, request), groups))
+    work = partial(_decode, pipeline, raw_rate, request or Request())
+    return chain.from_iterable(workers.map(work, groups))
 
 
 def _decode(
-    shared: PerProcess[Recognizer],
+    shared: PerProcess[Pipeline],
     raw_rate: int | None,
-    request: dict[str, Any],
+    request: Request,
     group: list[Recording],
 ) -> list[Outcome[Result]]:
-    recognizer = shared.get()
+    pipeline = shared.get()
 
-    def load(recording: Recording) -> Audio | Frames | Result:
+    def load(recording: Recording) -> Audio | Features | Result:
         """A matrix with a column for each tied state is scores, and any other is features."""
         if recording.offset is None:
-            if in_batch(recognizer):
+            if adapts_in_batch(pipeline):
                 return recording.read(raw_rate)
-            return recognizer.recognize(recording.source(raw_rate), raw_rate, **request)
+            return recognize(pipeline, [recording.source(raw_rate)], raw_rate, request)[0]
         matrix = recording.matrix()
-        if matrix.shape[-1:] == (recognizer.model.tied_states,):
-            return recognizer.decode_scores(matrix, **request)
-        return engine_of(recognizer).unadapted().given_frames(matrix)
+        if matrix.shape[-1:] == (pipeline.model.tied_states,):
+            return decode_scores(pipeline, matrix, request)
+        return given_features(pipeline, matrix)
 
     outcomes: list[Outcome[Any]] = [attempt(load, recording) for recording in group]
-    waiting = [o.result for o in outcomes if isinstance(o.result, Audio | Frames)]
-    results = iter(recognizer.recognize_speaker(waiting, **request) if waiting else [])
+    waiting = [o.result for o in outcomes if isinstance(o.result, Audio | Features)]
+    results = iter(recognize(pipeline, waiting, None, request) if waiting else [])
     return [
-        replace(o, result=next(results)) if isinstance(o.result, Audio | Frames) else o
+        replace(o, result=next(results)) if isinstance(o.result, Audio | Features) else o
         for o in outcomes
     ]

@@ -13,9 +13,9 @@ from wfst_asr.errors import InputError
 from wfst_asr.grammar.linker import link
 from wfst_asr.grammar.phrases import phrase_grammar
 from wfst_asr.network.cascade import Network
-from wfst_asr.pipeline.acoustics import Frames
-from wfst_asr.pipeline.engine import Engine
-from wfst_asr.search.decoder import Request, Search
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features
+from wfst_asr.search.search import Request, Search
 from wfst_asr.search.states import segments_of
 from wfst_asr.speaker.baseforms import Phonotactics
 
@@ -29,31 +29,41 @@ def _phonotactics(model: Model) -> Phonotactics:
 
 
 def pronunciations(
-    engine: Engine,
-    recordings: Sequence[Frames],
+    pipeline: Pipeline,
+    recordings: Sequence[Features],
     weights: Sequence[float] = WEIGHTS,
     filtered: bool = True,
 ) -> list[str]:
     """Every distinct one that some recording gives at some weight."""
-    rules, hmms, context = _phonotactics(engine.model), engine.cascade.hmms, engine.cascade.context
+    rules, hmms, context = (
+        _phonotactics(pipeline.model),
+        pipeline.cascade.hmms,
+        pipeline.cascade.context,
+    )
     no_words = link({"none": phrase_grammar("none", "none", [])}, {})
-    states = np.arange(engine.model.tied_states)
+    states = np.arange(pipeline.model.tied_states)
     found: dict[str, None] = {}
-    for frames in recordings:
-        if len(frames.searched) * engine.setup.frame_step > _LONGEST_SECONDS:
+    for features in recordings:
+        model = pipeline.models.current(features.bandwidth)
+        searched = features.searched_rows(model.emissions.stride)
+        if len(searched) * pipeline.step > _LONGEST_SECONDS:
             raise InputError("a recording is too long to be one word; cut the word out of it")
-        score = engine.acoustics(frames.bandwidth).score_for(len(frames.rows))
-        scores = score_block(score, frames.searched, states)
+        scorer = model.open_scorer(pipeline.scoring)
+        scores = score_block(
+            scorer.score, scorer.feed(features.frames, last=True)[searched], states
+        )
         for weight in weights:
             machine = _core.Composition(
                 context.fst.machine, rules.machine(hmms.phones, weight).machine
             )
             network = Network(machine, no_words, context, hmms)
-            search = Search(network, engine.setup.units, engine.options, Request(), states)
+            search = Search(
+                network, pipeline.units, pipeline.options, Request(), states, (), pipeline.step
+            )
             search.advance(scores, last=True)
             for path in search.paths():
                 heard = [hmms.phones.names[n] for n in segments_of(path, network)["phone"]]
-                found[_spelt(rules.filtered(heard) if filtered else heard, engine.model)] = None
+                found[_spelt(rules.filtered(heard) if filtered else heard, pipeline.model)] = None
     if not any(found):
         raise InputError("no word can be heard in the recordings; say it alone, and clearly")
     return list(filter(None, found))

@@ -8,35 +8,33 @@ import numpy as np
 
 from wfst_asr.corpus.audio import Audio
 from wfst_asr.errors import InputError
-from wfst_asr.pipeline.engine import Engine
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import analyse
+from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search import plots
-from wfst_asr.search.decoder import Request
 from wfst_asr.search.result import Result
 
 _LONGEST_SECONDS = 60
 _RANGE_DB = 70
 
 
-def draw(engine: Engine, audio: Audio, path: Path) -> Result:
+def draw(pipeline: Pipeline, audio: Audio, path: Path) -> Result:
     if not 0.05 <= audio.seconds <= _LONGEST_SECONDS:
         raise InputError(f"a picture shows from 0.05 to {_LONGEST_SECONDS} seconds; cut the audio")
     picture = plots.figure(min(max(9, 3.5 * audio.seconds), 100), 6.5)
-    frames = engine.frames(audio)
-    with engine.utterance(Request()) as utterance:
-        utterance.feed(
-            engine.acoustics(frames.bandwidth).score_for(len(frames.rows)),
-            frames.searched,
-            frames.chosen,
-        )
-        result = engine.judged(*utterance.finish(audio.seconds), frames.bandwidth)
-        active = np.zeros(len(frames.rows))
-        active[utterance.timeline().numbers] = utterance.search.activity()
+    features = analyse(pipeline, audio)
+    model = pipeline.models.current(features.bandwidth)
+    with Utterance(pipeline, model) as utterance:
+        utterance.feed(features.frames, last=True, audible=features.audible)
+        result = pipeline.judged(*utterance.finish(audio.seconds), features.bandwidth)
+        active = np.zeros(-(-len(features.frames) // model.emissions.stride))
+        active[features.searched_rows(model.emissions.stride)] = utterance.search.activity()
 
     words, phones, spectrum, search = picture.subplots(
         4, sharex=True, height_ratios=(1.3, 0.5, 4, 1.5)
     )
     _spectrogram(
-        spectrum, audio.at_rate(engine.front_end.sample_rate), engine.front_end.sample_rate
+        spectrum, audio.at_rate(pipeline.front_end.sample_rate), pipeline.front_end.sample_rate
     )
     centred = {"ha": "center", "va": "center", "parse_math": False, "clip_on": True}
     for word in result.words:
@@ -67,9 +65,7 @@ def draw(engine: Engine, audio: Audio, path: Path) -> Result:
     words.set_title(fill(f"{result.text or '(no words)'}  ({verdict})", 90), parse_math=False)
     words.set(ylim=(0, 1), ylabel="confidence")
     phones.set_yticks([0.5], ["phones"])
-    search.stairs(
-        active, np.arange(len(active) + 1) * engine.setup.frame_step, fill=True, color="#6b7b93"
-    )
+    search.stairs(active, np.arange(len(active) + 1) * pipeline.step, fill=True, color="#6b7b93")
     search.set(xlim=(0, audio.seconds), xlabel="seconds", ylabel="HMMs with\nactive tokens")
     plots.save(picture, path)
     return result

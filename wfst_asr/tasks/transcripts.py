@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 from wfst_asr.errors import InputError, Place, UnknownWords
 from wfst_asr.files import numbered_lines
@@ -10,35 +10,31 @@ from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import WILDCARD, Kind, marker
 from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.pipeline.engine import Engine
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.search.options import SearchOptions
 
 SKIPPED = marker(Kind.SET, "skipped=")
 _WILDCARD_LABEL, _SKIPPED_LABEL = 1, 2
-# The costs of leaving out one word, and each further one, and of speech that has no words.
-_SKIP, _SKIP_MORE, _EXTRA = 12.0, 0.4, 12.0
-SEARCH_OPTIONS: dict[str, Any] = {
-    "beam": 44.0,
-    "max_active": 3000,
-    "garbage_rank": 0,
-    "cache_mb": 48.0,
-}
+_SKIP_MORE = 0.4  # the cost of leaving out each word after the first
 _AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—"
 
 
-def transcript_grammar(engine: Engine, text: str, source: str) -> tuple[GrammarSet, list[str]]:
-    """To be searched with SEARCH_OPTIONS. Also returns the text's words."""
-    places = list(_tokens(text, source, engine))
+def transcript_options(pipeline: Pipeline) -> SearchOptions:
+    beam = pipeline.model.calibration.alignment_beam
+    return replace(pipeline.options, beam=beam, max_active=3000, garbage_rank=0, cache_mb=48.0)
+
+
+def transcript_grammar(pipeline: Pipeline, text: str, source: str) -> tuple[GrammarSet, list[str]]:
+    """To be searched with `transcript_options`. Also returns the text's words."""
+    places = list(_tokens(text, source, pipeline))
     if not places:
         raise InputError(f"{source}: there are no words to align; write what is said")
-    grammars = GrammarSet(engine.cascade)
-    with engine.lock:
-        grammars.add(_grammar(places, source, engine))
-    return grammars, [word for word, _ in places]
+    return pipeline.grammar_set(_grammar(places, source, pipeline)), [word for word, _ in places]
 
 
-def _tokens(text: str, source: str, engine: Engine) -> Iterator[tuple[str, Place]]:
+def _tokens(text: str, source: str, pipeline: Pipeline) -> Iterator[tuple[str, Place]]:
     """Words as they are written, without the punctuation around them."""
-    dictionary = engine.model.dictionary
+    dictionary = pipeline.model.dictionary
     for place, line in numbered_lines(text, source):
         for token in re.split(r"\s+|--+|[–—…]|\.\.\.+", line):
             word = token.strip(_AROUND_WORDS)
@@ -48,27 +44,29 @@ def _tokens(text: str, source: str, engine: Engine) -> Iterator[tuple[str, Place
                 yield word, place
 
 
-def _grammar(tokens: Sequence[tuple[str, Place]], source: str, engine: Engine) -> Grammar:
+def _grammar(tokens: Sequence[tuple[str, Place]], source: str, pipeline: Pipeline) -> Grammar:
     """For each word, a state before it, one for skipping it, and one after extra speech.
 
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.
     """
-    pronouncer, places = engine.cascade.pronouncer, dict(reversed(tokens))
+    pronouncer, places = pipeline.cascade.pronouncer, dict(reversed(tokens))
     labels = {EPSILON: 0, WILDCARD: _WILDCARD_LABEL, SKIPPED: _SKIPPED_LABEL}
     for word in places:
         if pronouncer.strict or pronouncer.pronounce(word).ways:
             labels[word] = len(labels)
     if len(labels) == 3:
         raise UnknownWords(f"{source}: none of its words is in the dictionary; give a --lexicon")
-    arcs = []
+    arcs, costs = [], pipeline.model.calibration
     for at, word in enumerate([*(word for word, _ in tokens), ""]):
         before, skipping, after_extra = 3 * at, 3 * at + 1, 3 * at + 2
-        arcs.append((before, _WILDCARD_LABEL, _WILDCARD_LABEL, _EXTRA, after_extra))
+        arcs.append((before, _WILDCARD_LABEL, _WILDCARD_LABEL, costs.extra_cost, after_extra))
         arcs.append((skipping, 0, 0, 0.0, before))
         if label := labels.get(word):
             arcs += [(state, label, label, 0.0, before + 3) for state in (before, after_extra)]
         if word:
-            arcs.append((before, 0, _SKIPPED_LABEL, _SKIP if label else 0.0, skipping + 3))
+            arcs.append(
+                (before, 0, _SKIPPED_LABEL, costs.skip_cost if label else 0.0, skipping + 3)
+            )
             arcs.append((skipping, 0, _SKIPPED_LABEL, _SKIP_MORE, skipping + 3))
     finals = {3 * len(tokens): 0.0, 3 * len(tokens) + 2: 0.0}
     return Grammar(

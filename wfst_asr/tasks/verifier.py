@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wfst_asr.acoustic.emissions import Labelled
 from wfst_asr.acoustic.model import Model
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, Place
@@ -14,12 +15,11 @@ from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import check_word
 from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.pipeline.acoustics import Acoustics, Frames
-from wfst_asr.recognizer import Recognizer, engine_of
-from wfst_asr.search.decoder import Request
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features, analyse, decode
 from wfst_asr.speaker.profile import Password, Profile
 from wfst_asr.speaker.store import SpeakerStore
-from wfst_asr.tasks.enrolment import Labelled, labelled, learnt
+from wfst_asr.tasks.enrolment import labelled, learnt
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 STRICTNESS = 0.5
@@ -27,6 +27,7 @@ _LEAST_RECORDINGS = 2
 _METHODS = ("map",)
 _MEMORY = 20  # the usual score follows about this many recordings
 _OTHER_WORD_COST = 6.0
+_BEAM = 40.0
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class Verifier:
             raise InputError("strictness must lie between 0 and 2; the default is 0.5")
         self.store = store if isinstance(store, SpeakerStore) else SpeakerStore(store)
         self._strictness = strictness
-        self._engine = engine_of(Recognizer(None, model, **{**options, "reject": False}))
-        self._digits = [digit for digit in DIGITS if digit in self._engine.model.dictionary]
+        self._pipeline = Pipeline(model, **options)
+        self._digits = [digit for digit in DIGITS if digit in self._pipeline.model.dictionary]
 
     def enroll(
         self,
@@ -83,15 +84,15 @@ class Verifier:
 
         Enrolling again replaces the speaker's password and models.
         """
-        engine = self._engine
-        takes = [engine.frames(audio, sample_rate) for audio in listed(recordings)]
+        pipeline = self._pipeline
+        takes = [analyse(pipeline, audio, sample_rate) for audio in listed(recordings)]
         if not name or len(takes) < _LEAST_RECORDINGS:
             raise InputError(
                 "give a name and two recordings of the password or, better, three to five"
             )
         if len({take.bandwidth for take in takes}) > 1:
             raise InputError("the recordings differ in bandwidth; record them all in one way")
-        plain = engine.unadapted(takes[0].bandwidth)
+        plain = pipeline.models.unadapted(takes[0].bandwidth)
         text = self._agreed_digits(takes, plain) if password is None else self._words(password)
         grammar = self._grammar([text])
         heard = [self._hear(take, grammar, plain)[1] for take in takes]
@@ -101,11 +102,13 @@ class Verifier:
             )
         parts = [part for part in heard if part]
 
-        blank = Profile(engine.model.fingerprint, _METHODS)
-        each = [learnt(engine, [part], blank, rounds=1) for part in parts]
+        blank = Profile(pipeline.model.fingerprint, _METHODS)
+        each = [learnt(pipeline, [part], blank, rounds=1) for part in parts]
         # Each take is scored by the models of the others, as a later attempt will be.
         scores = [
-            self._score(part, engine.adapted(sum(each[:n] + each[n + 1 :], blank), part.bandwidth))
+            self._score(
+                part, pipeline.models.adapted(sum(each[:n] + each[n + 1 :], blank), part.bandwidth)
+            )
             for n, part in enumerate(parts)
         ]
         if (usual := float(np.mean(scores))) <= 0:
@@ -116,7 +119,7 @@ class Verifier:
             if self._owners().get(text, name) != name:
                 raise InputError("another speaker of this group has that password; choose another")
             if old:
-                old.check(engine.model)
+                old.check(pipeline.model)
             return replace(old or Profile(blank.model), password=new)
 
         return self.store.update(name, unless_taken)
@@ -133,7 +136,7 @@ class Verifier:
 
         With `update`, an accepted attempt joins the speaker's models and moves the threshold.
         """
-        engine, owners = self._engine, self._owners()
+        pipeline, owners = self._pipeline, self._owners()
         if claim is not None:
             owners = {text: name for text, name in owners.items() if name == claim}
         if not owners:
@@ -141,27 +144,27 @@ class Verifier:
             raise InputError(
                 f"{self.store.folder or 'the store'}: {who} enrolled; use enroll first"
             )
-        frames = engine.frames(audio, sample_rate)
+        features = analyse(pipeline, audio, sample_rate)
         password, part = self._hear(
-            frames, self._grammar(list(owners)), engine.unadapted(frames.bandwidth)
+            features, self._grammar(list(owners)), pipeline.models.unadapted(features.bandwidth)
         )
         profile = self.store.get(owners[password]) if password in owners else None
         if part is None or profile is None or profile.password is None:
             return Verdict(False, claim, "", 0.0, 0.0)
-        profile.check(engine.model)
+        profile.check(pipeline.model)
         models = Profile(profile.model, _METHODS, statistics=profile.password.statistics)
-        if (frames.bandwidth or 0) not in models.statistics:
+        if (features.bandwidth or 0) not in models.statistics:
             raise InputError(
                 "the audio has another bandwidth than at enrolment; record it in that way"
             )
 
-        own = engine.adapted(models, frames.bandwidth)
+        own = pipeline.models.adapted(models, features.bandwidth)
         score = self._score(part, own)
         threshold = self._strictness * profile.password.usual_score
-        text = self._hear(frames, self._grammar([password], _OTHER_WORD_COST), own)[0]
+        text = self._hear(features, self._grammar([password], _OTHER_WORD_COST), own)[0]
         accepted = score >= threshold and text == password
         if accepted and update:
-            new = learnt(engine, [part], Profile(profile.model), rounds=1)
+            new = learnt(pipeline, [part], Profile(profile.model), rounds=1)
             self.store.update(
                 profile.name, lambda old: _updated(old or profile, new, password, score)
             )
@@ -184,9 +187,9 @@ class Verifier:
             raise InputError("the password has no words; write what is said")
         return " ".join(words)
 
-    def _agreed_digits(self, takes: Sequence[Frames], acoustics: Acoustics) -> str:
+    def _agreed_digits(self, takes: Sequence[Features], model: Model) -> str:
         grammar = self._grammar([], 0.0)
-        heard = [self._hear(take, grammar, acoustics)[0] for take in takes]
+        heard = [self._hear(take, grammar, model)[0] for take in takes]
         best = max(heard, key=heard.count)
         if not best or 2 * heard.count(best) <= len(heard):
             raise InputError(
@@ -207,23 +210,20 @@ class Verifier:
             first = other_cost * len(" ".join(passwords).split()) ** 0.5
             arcs += [(at, n, n, 0.0 if at else first, 1) for at in (0, 1) for n in labels.values()]
         machines = {MAIN: FlatFst.from_arcs(arcs, finals)}
-        grammars = GrammarSet(self._engine.cascade)
-        with self._engine.lock:
-            grammars.add(Grammar("passwords", "password", [EPSILON, *words], machines))
-        return grammars
+        grammar = Grammar("passwords", "password", [EPSILON, *words], machines)
+        return self._pipeline.grammar_set(grammar)
 
     def _hear(
-        self, frames: Frames, grammars: GrammarSet, acoustics: Acoustics
+        self, features: Features, grammars: GrammarSet, model: Model
     ) -> tuple[str, Labelled | None]:
-        score = acoustics.score_for(len(frames.rows))
-        result, reader = self._engine.search(frames, Request(), score, grammars, beam=40.0)
-        return result.text, labelled(self._engine, frames, reader, score, trusted=True)
+        options = replace(self._pipeline.options, beam=max(_BEAM, self._pipeline.options.beam))
+        result, path = decode(self._pipeline, features, model, None, grammars, options)
+        return result.text, labelled(self._pipeline, features, path, model, trusted=True)
 
-    def _score(self, part: Labelled, speaker: Acoustics) -> float:
-        plain = self._engine.unadapted(part.bandwidth)
-        own, background = (
-            plain.adapter.log_likelihoods(part.frames, v) for v in (speaker.voice, None)
-        )
+    def _score(self, part: Labelled, speaker: Model) -> float:
+        plain = self._pipeline.models.unadapted(part.bandwidth)
+        adapter = plain.emissions.adapter(plain.hmms)
+        own, background = (adapter.log_likelihoods(part, m.emissions) for m in (speaker, plain))
         return float((own - background)[part.spoken].mean())
 
 

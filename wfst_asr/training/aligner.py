@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.linker import link
 from wfst_asr.network.cascade import Cascade, Network
 from wfst_asr.network.context import Part
-from wfst_asr.search.decoder import Request, Search, unit_set
 from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.search import Request, Search, unit_set
 from wfst_asr.search.states import (
     OCCUPANCY,
     StateAlignment,
@@ -34,13 +34,18 @@ class Aligned(NamedTuple):
 
 
 class Aligner:
-    """The decoder chooses pronunciations and pauses; `slack` is that of `align_states`."""
+    """The decoder chooses pronunciations and pauses; `slack` is that of `align_states`.
+
+    The model may be of any kind. Times are in its rows.
+    """
 
     def __init__(self, model: Model, slack: int) -> None:
         self._model, self._slack = model, slack
+        scale = model.options.get("acoustic_scale", _OPTIONS.acoustic_scale)
+        beam = max(_OPTIONS.beam, model.options.get("beam", 0))
+        self._options = replace(_OPTIONS, acoustic_scale=scale, beam=beam)
         self._cascade = Cascade(model.hmms, model.pronouncer(strict=True), _OPTIONS.lexicon_costs)
-        self._units = unit_set(model.hmms, self._cascade.context, _OPTIONS)
-        self._scorer = GmmScorer(model.mixtures)
+        self._units = unit_set(model.hmms, self._cascade.context, self._options)
 
     def align(
         self, transcripts: Sequence[Sequence[str]], features: Sequence[np.ndarray]
@@ -64,9 +69,10 @@ class Aligner:
 
     def _align(self, network: Network, frames: np.ndarray) -> Aligned | None:
         states = network.tied_states()
-        scores = self._scorer.score(frames, states).numpy()
-        for options in (_OPTIONS, replace(_OPTIONS, beam=_RETRY_BEAM)):
-            search = Search(network, self._units, options, Request(), states)
+        scorer = self._model.open_scorer()
+        scores = score_block(scorer.score, scorer.feed(frames, last=True), states)
+        for options in (self._options, replace(self._options, beam=_RETRY_BEAM)):
+            search = Search(network, self._units, options, Request(), states, (), self._model.step)
             search.advance(scores, last=True)
             for path in search.paths():
                 if path.complete:

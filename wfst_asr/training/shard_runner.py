@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
 from wfst_asr.parallel import Workers
@@ -76,7 +74,7 @@ class ShardRunner:
             "stage": stage,
             "iteration": iteration,
             "tied_states": model.tied_states,
-            "gaussians": int(np.count_nonzero(model.mixtures.present())),
+            "gaussians": model.emissions.facts().get("gaussians", 0),
             "log_likelihood": float(likelihood),
         }
         log.info(

@@ -1,15 +1,18 @@
 """Changing a model to suit audio unlike its training data: a narrow band, or added noise."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
-from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.band import NarrowCepstra, band_filling, spectral_covariance
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.filter_bank import FilterBankCepstra
+from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.normalise import speech_shares
 
 _FRAME_CORRELATION = 0.9
 _LEAST_VARIANCE = 0.05  # of what it was
@@ -23,15 +26,19 @@ def _filter_bank(front_end: CepstralFrontEnd) -> FilterBankCepstra | None:
     return analysis if is_linear else None  # type: ignore[return-value]
 
 
-def for_band(model: Model, hz: int) -> Model | None:
-    """Audio and Gaussians both lose what lies above `hz`. None if the front end cannot."""
-    front_end = model.front_end
-    if (analysis := _filter_bank(front_end)) is None:
+def for_band(
+    front_end: ModelFrontEnd, stream: np.ndarray, hz: int
+) -> tuple[CepstralFrontEnd, Callable[[Mixtures], Mixtures]] | None:
+    """A front end that loses what lies above `hz`, and what makes Gaussians lose it too.
+
+    None if the front end cannot. `stream` is that of the Gaussians.
+    """
+    if not isinstance(front_end, CepstralFrontEnd) or not (analysis := _filter_bank(front_end)):
         return None
     cosines = analysis.cosines.astype(float)
     loss = cosines @ band_filling(analysis, hz) @ np.linalg.pinv(cosines)
     matrix = _on_features(front_end, loss, cosines @ spectral_covariance(analysis) @ cosines.T)
-    matrix *= model.mixtures.stream[:, None] == model.mixtures.stream
+    matrix *= stream[:, None] == stream
 
     def narrowed(mixtures: Mixtures) -> Mixtures:
         variances = np.maximum(
@@ -50,12 +57,7 @@ def for_band(model: Model, hz: int) -> Model | None:
         channel=moved(means.channel),
         channel_frames=2 * means.channel_frames,
     )
-    return replace(
-        model,
-        front_end=replace(front_end, cepstra=NarrowCepstra.of(analysis, hz), means=means),
-        mixtures=narrowed(model.mixtures),
-        adapted=model.adapted and narrowed(model.adapted),
-    )
+    return replace(front_end, cepstra=NarrowCepstra.of(analysis, hz), means=means), narrowed
 
 
 def _on_features(
@@ -83,10 +85,13 @@ class NoiseCompensator:
     chosen so that the model's noisy speech has the mean that was heard.
     """
 
-    def __init__(self, model: Model) -> None:
-        front_end, mixtures = model.front_end, model.mixtures
-        analysis = _filter_bank(front_end)
-        if analysis is None or front_end.projection or not front_end.layout.startswith("1s_"):
+    def __init__(self, front_end: ModelFrontEnd, hmms: Hmms, mixtures: Mixtures) -> None:
+        if not (
+            isinstance(front_end, CepstralFrontEnd)
+            and (analysis := _filter_bank(front_end))
+            and not front_end.projection
+            and front_end.layout.startswith("1s_")
+        ):
             raise InputError(
                 "noise compensation needs Mel cepstra with plain deltas, so no LDA, and audio "
                 "of the model's bandwidth; leave it off"
@@ -96,14 +101,15 @@ class NoiseCompensator:
         self._spectra = (
             mixtures.means[..., : analysis.size].reshape(-1, analysis.size) @ self._inverse.T
         )
-        hmms, means = model.hmms, front_end.means
+        means, self._per_db = front_end.means, analysis.energy_per_db
         # Audio with less noise than the training data is left alone.
         self._usual_contrast = means.speech[0] - means.silence[0] if means.speech else np.inf
         self._usual_contrast -= _NOTICEABLE_DB * analysis.energy_per_db
         self._shares = mixtures.shares(hmms.plain_states(hmms.phones.spoken))[..., 0].ravel()
 
-    def compensated(self, features: np.ndarray, speech: np.ndarray, noise: np.ndarray) -> Mixtures:
-        """`speech` and `noise` say how much each row of the features counts as either."""
+    def compensated(self, cepstra: np.ndarray, features: np.ndarray) -> Mixtures:
+        """For the recording that has these features, and these cepstra before normalisation."""
+        speech, noise = speech_shares(cepstra, self._per_db)
         mixtures, size = self._mixtures, len(self._cosines)
         if min(speech.sum(), noise.sum()) < 10:
             return mixtures

@@ -5,7 +5,6 @@ states share a codebook, a second product mixes their exponentials.
 """
 
 import math
-import threading
 from collections.abc import Callable
 from functools import cached_property, reduce
 
@@ -14,6 +13,7 @@ import torch
 
 from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.sharing import Lock
 
 # Where states share a codebook, a log density is shifted so that the codebook's highest peak is
 # just short of overflowing, and then floored, since denormal numbers are very slow. So scores are
@@ -33,7 +33,7 @@ class GmmScorer:
     def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
         self._device, self._mixtures = find_device(device), mixtures
         self._terms = self._tensor(_term_rows(mixtures))
-        self._lock = threading.Lock()
+        self._lock = Lock()
         self._plans: dict[bytes, tuple[list[_Part], torch.Tensor, torch.Tensor]] = {}
 
     @torch.inference_mode()

@@ -85,3 +85,7 @@ class AlignedFrames:
     def joined(cls, parts: Sequence["AlignedFrames"]) -> "AlignedFrames":
         columns = zip(*((part.features, part.states, part.weights) for part in parts), strict=True)
         return cls(*map(np.concatenate, columns))
+
+
+def apply_transform(transform: np.ndarray, features: np.ndarray) -> np.ndarray:
+    return features @ transform[:, :-1].T + transform[:, -1]

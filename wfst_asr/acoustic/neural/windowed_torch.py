@@ -1,12 +1,13 @@
 """Neural networks over tied states: two examples, and the scorer for any."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 import torch
 from torch import nn
 
 from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.neural.windowed import BUILT_IN, Factory, Network, find_factory
 from wfst_asr.errors import InputError
 
 _LEAST_POSTERIOR = 1e-20
@@ -45,28 +46,35 @@ class _TimeLast(nn.Module):
 class Classifier(nn.Module):
     """Standardises rows of features, and hands them to a module as [row, frame, feature]."""
 
-    def __init__(self, factory: Factory, window: int, dimension: int, outputs: int) -> None:
+    def __init__(
+        self, factory: Callable[..., nn.Module], window: int, dimension: int, outputs: int
+    ) -> None:
         super().__init__()
         self.mean, self.scale = (nn.Parameter(torch.ones(dimension), False) for _ in range(2))
-        self.body, self._window, self._outputs = (
-            factory(window, dimension // window, outputs),
-            window,
-            outputs,
-        )
+        self.body = factory(window, dimension // window, outputs)
+        self._window, self.outputs = window, outputs
         if not isinstance(self.body, nn.Module):
             raise InputError("the network's factory must return a torch.nn.Module")
 
+    def load(self, weights: Mapping[str, np.ndarray], architecture: str) -> None:
+        try:
+            self.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
+        except RuntimeError:
+            raise InputError(
+                f"the model's weights do not fit this network; it needs {architecture}"
+            ) from None
+
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         logits = self.body(((rows - self.mean) * self.scale).unflatten(1, (self._window, -1)))
-        if logits.shape != (len(rows), self._outputs):
+        if logits.shape != (len(rows), self.outputs):
             raise InputError(
                 f"the network gave the shape {tuple(logits.shape)}; it must map [row, frame, "
-                f"feature] to [row, {self._outputs}]"
+                f"feature] to [row, {self.outputs}]"
             )
         return logits
 
 
-class NeuralScorer:
+class PosteriorScorer:
     """Posteriors over priors. A context-independent state sums those of its refinements.
 
     The state after the last is the garbage output.
@@ -74,48 +82,34 @@ class NeuralScorer:
 
     def __init__(
         self,
-        network: Network,
+        module: Classifier,
+        states: np.ndarray,
+        log_priors: np.ndarray,
         hmms: Hmms,
-        dimension: int,
-        factory: str | Factory | None,
         device: str,
     ) -> None:
-        if factory is None and network.architecture not in BUILT_IN:
-            raise InputError(
-                f"this model was trained with the network {network.architecture}; if you trust "
-                "that code, give it as --network, or network="
-            )
-        self._device, count = find_device(device), len(network.states)
-        outputs = count + network.has_garbage
-        self._module = Classifier(
-            find_factory(factory or network.architecture), network.window, dimension, outputs
-        )
-        try:
-            self._module.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()})
-        except RuntimeError:
-            raise InputError(
-                f"the model's weights do not fit this network; it needs {network.architecture}"
-            ) from None
-        self._module.eval().to(self._device)
+        """`states` are those of the module's outputs, but for the garbage one."""
+        self._device, outputs = find_device(device), module.outputs
+        self._module = module.eval().to(self._device)
 
         size, roots = hmms.tied.max() + 2, hmms.roots()
-        priors = np.bincount(network.states, np.exp(network.log_priors), size)
-        priors += np.bincount(roots[network.states], priors[network.states], size) * (priors == 0)
+        priors = np.bincount(states, np.exp(log_priors), size)
+        priors += np.bincount(roots[states], priors[states], size) * (priors == 0)
         heard = priors > 0
-        priors[-1] = priors[network.states].mean()
+        priors[-1] = priors[states].mean()
         # A state that training never met scores as its root.
         self._source = np.append(np.where(heard[:-1], np.arange(size - 1), roots), size - 1)
         self._log_priors = torch.tensor(
             np.log(np.where(priors > 0, priors, 1)), dtype=torch.float32
         )
-        refined = np.flatnonzero(~np.isin(roots[network.states], network.states))
+        refined = np.flatnonzero(~np.isin(roots[states], states))
         self._from = torch.tensor(np.append(np.arange(outputs), refined))
         self._into = torch.tensor(
-            np.r_[network.states, [size - 1] * network.has_garbage, roots[network.states[refined]]]
+            np.r_[states, [size - 1] * (outputs - len(states)), roots[states[refined]]]
         ).long()
 
     @torch.inference_mode()
-    def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
+    def score(self, frames: np.ndarray, states: np.ndarray) -> torch.Tensor:
         if not len(frames):
             return torch.zeros(0, len(states))
         rows = torch.as_tensor(frames, dtype=torch.float32, device=self._device)

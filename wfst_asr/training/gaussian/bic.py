@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.options import TrainingOptions
@@ -45,7 +46,9 @@ def _climb(runner: ShardRunner, state: State, folder: Path) -> State:
     for rung, size in enumerate(_LADDER):
         mixtures = estimation.grow_mixtures(mixtures, frames, size)
         for _ in range(_ITERATIONS if rung else 1):
-            state = runner.saved(state, folder, model := replace(model, mixtures=mixtures))
+            state = runner.saved(
+                state, folder, model := replace(model, emissions=Gaussians(mixtures))
+            )
             sums = runner.sum(state, passes.accumulate)
             mixtures = estimation.estimate_mixtures(sums["gaussians"])
         own = model.mixtures
@@ -94,7 +97,7 @@ def _choose(
         "log_likelihood": ladder["likelihoods"][rungs, states].sum(),
         "frames": ladder["frames"].sum(),
     }
-    model = replace(model, mixtures=estimation.continuous(**chosen))
+    model = replace(model, emissions=Gaussians(estimation.continuous(**chosen)))
     return runner.recorded(state, folder, model, allocation, 0, likelihood(state, sums))
 
 
@@ -102,7 +105,7 @@ def _realign(runner: ShardRunner, number: int, state: State, folder: Path) -> St
     state, model = runner.realigned(state, folder)
     for _ in range(2):
         sums = runner.sum(state, passes.accumulate)
-        model = replace(model, mixtures=estimation.estimate_mixtures(sums["gaussians"]))
+        model = replace(model, emissions=Gaussians(estimation.estimate_mixtures(sums["gaussians"])))
         state = runner.saved(state, folder, model)
     return runner.recorded(
         state, folder, model, state.history[-1]["stage"], number, likelihood(state, sums)

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
+from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import passes
-from wfst_asr.training.gaussian.statistics import Posteriors
 from wfst_asr.training.shard_runner import ShardRunner
 from wfst_asr.training.units import TARGET
 
@@ -42,7 +43,7 @@ def _iterate(runner: ShardRunner, number: int, state: State, folder: Path) -> St
     trained[hmms.tied_states_of(np.flatnonzero((is_target | ~is_target.any())[hmms.phone]))] = True
     sums = runner.sum(state, _collect, runner.sum(state, _count_pairs)["pairs"], trained)
     mixtures = extended_baum_welch(model.mixtures, sums["for"], sums["against"])
-    model = replace(model, mixtures=mixtures)
+    model = replace(model, emissions=Gaussians(mixtures))
     return runner.recorded(
         state, folder, model, "mmi", number, sums["log_posterior"] / sums["frames"]
     )

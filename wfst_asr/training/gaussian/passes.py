@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames
+from wfst_asr.acoustic.gaussian.fmllr import FmllrStatistics
+from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, apply_transform
+from wfst_asr.acoustic.gaussian.posteriors import Posteriors, class_statistics
 from wfst_asr.acoustic.model import Model
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.search.states import OCCUPANCY, SEGMENT, tied_states_at, word_spans
 from wfst_asr.training.aligner import Aligner, align_evenly
 from wfst_asr.training.gaussian import transforms
-from wfst_asr.training.gaussian.statistics import Posteriors, class_statistics
 from wfst_asr.training.shards import Shard, load_arrays, save_arrays
 from wfst_asr.training.tree import context_shape
 from wfst_asr.training.units import Units
@@ -55,6 +56,12 @@ class Keyed:
         return Keyed(keys, rows)
 
 
+def cepstral(model: Model) -> CepstralFrontEnd:
+    """The front end of any model that these passes train."""
+    assert isinstance(model.front_end, CepstralFrontEnd)
+    return model.front_end
+
+
 def add_up(results: Iterable[Sums]) -> Sums:
     total: Sums = {}
     for result in results:
@@ -73,8 +80,8 @@ def _aligner(model: Model, slack: int) -> Aligner:
 
 
 @lru_cache(maxsize=1)
-def _fmllr_prior(model: Model) -> transforms.FmllrStatistics:
-    return transforms.FmllrStatistics.prior(model.mixtures)
+def _fmllr_prior(model: Model) -> FmllrStatistics:
+    return FmllrStatistics.prior(model.mixtures)
 
 
 class Task:
@@ -88,7 +95,7 @@ class Task:
 
     @cached_property
     def unadapted(self) -> np.ndarray:
-        return self.shard.features(self.model.front_end)
+        return self.shard.features(cepstral(self.model))
 
     @cached_property
     def features(self) -> np.ndarray:
@@ -96,9 +103,7 @@ class Task:
             return self.unadapted
         matrices = load_arrays(self._sources.transforms / self._name)[1]["transforms"]
         pairs = zip(matrices, self.shard.speaker_spans(), strict=True)
-        return np.concatenate(
-            [transforms.apply_transform(m, self.unadapted[span]) for m, span in pairs]
-        )
+        return np.concatenate([apply_transform(m, self.unadapted[span]) for m, span in pairs])
 
     @cached_property
     def alignment(self) -> tuple[np.ndarray, np.ndarray]:
@@ -261,9 +266,7 @@ def adapt(sources: Sources, out: Path, name: str) -> Sums:
         theirs = (cells["frame"] >= span.start) & (cells["frame"] < span.stop)
         chosen = theirs & spoken
         posteriors = Posteriors(mixtures, task.frames(task.features, chosen))
-        found = transforms.FmllrStatistics.collect(
-            mixtures, posteriors, task.frames(task.unadapted, chosen)
-        )
+        found = FmllrStatistics.collect(mixtures, posteriors, task.frames(task.unadapted, chosen))
         matrices.append((found + _fmllr_prior(task.model)).transform())
         volume += cells["weight"][theirs].sum() * np.linalg.slogdet(matrices[-1][:, :-1])[1]
     save_arrays(out / name, transforms=np.array(matrices))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.training.checkpoints import State
 from wfst_asr.training.gaussian import passes
@@ -19,7 +20,13 @@ def add_ranks(runner: ShardRunner, state: State, folder: Path) -> State:
     model = runner.model(state)
     table = rank_table(runner.sum(state, _count)["ranks"], model.tied_states)
     return runner.saved(
-        state, folder, replace(model, ranks=table, options={**model.options, **_DECODING})
+        state,
+        folder,
+        replace(
+            model,
+            emissions=Gaussians(model.mixtures, model.adapted, table),
+            options={**model.options, **_DECODING},
+        ),
     )
 
 

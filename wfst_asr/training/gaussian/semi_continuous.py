@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.acoustic.gaussian.run_lengths import quantised
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
-from wfst_asr.training.gaussian.statistics import Posteriors
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.shard_runner import ShardRunner, likelihood
 
@@ -34,8 +35,8 @@ def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder:
     pool, spreads = model.mixtures.means[present], model.mixtures.variances[present]
     dimension = pool.shape[1]
     stream = (np.arange(dimension) * codebooks // dimension).astype(np.int32)
-    if codebooks == 4 and not model.front_end.projection:  # Sphinx-II's: the energies apart
-        block, order = np.divmod(np.arange(dimension), model.front_end.cepstra.size)
+    if codebooks == 4 and not passes.cepstral(model).projection:  # Sphinx-II's: the energies apart
+        block, order = np.divmod(np.arange(dimension), passes.cepstral(model).cepstra.size)
         stream = np.where(order, block, 3).astype(np.int32)
     means = np.zeros((1, size, dimension), np.float32)
     for own in (stream == n for n in range(codebooks)):
@@ -54,7 +55,7 @@ def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder:
         np.zeros(model.tied_states, np.int32),
         stream,
     )
-    return runner.saved(state, folder, replace(model, mixtures=mixtures))
+    return runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
 
 
 def _accumulate(sources: passes.Sources, name: str) -> passes.Sums:
@@ -92,7 +93,7 @@ def _iterate(runner: ShardRunner, number: int, state: State, folder: Path) -> St
     return runner.recorded(
         state,
         folder,
-        replace(model, mixtures=mixtures),
+        replace(model, emissions=Gaussians(mixtures)),
         "tied mixtures",
         number,
         likelihood(state, sums),

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import BUILT_IN, name_of
 from wfst_asr.errors import InputError, log
@@ -183,19 +184,19 @@ class Trainer:
 
     def _flat_start(self, state: State, folder: Path) -> State:
         """One Gaussian a state, from even alignments."""
-        model = self._flat_model(self._runner.model(state).front_end)
+        model = self._flat_model(passes.cepstral(self._runner.model(state)))
         state, _ = self._runner.aligned(self._runner.saved(state, folder, model), folder, None)
         mixtures = estimation.estimate_mixtures(
             self._runner.sum(state, passes.accumulate)["gaussians"]
         )
-        return self._runner.saved(state, folder, replace(model, mixtures=mixtures))
+        return self._runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
 
     def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
         """Realigns, changes the features, and starts again from one Gaussian for each leaf."""
         state, counts = self._runner.aligned(state, folder, self._runner.slack)
         model, front_end = self._runner.model(state), None
         if name == "lda":
-            spliced = replace(model.front_end, layout="spliced")
+            spliced = replace(passes.cepstral(model), layout="spliced")
             sums = self._runner.sum(state, passes.collect_lda, spliced)
             matrix = transforms.estimate_lda(
                 sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
@@ -243,13 +244,15 @@ class Trainer:
             sums = self._runner.sum(state, passes.collect_mllt)
             rotation = transforms.estimate_mllt(sums["scatters"], sums["count"])
             projection = tuple(
-                map(tuple, (rotation @ np.array(model.front_end.projection)).tolist())
+                map(tuple, (rotation @ np.array(passes.cepstral(model).projection)).tolist())
             )
             mixtures = replace(
                 model.mixtures, means=(model.mixtures.means @ rotation.T).astype(np.float32)
             )
             model = replace(
-                model, front_end=replace(model.front_end, projection=projection), mixtures=mixtures
+                model,
+                front_end=replace(passes.cepstral(model), projection=projection),
+                emissions=Gaussians(mixtures),
             )
             state = self._runner.saved(
                 replace(state, log_volume=state.log_volume + np.linalg.slogdet(rotation)[1]),
@@ -263,7 +266,7 @@ class Trainer:
         mixtures = estimation.split_mixtures(
             mixtures, sums["gaussians"][..., -1].sum(axis=1), total
         )
-        model = replace(model, mixtures=mixtures)
+        model = replace(model, emissions=Gaussians(mixtures))
         return self._runner.recorded(state, folder, model, name, number, likelihood(state, sums))
 
     def _finish(self, state: State, folder: Path) -> State:
@@ -273,7 +276,7 @@ class Trainer:
         if state.transforms:
             sums = self._runner.sum(state, partial(passes.accumulate, unadapted=True))
             first_pass = estimation.estimate_mixtures(sums["gaussians"], like=model.mixtures)
-            model = replace(model, mixtures=first_pass, adapted=model.mixtures)
+            model = replace(model, emissions=Gaussians(first_pass, model.mixtures))
         by_phone = set(self._data.phones) <= set(self._units.phones.names)
         entries = {
             **(self._data.dictionary if by_phone else {}),

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from wfst_asr.acoustic.neural.windowed import Factory, Network, find_factory, name_of
+from wfst_asr.acoustic.gaussian.posteriors import class_statistics
+from wfst_asr.acoustic.neural.windowed import Factory, WindowedNeural, find_factory, name_of
 from wfst_asr.acoustic.neural.windowed_torch import Classifier
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.training.checkpoints import State
 from wfst_asr.training.gaussian import estimation, passes
-from wfst_asr.training.gaussian.statistics import class_statistics
 from wfst_asr.training.shard_runner import ShardRunner
 
 _BATCH, _LEAST_STEPS = 256, 300
@@ -33,21 +33,19 @@ def train_network(
     state: State,
     folder: Path,
 ) -> State:
-    """The model keeps one Gaussian a state on the network's features, for detecting speech."""
+    """On the alignments of the Gaussian model in `state`, which it then replaces."""
     model, name = runner.model(state), name_of(factory)
     layout, window = ("cslu", 5) if name == "cslu" else ("window", 25)
-    front_end = replace(model.front_end, layout=layout, projection=())
+    front_end = replace(passes.cepstral(model), layout=layout, projection=())
     moments = runner.sum(state, _moments, front_end)["moments"]
     states = np.flatnonzero(moments[:, -1])
     counts = moments[states, -1]
     sampled = np.minimum(counts, _EXAMPLES) if name == "cslu" else counts
-    network = Network(name, window, states, np.log(sampled / sampled.sum()).astype(np.float32), {})
-    model = replace(
-        model,
-        front_end=front_end,
-        mixtures=estimation.estimate_mixtures(moments[:, None]),
-        options={**model.options, **_DECODING.get(name, _OTHER_DECODING)},
-    )
+    priors = np.log(sampled / sampled.sum()).astype(np.float32)
+    one = estimation.estimate_mixtures(moments[:, None])  # Gaussian for each state
+    network = WindowedNeural(name, window, states, priors, one.means[:, 0], one.variances[:, 0], {})
+    options = {**model.options, **_DECODING.get(name, _OTHER_DECODING)}
+    model = replace(model, front_end=front_end, emissions=network, options=options)
     output_of, chance = np.zeros(model.tied_states, int), np.zeros(model.tied_states + 1)
     output_of[states], chance[states] = np.arange(len(states)), sampled / counts
     sources, rng = runner.sources(state), np.random.default_rng(0)
@@ -93,7 +91,7 @@ def train_network(
             if not np.isfinite(losses).all():
                 raise InputError(f"the loss of {name} is no longer a number; check the network")
             weights = {key: value.numpy() for key, value in module.state_dict().items()}
-            model = replace(model, network=replace(network, weights=weights))
+            model = replace(model, emissions=replace(network, weights=weights))
             state = runner.recorded(state, folder, model, "network", epoch, -float(np.mean(losses)))
     return state
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.acoustic.gaussian.posteriors import weighted_scatters
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.training.gaussian.statistics import weighted_scatters
 
 CLASSES = 10
 # Imagined for each column of a transform: first that of all speech, then that of each class.

@@ -1,4 +1,4 @@
-"""The native decoder, set up for a network."""
+"""From scores to paths: the native decoder, set up for a network."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from wfst_asr.grammar.markers import Kind
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Context
 from wfst_asr.search.lattice import Lattice
-from wfst_asr.search.look_ahead import Outlook
+from wfst_asr.search.look_ahead import PhoneLookAhead
 from wfst_asr.search.options import SearchOptions
 
 MAX_NBEST = 1000
@@ -125,10 +125,15 @@ class Search:
         request: Request,
         states: np.ndarray,
         blocked: Sequence[int] = (),
+        step: float = 0.01,
     ) -> None:
-        """`states` are the tied states of the scores' columns, in rising order."""
+        """`states` are the tied states of the scores' columns, in rising order.
+
+        A row lasts `step` seconds.
+        """
         self._words, self._states = network.words, states.astype(np.int32)
-        self._outlook = Outlook(network.hmms, states, options.look_ahead * options.acoustic_scale)
+        firmness = options.look_ahead * options.acoustic_scale
+        self._look_ahead = PhoneLookAhead(network.hmms, states, firmness, step)
         self._lattice_beam = options.lattice_beam if request.lattice else 0.0
         self._decoder = self._guarded(
             _core.Decoder.create,
@@ -151,11 +156,11 @@ class Search:
 
         `tighter` narrows the beam for paths that enter each phone.
         """
-        for rows, outlook in self._outlook.feed(scores, last):
+        for rows, losses in self._look_ahead.feed(scores, last):
             if tighter is not None:
-                outlook[:, : len(tighter)] += tighter
+                losses[:, : len(tighter)] += tighter
             if len(rows):
-                self._guarded(self._decoder.advance, rows, self._states, outlook)
+                self._guarded(self._decoder.advance, rows, self._states, losses)
 
     def extend_reference(self, costs: np.ndarray) -> None:
         """The rejection path's cost so far on each new frame, for the confidence penalty."""

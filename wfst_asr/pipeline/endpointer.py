@@ -1,0 +1,195 @@
+"""Cutting audio into utterances: by its energy, and by what the grammar says of its words."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import soxr
+
+from wfst_asr.errors import InputError
+from wfst_asr.frontend.conditioner import Condition
+from wfst_asr.frontend.detectors import EnergyDetector, GmmDetector, energy_alone
+from wfst_asr.pipeline.events import Event
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features
+from wfst_asr.pipeline.utterance import Utterance
+from wfst_asr.search.hypotheses import DecodedPath
+from wfst_asr.search.result import Result
+from wfst_asr.search.search import Request
+
+# All is done a tenth of a second at a time, however the audio arrives. Lengths are in those.
+TICKS_A_SECOND = 10
+_LEAD_IN = 4  # kept from before speech is detected
+_LEAD_OUT = 4  # searched after it; further silence is only waited through, if the model allows
+_LONG, _LONGEST = 200, 600  # an utterance this long ends at any pause, and this long at once
+_BATCH = 3  # are searched at once, since small blocks score slowly
+_ONSET_SECONDS = 0.03
+_FINAL_MARGIN = 6.0  # a sentence may end if that costs at most this much more than the best path
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """The seconds of silence that end an utterance, by what the grammar says of its words."""
+
+    finished: float = 0.4  # a sentence that cannot go on
+    complete: float = 1.0  # one that can
+    incomplete: float = 2.0  # no sentence yet
+
+
+@dataclass(frozen=True)
+class StreamOptions:
+    """As `Recognizer.stream` takes them. `learn` is given each utterance that has ended."""
+
+    request: Request
+    detector: str
+    endpoints: Endpoints
+    partials: bool
+    learn: Callable[[Features, Result, DecodedPath | None], None] | None = None
+
+
+@dataclass(eq=False)
+class OpenUtterance:
+    utterance: Utterance
+    patience: float
+    nothing: np.ndarray  # no analysed frames
+    heard: list[np.ndarray] = field(default_factory=list)  # kept for learning
+    numbers: list[int] = field(default_factory=list)  # of frames that the normaliser still holds
+    ticks: int = 0
+    text: str = ""
+    stable: str = ""
+    words_end: float = 0.0
+
+
+class Endpointer:
+    """Listens under one `condition`, from `start` seconds into a stream of samples at `rate`."""
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        options: StreamOptions,
+        rate: int,
+        condition: Condition,
+        start: float = 0.0,
+    ) -> None:
+        self._pipeline, self._options, self.condition = pipeline, options, condition
+        model = pipeline.models.unadapted(condition.bandwidth)
+        front_end, self._allows_gaps = model.front_end, model.emissions.allows_gaps
+        self._resampler = None
+        if rate != front_end.sample_rate:
+            self._resampler = soxr.ResampleStream(rate, front_end.sample_rate, 1)
+        self._analysis, self._normaliser = front_end.open_analysis(), front_end.open_live()
+
+        energy = front_end.energy_analysis or energy_alone(front_end)
+        self._energy = None if front_end.energy_analysis else energy.open()
+        self._detector: EnergyDetector | GmmDetector = EnergyDetector(energy)
+        if options.detector == "gmm":
+            loop = pipeline.loop
+            is_speech = ~np.isin(np.arange(len(loop.states)), loop.pause_columns)
+            moments = model.emissions.state_moments(loop.states)
+            self._detector = GmmDetector(front_end, *moments, is_speech)
+        elif options.detector != "energy":
+            raise InputError(f"the detector must be 'energy' or 'gmm', not {options.detector!r}")
+
+        self._step = front_end.frame_step
+        self._frames, self._quiet, self._run = round(start / self._step), 0, 0
+        self._waiting: list[
+            tuple[int, np.ndarray]
+        ] = []  # ticks, each with its first frame's number
+        self.open: OpenUtterance | None = None
+
+    @property
+    def now(self) -> float:
+        return round(self._frames * self._step, 4)
+
+    def tick(self, samples: np.ndarray, last: bool = False) -> list[Event]:
+        samples = self.condition.corrected(samples)
+        if self._resampler:
+            samples = self._resampler.resample_chunk(samples, last)
+        analysed = self._analysis.feed(samples, last)
+        self._waiting.append((self._frames, analysed))
+        self._frames += len(analysed)
+        onset = self._detect(self._energy.feed(samples, last) if self._energy else analysed, last)
+        self._quiet = 0 if onset is not None else self._quiet + 1
+
+        events = []
+        if self.open is None and onset is not None:
+            model = self._pipeline.models.current(self.condition.bandwidth)
+            utterance = Utterance(self._pipeline, model, self._options.request)
+            self.open = OpenUtterance(utterance, self._options.endpoints.incomplete, analysed[:0])
+            events.append(Event("speech_started", round(max(onset, 0) * self._step, 4)))
+        if self.open is None:
+            self._normaliser.pause(len(analysed))
+        else:
+            events += self._listen(self.open, last)
+        del self._waiting[:-_LEAD_IN]
+        return events
+
+    def _detect(self, cepstra: np.ndarray, last: bool) -> int | None:
+        """The frame at which a run of speech began, if there is one that is no mere click."""
+        decisions, onset = self._detector.feed(cepstra, last).tolist(), None
+        least = max(1, round(_ONSET_SECONDS / self._step))
+        for frame, is_speech in enumerate(decisions, self._frames - len(decisions)):
+            self._run = self._run + 1 if is_speech else 0
+            if onset is None and self._run >= least:
+                onset = frame + 1 - self._run
+        return onset
+
+    def _listen(self, now: OpenUtterance, last: bool) -> list[Event]:
+        now.ticks += 1
+        events = []
+        # A scorer that needs the whole pause may hold back the end of the speech, too.
+        pausing = self._quiet == _LEAD_OUT or (self._quiet > _LEAD_OUT and not self._allows_gaps)
+        due = self._quiet < _LEAD_OUT and len(self._waiting) >= _BATCH
+        if (pausing or due) and (self._search(now, len(self._waiting), pausing) or pausing):
+            events += self._review(now)
+        # In noise that the detector takes for speech, the search knows better.
+        after_words = now.utterance.searched_seconds - now.words_end if now.text else 0
+        silence = max(self._quiet / TICKS_A_SECOND, after_words)
+        tired = now.ticks >= (_LONGEST if silence < 0.25 else _LONG)
+        if last or tired or silence >= now.patience:
+            events.append(self._end(now))
+        return events
+
+    def _search(
+        self, now: OpenUtterance, ticks: int, hurry: bool = False, last: bool = False
+    ) -> int:
+        """Searches so many of the ticks that wait, and returns how many rows that gave.
+
+        `hurry` frees what the normaliser holds back.
+        """
+        taken, self._waiting = self._waiting[:ticks], self._waiting[ticks:]
+        now.numbers += [first + n for first, part in taken for n in range(len(part))]
+        self._normaliser.hurry = hurry
+        frames = self._normaliser.feed(np.concatenate([now.nothing, *(p for _, p in taken)]), last)
+        numbers, now.numbers = now.numbers[: len(frames)], now.numbers[len(frames) :]
+        if self._options.learn:
+            now.heard.append(frames)
+        return len(now.utterance.feed(frames, last, np.array(numbers, np.int64)))
+
+    def _review(self, now: OpenUtterance) -> list[Event]:
+        """Sees what has been said, and so how long to wait for more."""
+        progress, path = now.utterance.progress()
+        words, ends = path.reading.text.split(), self._options.endpoints
+        now.patience = ends.incomplete
+        if words and progress.final_excess < _FINAL_MARGIN:
+            goes_on = now.utterance.network.can_go_on(progress.final_state)
+            now.patience = ends.complete if goes_on else ends.finished
+        now.words_end, before = path.speech_end(), (now.text, now.stable)
+        now.text, now.stable = " ".join(words), " ".join(words[: progress.stable])
+        if self._options.partials and (now.text, now.stable) != before:
+            return [Event("partial", self.now, now.text, now.stable)]
+        return []
+
+    def _end(self, now: OpenUtterance) -> Event:
+        in_silence = self._quiet > _LEAD_OUT  # then what waits may lead in the next utterance
+        with now.utterance:
+            self.open = None
+            self._search(now, 0 if in_silence else len(self._waiting), last=True)
+            result, path = now.utterance.finish(self.now)
+        hz = self.condition.bandwidth
+        result = self._pipeline.judged(result, path, hz)
+        if self._options.learn:
+            features = Features(np.concatenate(now.heard), self._step, bandwidth=hz)
+            self._options.learn(features, result, path)
+        self._normaliser.pause(round(in_silence * self._quiet / TICKS_A_SECOND / self._step))
+        return Event("final", self.now, result.text, result=result)

@@ -1,0 +1,139 @@
+"""Recognising recordings and streams, with any runs for the noise, the rate and the speaker."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.scorer import as_matrix, score_block
+from wfst_asr.corpus.audio import LONG_SECONDS, LongAudio, as_audio, open_audio
+from wfst_asr.files import listed
+from wfst_asr.frontend.conditioner import Conditioner
+from wfst_asr.pipeline.endpointer import Endpoints, StreamOptions
+from wfst_asr.pipeline.passes import Passes
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features, analyse, decode, normalise, read_ahead
+from wfst_asr.pipeline.stream import Stream
+from wfst_asr.pipeline.utterance import BLOCK_ROWS
+from wfst_asr.search.hypotheses import join_results
+from wfst_asr.search.result import Result
+from wfst_asr.search.search import Request
+from wfst_asr.tasks.enrolment import blank, label, learn_on_line, learnt
+
+_WORTH_STRETCHING = 1.05  # squeezing slow speech was found to cost accuracy
+
+
+def adapts_in_batch(pipeline: Pipeline) -> bool:
+    """Whether a speaker's recordings are all heard before any result is final."""
+    adapt, models = pipeline.passes.adapt, pipeline.models
+    must = models.unadapted().emissions.expects_adaptation and models.profile is None
+    return adapt == "batch" or (must and adapt is None)
+
+
+def recognize(
+    pipeline: Pipeline, sources: Iterable[Any], sample_rate: int | None, request: Request
+) -> list[Result]:
+    """The recordings are of one speaker."""
+    if not adapts_in_batch(pipeline):
+        return [_recognize(pipeline, source, sample_rate, request) for source in sources]
+    recordings = [_stretched(pipeline, analyse(pipeline, s, sample_rate)) for s in listed(sources)]
+    return list(_adapted_together(pipeline, recordings, request))
+
+
+def stream_options(
+    pipeline: Pipeline,
+    request: Request,
+    detector: str = "energy",
+    endpoints: Endpoints | None = None,
+    partials: bool = False,
+) -> StreamOptions:
+    learn = partial(learn_on_line, pipeline) if pipeline.passes.adapt == "online" else None
+    return StreamOptions(request, detector, endpoints or Endpoints(), partials, learn)
+
+
+def open_stream(pipeline: Pipeline, sample_rate: int, options: StreamOptions) -> Stream:
+    rate = as_audio([], sample_rate).rate
+    return Stream(pipeline, Conditioner(rate, pipeline.front_end.top_hz), options)
+
+
+def transcribe(
+    pipeline: Pipeline, source: Any, sample_rate: int | None, options: StreamOptions
+) -> list[Result]:
+    conditioner, blocks = read_ahead(pipeline, source, sample_rate)
+    stream = Stream(pipeline, conditioner, options)
+    events = [event for block in blocks for event in stream.feed(block.samples)]
+    return [event.result for event in (*events, *stream.finish()) if event.result]
+
+
+def all_scores(pipeline: Pipeline, features: Features) -> np.ndarray:
+    scorer = pipeline.models.current(features.bandwidth).open_scorer(pipeline.scoring)
+    rows, states = scorer.feed(features.frames, last=True), np.arange(pipeline.model.tied_states)
+    blocks = (rows[at : at + BLOCK_ROWS] for at in range(0, max(len(rows), 1), BLOCK_ROWS))
+    return np.concatenate([score_block(scorer.score, block, states) for block in blocks])
+
+
+def decode_scores(pipeline: Pipeline, scores: Any, request: Request) -> Result:
+    features = Features(as_matrix(scores, pipeline.model.tied_states), pipeline.step)
+    return decode(pipeline, features, pipeline.given_scores, request)[0]
+
+
+def _recognize(
+    pipeline: Pipeline, source: Any, sample_rate: int | None, request: Request
+) -> Result:
+    is_plain = request == Request() and pipeline.passes == Passes(pipeline.passes.adapt)
+    if is_plain and pipeline.may_cut and not isinstance(source, Features):
+        source = open_audio(source, sample_rate)
+        if isinstance(source, LongAudio) or source.seconds > LONG_SECONDS:
+            results = transcribe(pipeline, source, None, stream_options(pipeline, request))
+            return join_results(results, round(source.seconds, 4))
+    features = _stretched(pipeline, analyse(pipeline, source, sample_rate))
+    result, path = decode(pipeline, features, _model_for(pipeline, features), request)
+    if pipeline.passes.adapt == "online":
+        learn_on_line(pipeline, features, result, path)
+    return result
+
+
+def _model_for(pipeline: Pipeline, features: Features) -> Model:
+    model = pipeline.models.current(features.bandwidth)
+    if not pipeline.passes.compensate_noise or features.analysed is None or features.bandwidth:
+        return model
+    compensator = model.emissions.noise_compensator(model.front_end, model.hmms)
+    return replace(model, emissions=compensator(features.analysed, features.frames))
+
+
+def _stretched(pipeline: Pipeline, features: Features) -> Features:
+    stretching, gammas = pipeline.passes.stretching, pipeline.model.durations
+    if stretching is None or gammas is None or features.analysed is None:
+        return features
+    model = _model_for(pipeline, features)
+    path = decode(pipeline, features, model)[1]
+    if path is None or not len(path.segments):
+        return features
+    rates, analysis = stretching.rates(path.segments, gammas), model.front_end.energy_analysis
+    if rates.max() < _WORTH_STRETCHING:
+        return replace(features, stretch=1.0)
+    if stretching.stretcher == "frame-step" and analysis and features.samples is not None:
+        step = min(analysis.frame_step / rates.mean(), analysis.window_length)
+        analysed = replace(analysis, frame_step=step).open().feed(features.samples, last=True)
+    else:
+        stride = model.emissions.stride
+        starts = stride * features.searched_rows(stride)[path.segments["start"]]
+        analysed = stretching.stretched(features.analysed, starts, rates)
+    stretch = len(analysed) / len(features.analysed)
+    slower = normalise(pipeline, analysed, features.bandwidth)
+    return replace(slower, step=slower.step / stretch, stretch=stretch)
+
+
+def _adapted_together(
+    pipeline: Pipeline, recordings: list[Features], request: Request
+) -> Iterator[Result]:
+    models = pipeline.models
+    start = models.profile or blank(pipeline)
+    parts = (label(pipeline, r, None, models.current(r.bandwidth)) for r in recordings)
+    profile = start + learnt(pipeline, parts, start)
+    adapted = {hz: models.adapted(profile, hz) for hz in {r.bandwidth for r in recordings}}
+    for features in recordings:
+        yield decode(pipeline, features, adapted[features.bandwidth], request)[0]
