@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -125,3 +126,10 @@ for line in (["info"], ["parse", grammar, "hang up"], ["compile", grammar, "-o",
 print("loaded:", sorted({{"torch", "pocketsphinx"}} & set(sys.modules)))
 """
     assert python("-c", script).endswith("loaded: []\n")
+
+
+def test_help_begins_with_the_few_options_that_a_newcomer_needs(run):
+    _, first, *others = re.split(r"^\w[\w ]+:$", run("decode", "--help").stdout, flags=re.M)
+    flags = [re.findall(r"^  (--[\w-]+)", section, re.M) for section in (first, *others)]
+    assert {"--grammar", "--lm", "--model", "--format"} <= set(flags[0]) and len(flags[0]) <= 8
+    assert max(map(len, flags)) <= 12 and sum(map(len, flags)) >= 50

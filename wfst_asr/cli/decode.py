@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
+from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, log
 from wfst_asr.files import write_atomically
@@ -19,7 +20,7 @@ from wfst_asr.search.search import MAX_NBEST, Request
 from wfst_asr.tasks.batch import decode_batch
 
 
-@click.command("decode")
+@click.command("decode", cls=Sectioned)
 @click.argument("audio", nargs=-1, required=True)
 @recognition.grammar_options
 @click.option("--format", "form", type=click.Choice(list(FORMATS)), default="text")
@@ -92,7 +93,7 @@ def decode_command(
     batch.exit()
 
 
-@click.command("show")
+@click.command("show", cls=Sectioned)
 @click.argument("audio")
 @click.option("-o", "--output", required=True, type=Path, help="A .png, .svg or .pdf file.")
 @recognition.grammar_options

@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition
+from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.live_audio import microphone_audio, piped_audio
 from wfst_asr.errors import log
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.pipeline.events import Event
 
 
-@click.command("listen")
+@click.command("listen", cls=Sectioned)
 @click.argument("source", required=False, type=click.File("rb"), metavar="[-]")
 @recognition.grammar_options
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")

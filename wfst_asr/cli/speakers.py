@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
+from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.lexicon.dictionary import add_to_file
@@ -29,7 +30,7 @@ _format_option = click.option(
 )
 
 
-@click.command("adapt")
+@click.command("adapt", cls=Sectioned)
 @click.argument("data", nargs=-1, required=True)
 @click.option("-o", "--output", type=Path, help="The profile to write, unless --store keeps it.")
 @click.option(

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
+from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems, log
@@ -23,7 +24,7 @@ from wfst_asr.tasks.batch import attempt, decode_batch
 from wfst_asr.tasks.spotting import THRESHOLD
 
 
-@click.command("spot")
+@click.command("spot", cls=Sectioned)
 @click.argument("audio", nargs=-1, required=True)
 @click.option(
     "--phrase", "phrases", multiple=True, required=True, metavar="TEXT", help="May be repeated."
@@ -75,7 +76,7 @@ def _spot(
     return recognizer.get().spot(audio, raw_rate, phrases=phrases, threshold=threshold)
 
 
-@click.command("align")
+@click.command("align", cls=Sectioned)
 @click.argument("audio", type=Path)
 @click.argument("transcript", type=Path)
 @click.option(
@@ -98,7 +99,7 @@ def align_command(
     click.echo(FORMATS[form][0](audio.stem, result), nl=False)
 
 
-@click.command("threshold")
+@click.command("threshold", cls=Sectioned)
 @click.argument("data", nargs=-1)
 @click.option(
     "--inside", multiple=True, metavar="AUDIO", help="Recordings that should be accepted."
