@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from wfst_asr.grammar.markers import check_word
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, decode
+from wfst_asr.search.options import SearchKeywords
 from wfst_asr.speaker.profile import Password, Profile
 from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks.enrolment import labelled, learnt
@@ -48,6 +49,18 @@ class Verdict:
     threshold: float
 
 
+class VerifierKeywords(SearchKeywords, total=False):
+    """Those of `Recognizer` that bear on verification."""
+
+    lexicon: PathLike | None
+    strict: bool
+    letter_to_sound: PathLike | None
+    normalisation: str | None
+    skip_silence: bool
+    device: str
+    run_lengths: bool
+
+
 class Verifier:
     """Enrols and verifies the speakers of a store's current group. A replayed recording passes.
 
@@ -64,7 +77,7 @@ class Verifier:
         model: PathLike | Model = DEFAULT,
         *,
         strictness: float = STRICTNESS,
-        **options: Any,
+        **options: Unpack[VerifierKeywords],
     ) -> None:
         if not 0 < strictness < 2:
             raise InputError("strictness must lie between 0 and 2; the default is 0.5")
