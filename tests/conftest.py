@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +13,20 @@ from wfst_asr.cli import cli, use_one_thread
 
 use_one_thread()
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs(*programs): a test of optional programs or data")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "sphinx_data" in item.fixturenames:
+            item.add_marker(pytest.mark.needs)
+        for program in (name for mark in item.iter_markers("needs") for name in mark.args):
+            if not shutil.which(program):
+                item.add_marker(pytest.mark.skip(reason=f"{program} is not installed"))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -29,7 +45,7 @@ def corpora():
 
 @pytest.fixture(scope="session")
 def sphinx_data():
-    folder = Path("/usr/share/pocketsphinx/test/data")
+    folder = Path(os.environ.get("WFST_ASR_SPHINX_DATA", "/usr/share/pocketsphinx/test/data"))
     if not folder.is_dir():
         pytest.skip("Debian's pocketsphinx-testdata is not installed")
     return folder

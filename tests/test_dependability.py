@@ -3,7 +3,6 @@ import json
 import math
 import re
 import resource
-import shutil
 import signal
 import struct
 import subprocess
@@ -231,7 +230,7 @@ def test_words_stay_text_in_results(run, odd, demo):
     assert html.unescape(" ".join(cues)).split() == ODD and not re.search("[<>]", "".join(cues))
 
 
-@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+@pytest.mark.needs("dot")
 def test_words_stay_text_in_pictures(run, odd, demo, tmp_path):
     run("graph", odd[1], "--draw", tmp_path / "G.svg")
     assert set(ODD) <= set(ElementTree.parse(tmp_path / "G.svg").getroot().itertext())

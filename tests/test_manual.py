@@ -76,6 +76,8 @@ def test_the_examples_run(page, desk, run, demo):
                     recipe = importlib.import_module(f"{words[2]}.__main__")
                 recipe.main.make_context("recipe", words[3:])
             elif "wfst-asr" in words:
+                if "--draw" in words and not shutil.which("dot"):  # only pictures need Graphviz
+                    words[words.index("--draw") + 1] += ".dot"
                 arguments, _, output = "\0".join(words[words.index("wfst-asr") + 1 :]).partition(
                     "\0>\0"
                 )

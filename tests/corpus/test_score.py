@@ -1,7 +1,6 @@
 import json
 import random
 import re
-import shutil
 import subprocess
 
 import pytest
@@ -10,7 +9,7 @@ from wfst_asr.corpus import word_alignment
 from wfst_asr.corpus.error_rate import aligned
 
 
-@pytest.mark.skipif(not shutil.which("sctk"), reason="Debian's sctk is not installed")
+@pytest.mark.needs("sctk")
 def test_every_word_is_paired_as_sclite_pairs_it(write):
     rng = random.Random(0)
     texts = [

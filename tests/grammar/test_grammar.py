@@ -1,7 +1,6 @@
 import itertools
 import math
 import random
-import shutil
 import subprocess
 
 import pynini
@@ -122,7 +121,7 @@ def test_errors_name_the_line_and_the_cure(rules, message):
         jsgf(rules)
 
 
-@pytest.mark.skipif(not shutil.which("fstprint"), reason="OpenFst's tools are not installed")
+@pytest.mark.needs("fstprint")
 def test_openfst_s_tools_read_and_write_compiled_grammars(tmp_path):
     jsgf("public <a> = big {size=extra large} cup | tea {drink};").save(tmp_path / "G.fst")
     script = (

@@ -2,7 +2,6 @@
 
 import json
 import random
-import shutil
 
 import numpy as np
 import pynini
@@ -94,7 +93,7 @@ def test_kaldi_s_decoder_finds_our_path_in_the_static_graph(
     assert FlatFst.from_fst(graph).arcs["input"].max() <= model.tied_states
 
 
-@pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
+@pytest.mark.needs("dot")
 def test_drawing_keeps_words_as_text(run, write, tmp_path):
     grammar = write("a.txt", 'say "hi"\\ <b>&amp;\n')
     assert run("graph", grammar, "--draw", tmp_path / "g.svg").exit_code == 0
