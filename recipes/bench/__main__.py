@@ -21,6 +21,7 @@ BENCHMARKS = {
     "penalty": "listening",
     "spotting": "listening",
     "streaming": "listening",
+    "conditions": "conditions",
     "endurance": "listening",
     "alignment": "alignment",
     "startup": "processes",
