@@ -2,23 +2,25 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wfst_asr.errors import Place
-from wfst_asr.files import PathLike, numbered_lines, read_text
+from wfst_asr.errors import Place, log
+from wfst_asr.files import PathLike, fold, numbered_lines, read_text
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar import templates
 from wfst_asr.grammar.context import Condition
-from wfst_asr.grammar.markers import Kind, check_word, json_marker, marker
+from wfst_asr.grammar.markers import Kind, is_reserved, json_marker, marker
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.grammar.yaml_data import expect, json_value, place_of, read_yaml
 
 Phrases = Iterable[tuple[Place, str]]
 Entries = Iterable[str | Mapping[str, Any]] | PathLike
 _DATA_SUFFIXES = (".yaml", ".yml", ".json")
+_UNSAID = re.compile(r"^[^\w&+%@=*#$€£°-]+|[^\w&+%@=*#$€£°]+$")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class PhraseTree(WordMachine):
         self._places: dict[str, Place] = {}
         self._phrases: list[list[int]] = []
         self._contexts: list[Mapping[str, Any]] = []
+        self.phrases: list[tuple[Place, Sequence[str]]] = []
         self._entries: dict[str, str | None] = {"": MAIN}
         for entry in entries:
             if isinstance(entry, Entry):
@@ -78,22 +81,41 @@ class PhraseTree(WordMachine):
                     self._add(templates.words_of(form), entry.place, entry)
             else:
                 self._add(entry[1].split(), entry[0])
+        self._note_twins()
         main = _prefix_tree(self._phrases)
         super().__init__(name, source, list(self._labels), {MAIN: main}, self._places)
 
     def _add(self, symbols: list[str], place: Place, entry: Entry | None = None) -> None:
         for word in symbols:
             if word not in self._places:
-                check_word(word, place)
+                if is_reserved(word):
+                    shown = " ".join(symbols)
+                    log.warning("%s: '%s' is left out, since '%s' is reserved", place, shown, word)
+                    return
                 self._places[word] = place
         if not symbols:
             return
+        self.phrases.append((place, symbols))
         labels = list(map(self._label, symbols))
         if entry and entry.steps:
             ends = marker(Kind.BEGIN), json_marker(Kind.END, entry.steps)
             labels = [-self._label(ends[0]), *labels, -self._label(ends[1])]
         self._phrases.append(labels)
         self._contexts.append(entry.context if entry else {})
+
+    def _note_twins(self) -> None:
+        """Of entries that differ only in case or in silent signs, a result is always the same."""
+        plain = {word: _UNSAID.sub("", fold(word)) for word in self._places}
+        if "" not in plain.values() and len(set(plain.values())) == len(plain):
+            return
+        seen: dict[tuple[str, ...], Sequence[str]] = {}
+        for (place, words), labels in zip(self.phrases, self._phrases, strict=True):
+            key = tuple(filter(None, map(plain.get, words)))
+            if key and labels[0] > 0 and seen.setdefault(key, words) != words:
+                log.warning(
+                    "%s: '%s' differs from '%s' only in case or signs, so speech may not tell "
+                    "them apart", place, " ".join(words), " ".join(seen[key]),
+                )  # fmt: skip
 
     def _label(self, symbol: str) -> int:
         return self._labels.setdefault(symbol, len(self._labels))

@@ -29,6 +29,7 @@ class Kind(StrEnum):
     LIST = "list"  # calls a list that is filled at run time
     DEFAULT = "default"  # leads to a list's own entries, until it is filled
     TEXT = "text"  # goes to the result unspoken
+    SIGN = "sign"  # a word that is written but not said; it is never stored
     ADD = "add"  # a number that adds to the slot "value"
     BEGIN = "begin"  # a span that has a value begins
     END = "end"  # it ends, with the steps that give its value
@@ -70,6 +71,10 @@ def read_marker(symbol: str) -> tuple[Kind, str] | None:
     return (Kind(match[1]), unquote(match[2] or "")) if match else None
 
 
+def is_reserved(word: str) -> bool:
+    return word == "<eps>" or read_marker(word) is not None
+
+
 def check_word(word: str, place: Place) -> None:
-    if word == "<eps>" or read_marker(word):
+    if is_reserved(word):
         raise place.error(f"'{word}' is reserved and cannot be a word; remove it")

@@ -46,12 +46,18 @@ class Reading:
         self.rule: str | None = None
         self.spoken: list[str] = []
         self._symbols = list(symbols)
+        self._positions: list[int | None] = []  # of each word in `spoken`; a sign has none
         written = []
-        for symbol in self._symbols:
+        for at, symbol in enumerate(self._symbols):
             match read_marker(symbol):
                 case None:
+                    self._positions.append(len(self.spoken))
                     self.spoken.append(symbol)
                     written.append(symbol)
+                case Kind.SIGN, sign:  # for all else, it is a word
+                    self._positions.append(None)
+                    self._symbols[at] = sign
+                    written.append(sign)
                 case Kind.TEXT, text:
                     written.append(text)
                 case Kind.RULE, name:
@@ -67,7 +73,10 @@ class Reading:
     @property
     def slot_words(self) -> dict[str, list[int]]:
         """The positions of the words behind each slot."""
-        return self._interpreted[1]
+        return {
+            slot: [said for at in words if (said := self._positions[at]) is not None]
+            for slot, words in self._interpreted[1].items()
+        }
 
     @cached_property
     def _interpreted(self) -> tuple[Parse, dict[str, list[int]]]:

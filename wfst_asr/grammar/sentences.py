@@ -9,8 +9,9 @@ import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.files import bare, fold
+from wfst_asr.files import bare, blank_separated, fold
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, read_list
 from wfst_asr.grammar.meaning import Parse, Reading
@@ -82,11 +83,16 @@ class Matcher:
     ) -> None:
         self.linked = linked = link(grammars, {**lists, DICTATION: _ANY_WORDS})
         self.blocked = set(linked.blocked(off))
-        self._passing = np.array(sorted(linked.markers.keys() - self.blocked), np.int32)
+        passing = linked.markers.keys() - self.blocked
         self._labels: dict[str, list[int]] = {}
         for label, symbol in enumerate(linked.symbols):
             if label and label not in linked.markers:
                 self._labels.setdefault(fold(symbol), []).append(label)
+                if (filler := filler_of(symbol)) is Filler.ANY and symbol != WILDCARD:
+                    self._labels.setdefault(WILDCARD, []).append(label)
+                elif filler and filler is not Filler.ANY:  # nobody types a noise
+                    passing.add(label)
+        self._passing = np.array(sorted(passing), np.int32)
 
     def parse(self, sentence: str) -> Parse | None:
         found = self.readings(sentence)
@@ -142,7 +148,10 @@ class Matcher:
         return sorted(expected, key=fold), bool(np.isfinite(composed.finals).any())
 
     def _tokens(self, sentence: str) -> list[str]:
-        return [token for token in sentence.split() if bare(token) or fold(token) in self._labels]
+        """A no-break space separates words, unless it is within one of the grammar's."""
+        fields = blank_separated(sentence)
+        tokens = [t for f in fields for t in ([f] if fold(f) in self._labels else f.split())]
+        return [token for token in tokens if bare(token) or fold(token) in self._labels]
 
     def _lattice(self, tokens: Sequence[str]) -> list[Link]:
         """State n lies before token n."""

@@ -7,6 +7,7 @@ from wfst_asr import _core
 from wfst_asr.errors import Place
 from wfst_asr.files import fold
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.markers import DICTATION, Kind, read_list, read_marker
 
 MAIN = ""  # the machine in which a grammar starts
@@ -14,6 +15,8 @@ MAIN = ""  # the machine in which a grammar starts
 
 class WordMachine:
     """A transducer from words to words and markers."""
+
+    phrases: Sequence[tuple[Place, Sequence[str]]] = ()  # if it is a list of them
 
     def __init__(
         self,
@@ -64,6 +67,15 @@ class WordMachine:
     def lists(self) -> list[str]:
         """The lists that can be filled at run time."""
         return [name for name in self._called_lists if name != DICTATION]
+
+    @property
+    def is_list(self) -> bool:
+        """Whether it is entries that stand alone, so that one may be left out."""
+        return bool(self.phrases)
+
+    @cached_property
+    def has_wildcard(self) -> bool:
+        return any(is_wildcard(word) for word in self.word_labels if not word[:1].isalpha())
 
     @property
     def has_dictation(self) -> bool:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import re
 from array import array
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_asr.errors import Place
-from wfst_asr.files import PathLike, fold, read_text, write_atomically
+from wfst_asr.files import PathLike, blank_separated, fold, read_text, write_atomically
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
@@ -27,11 +29,14 @@ class Pronunciation(NamedTuple):
     place: Place = Place("the dictionary")
 
 
+Lines = dict[str, list[tuple[int, str]]]
+
+
 class Dictionary(Mapping[str, list[Pronunciation]]):
     """Lines of `word [probability] phones...`, where `word(2)` is another way to say `word`.
 
-    Words are looked up without regard to case. A line is parsed when its word is asked for,
-    since a grammar needs a few of a hundred thousand.
+    An exact spelling wins, and without one case does not count. A line is parsed when its word
+    is asked for, since a grammar needs a few of a hundred thousand.
     """
 
     def __init__(self, text: str = "", source: str = "the dictionary") -> None:
@@ -52,8 +57,8 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         folded, starts = data.lower(), _line_starts(data)
         firsts = np.frombuffer(data + b"\n", np.uint8)[starts[:-1]]
         if not data.isascii() or ((firsts <= 32) & (firsts != ord("\n"))).any():
-            words = (_word_of(line) or "" for line in fold(self.text).split("\n"))
-            folded = "\n".join(words).encode(errors="replace")
+            words = (_word_of(line) or "" for line in self.text.split("\n"))
+            folded = fold("\n".join(words)).encode(errors="replace")
         windows = np.lib.stride_tricks.sliding_window_view(
             np.frombuffer(folded + bytes(9), np.uint8), 8
         )
@@ -69,27 +74,41 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         data, starts, _, _ = self._index
         return data[starts[number] : starts[number + 1] - 1].decode()
 
-    def _entries(self, word: str) -> list[tuple[int, str]]:
-        """The numbers and the texts of its lines."""
+    def spellings(self, word: str) -> Lines:
+        """The numbers and the texts of its lines, by how each writes the word."""
         _, _, keys, order = self._index
         start = (word := fold(word)).encode(errors="replace")[:8]
         start = start if start.isalpha() else _KEY_END.split(start)[0]
         first = bisect_left(keys, key := int.from_bytes(start.ljust(8, b"\0"), "big"))
-        near = order[first : bisect_right(keys, key, first)]
-        lines = zip(near, map(self._line, near), strict=True)
-        return [(n, line) for n, line in lines if word in (f := fold(line)) and _word_of(f) == word]
+        found: Lines = {}
+        for number in order[first : bisect_right(keys, key, first)]:
+            if (
+                word in fold(line := self._line(number))
+                and fold(own := _word_of(line) or "") == word
+            ):
+                found.setdefault(own, []).append((number, line))
+        return found
+
+    def key(self, word: str) -> str:
+        """How iteration gives this word: folded, unless case tells it from another."""
+        return word if word in (own := self.spellings(word)) and len(own) > 1 else fold(word)
 
     @cached_property
     def _words(self) -> list[str]:
-        return list(filter(None, dict.fromkeys(map(_word_of, fold(self.text).split("\n")))))
+        written = list(filter(None, dict.fromkeys(map(_word_of, self.text.split("\n")))))
+        folded = list(map(fold, written))
+        uses = Counter(folded)
+        return [f if uses[f] == 1 else w for w, f in zip(written, folded, strict=True)]
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
-        if not (entries := self._entries(word)):
+        if not (spellings := self.spellings(word)):
             raise KeyError(word)
-        return [self._parse(*entry) for entry in entries]
+        return [
+            self._parse(*line) for line in spellings.get(word) or sorted(chain(*spellings.values()))
+        ]
 
     def __contains__(self, word: object) -> bool:
-        return isinstance(word, str) and bool(self._entries(word))
+        return isinstance(word, str) and bool(self.spellings(word))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._words)
@@ -104,7 +123,7 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
 
     def _parse(self, number: int, line: str) -> Pronunciation:
         place = Place(self.source, number + 1)
-        word, *fields = line.partition(" # ")[0].split()
+        word, *fields = _fields(line.partition(" # ")[0])
         probability = 1.0
         if len(fields) > 1 and _NUMBER.fullmatch(fields[0]) and not _is_phone_number(fields[0]):
             probability = float(fields.pop(0))
@@ -120,8 +139,21 @@ def _line_starts(data: bytes) -> np.ndarray:
     return np.flatnonzero(np.frombuffer(b"\n" + data + b"\n", np.uint8) == ord("\n"))
 
 
+def _fields(line: str) -> list[str]:
+    """A no-break space is part of the word, unless phones follow it, as when pasted from a page."""
+    if line.isascii() or not (fields := blank_separated(line.strip())):
+        return line.split()
+    word, *phones = fields
+    phones, parts = " ".join(phones).split(), word.split()
+    is_phone = len(parts[-1]) < 4 and parts[-1].isupper() == "".join(phones).isupper()
+    is_one = "\t" in line or not (is_phone or _NUMBER.fullmatch(parts[-1]))
+    return [word, *phones] if phones and is_one else line.split()
+
+
 def _word_of(line: str) -> str | None:
-    if not (fields := line.split(None, 1)) or line.startswith(_COMMENTS):
+    if not (fields := line.split(None, 1) if line.isascii() else _fields(line)) or line.startswith(
+        _COMMENTS
+    ):
         return None
     return _VARIANT.sub("", fields[0]) if fields[0][-1] == ")" else fields[0]
 

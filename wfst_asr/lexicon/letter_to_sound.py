@@ -12,7 +12,7 @@ import numpy as np
 from wfst_asr import _core
 from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import PathLike, read_bytes, write_atomically
+from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
 from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
 from wfst_asr.grammar.ngram.backoff import BEGIN, END
@@ -45,7 +45,7 @@ class LetterToSound:
         letters, phones = {EPSILON: 0}, {"": 0}
         entries = [
             (
-                [letters.setdefault(letter, len(letters)) for letter in word],
+                [letters.setdefault(letter, len(letters)) for letter in fold(word)],
                 [phones.setdefault(phone, len(phones)) for phone in way.phones],
             )
             for word, ways in words.items()

@@ -4,21 +4,25 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from wfst_asr.errors import Place, UnknownWords, log
+from wfst_asr.errors import InputError, Place, UnknownWords, log
 from wfst_asr.files import fold
-from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.fst.flat import FlatFst
+from wfst_asr.grammar.fillers import Filler, filler_of, marked_name
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
+from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
-from wfst_asr.lexicon.spoken_forms import readings
+from wfst_asr.lexicon.spoken_forms import known_part, readings
+from wfst_asr.lexicon.unspoken import foreign, is_sign
 
 _MAX_REPORTED = 10
 _MAX_WAYS = 24  # of saying one token
 _LEAST_TO_LEARN_FROM = 1000  # words in a dictionary
-_MAX_INITIALS = 5
+_MAX_INITIALS, _MAX_LENGTH = 5, 200  # characters
 _CURE = (
     "Correct the spelling, or give a lexicon file (--lexicon) with lines like 'latte L AA T EY'."
 )
@@ -44,7 +48,7 @@ class Pronouncer:
     ) -> None:
         self._phones, self._dictionaries, self.strict = phones, dictionaries, strict
         self._letter_to_sound, self._own_guesser = letter_to_sound, letter_to_sound
-        self._added: dict[str, list[Pronunciation]] = {}
+        self._added: dict[str, dict[str, list[Pronunciation]]] = {}  # by folded word and spelling
         self._guesses: dict[str, list[Pronunciation]] = {}
         self.guessed: dict[str, list[str]] = {}
 
@@ -55,7 +59,8 @@ class Pronouncer:
             raise place.error(
                 f"a pronunciation of '{word}' is empty; give phones such as 'L AA T EY'"
             )
-        self._added[fold(word)] = [self._checked(word, way) for way in ways]
+        checked = [self._checked(word, way) for way in ways]
+        self._added.setdefault(fold(word), {})[word] = checked
         self.guessed.pop(word, None)
 
     def fingerprint(self) -> Iterator[str | bytes]:
@@ -65,22 +70,45 @@ class Pronouncer:
         if self._own_guesser:
             yield self._own_guesser.fst.arcs.tobytes()
 
-    def pronounce_grammar(self, grammar: Grammar) -> dict[str, list[Pronunciation]]:
-        """An n-gram model can do without some of its words; a grammar cannot."""
-        lenient = UNKNOWN in grammar.lists and not self.strict
-        return self.pronounce_all(grammar.words, grammar.places, grammar.source, lenient)
+    def pronounce_grammar(self, grammar: WordMachine) -> dict[str, list[Pronunciation]]:
+        """Its words. Those with no way to be said are for `Unspoken`.
+
+        An n-gram model and a list can do without any of their words, and a grammar without
+        signs and words of another script. Some word must be left.
+        """
+        found = self._find_all(grammar.words)
+        unknown = [word for word, (ways, _) in found.items() if not ways]
+        said = found.keys() - unknown
+        is_stored = all(isinstance(machine, FlatFst) for machine in grammar.machines.values())
+        if UNKNOWN in grammar.lists and said and unknown and not self.strict:
+            shown = " ".join([*unknown[:_MAX_REPORTED], *_and_more(unknown)])
+            log.warning(
+                "%s: words that are not in the dictionary are left out: %s", grammar.source, shown
+            )
+            found, unknown = {word: found[word] for word in found if word in said}, []
+        elif said and unknown and is_stored:
+            unknown = [word for word in unknown if not is_sign(word)]
+            if not self.strict:
+                spared = set(unknown) if grammar.is_list else foreign(unknown, said)
+                if grammar.is_list or _has_sentence_without(grammar, spared):
+                    unknown = [word for word in unknown if word not in spared]
+        return self._reported(found, unknown, grammar.places, grammar.source)
 
     def pronounce_all(
-        self, words: Sequence[str], places: Mapping[str, Place], source: str, lenient: bool = False
+        self, words: Sequence[str], places: Mapping[str, Place], source: str
     ) -> dict[str, list[Pronunciation]]:
         """Warns of the guesses, and raises one error that names all the unknown words."""
+        found = self._find_all(words)
+        return self._reported(found, [w for w in found if not found[w].ways], places, source)
+
+    def _find_all(self, words: Sequence[str]) -> dict[str, Found]:
         mixed_case = not all(word.upper() == word for word in words)
-        found = {word: self.pronounce(word, mixed_case) for word in words}
-        unknown = [word for word, (ways, _) in found.items() if not ways]
-        if lenient and 0 < len(unknown) < len(found):
-            shown = " ".join([*unknown[:_MAX_REPORTED], *_and_more(unknown)])
-            log.warning("%s: words that are not in the dictionary are left out: %s", source, shown)
-        elif unknown:
+        return {word: self.pronounce(word, mixed_case) for word in words}
+
+    def _reported(
+        self, found: dict[str, Found], unknown: list[str], places: Mapping[str, Place], source: str
+    ) -> dict[str, list[Pronunciation]]:
+        if unknown:
             lines = [
                 f"{places.get(word, source)}: '{word}' is not in the dictionary{self._hint(word)}"
                 for word in unknown[:_MAX_REPORTED]
@@ -112,22 +140,57 @@ class Pronouncer:
 
     def pronounce(self, word: str, mixed_case: bool = True) -> Found:
         """`mixed_case` says that capitals stand out, so that "US" may be initials."""
-        if word == WILDCARD:
-            return Found([Pronunciation((GARBAGE,))])
+        if filler := filler_of(word):
+            return Found(self._filler(word, filler))
         ways = self._look_up(word)
-        if ways and mixed_case and _may_be_initials(word) and fold(word) not in self._added:
+        if ways and mixed_case and _may_be_initials(word) and not self._is_spelt_out(word):
             ways = ways + self._spelt(word)
         if not ways and fold(word).endswith("'s") and (stem := self._look_up(word[:-2])):
             ways = [way._replace(phones=way.phones + _possessive(way.phones[-1])) for way in stem]
             ways = [way for way in ways if self._phones.numbers.keys() >= set(way.phones)]
         if ways:
             return Found(ways)
-        pieces = readings(word) if self._look_up("hundred") else None  # the rules are English
+        if len(word) > _MAX_LENGTH:
+            return Found([])
+        is_english = bool(self._look_up("hundred"))  # as the rules are
+        pieces = readings(word) if is_english else None
         if pieces is None or pieces == [[word]]:
-            return self._unknown(word, mixed_case)
+            found = self._unknown(word, mixed_case)
+            if (
+                found.ways
+                or pieces
+                or self.strict
+                or (part := known_part(word, is_english)) is None
+            ):
+                return found
+            ways, guessed = self.pronounce(part, mixed_case)
+            return Found(
+                ways, bool(ways) and (guessed or any(map(str.isalnum, set(word) - set(part))))
+            )
         said = [[self._phrase(way, mixed_case) for way in piece] for piece in pieces]
         whole = _joined([_either(options) for options in said])
         return Found([way for way in whole.ways if way.phones], whole.guessed)
+
+    def _filler(self, word: str, filler: Filler) -> list[Pronunciation]:
+        """As a dictionary has it, unless that is written for the phones of another model."""
+        with suppress(InputError):
+            if word != WILDCARD and (ways := self._look_up(word)):
+                return ways
+        noises = self._phones.noises
+        if filler is Filler.ANY:
+            return [Pronunciation((GARBAGE,))]
+        if filler is Filler.SILENCE or not noises:
+            return [Pronunciation((self._phones.silence,))]
+        names = marked_name(word), "spn" if filler is Filler.VOICE else "nsn"
+        named = [phone for name in names for phone in noises if phone.strip("+").lower() == name]
+        return [Pronunciation((phone,)) for phone in named[:1] or noises]
+
+    def _is_spelt_out(self, word: str) -> bool:
+        """Whether someone has said how just these capitals sound."""
+        return fold(word) in self._added or any(
+            word in (own := dictionary.spellings(word)) and len(own) > 1
+            for dictionary in self._dictionaries
+        )
 
     def _phrase(self, text: str, mixed_case: bool) -> Found:
         return _joined(
@@ -154,6 +217,9 @@ class Pronouncer:
 
     def _guess(self, word: str) -> list[Pronunciation]:
         if self._letter_to_sound is None:
+            texts = [dictionary.text for dictionary in self._dictionaries]
+            if not all(any(c in text or c.upper() in text for text in texts) for c in set(word)):
+                return []  # without the seconds that learning would take
             largest = max(self._dictionaries, key=len)
             if len(largest) < _LEAST_TO_LEARN_FROM:
                 return []
@@ -165,12 +231,25 @@ class Pronouncer:
         return self._guesses[word]
 
     def _look_up(self, word: str) -> list[Pronunciation]:
-        if ways := self._added.get(fold(word)):
-            return ways
+        """An exact spelling wins, also that of a later source over `US` or `Polish` in one before.
+
+        But a word in capitals that is too long for initials says nothing by its case: some tools
+        write all words so.
+        """
+        added = self._added.get(fold(word), {})
+        if word in added:
+            return added[word]
+        loose = [way for ways in added.values() for way in ways]
+        if loose and not all(map(_has_telling_case, added)):
+            return loose
         for dictionary in self._dictionaries:
             if ways := dictionary.get(word):
-                return [self._checked(word, way) for way in ways]
-        return []
+                is_only = not loose and dictionary is self._dictionaries[-1]
+                own = [word] if is_only else dictionary.spellings(word)
+                if word in own or not (loose or all(map(_has_telling_case, own))):
+                    return [self._checked(word, way) for way in ways]
+                loose = loose or ways
+        return [self._checked(word, way) for way in loose]
 
     def _checked(self, word: str, way: Pronunciation) -> Pronunciation:
         known = self._phones.numbers
@@ -196,6 +275,17 @@ class Pronouncer:
 
 def _may_be_initials(word: str) -> bool:
     return word.isupper() and word.isalpha() and 1 < len(word) <= _MAX_INITIALS
+
+
+def _has_telling_case(spelling: str) -> bool:
+    return spelling != spelling.lower() and not (spelling.isupper() and len(spelling) > 3)
+
+
+def _has_sentence_without(grammar: WordMachine, words: Iterable[str]) -> bool:
+    main = grammar.machines[MAIN]
+    assert isinstance(main, FlatFst)
+    rest = main.without_outputs([grammar.word_labels[word] for word in words])
+    return rest.to_fst().connect().num_states() > 0
 
 
 def _possessive(last_phone: str) -> tuple[str, ...]:

@@ -18,6 +18,12 @@ _SIGNS = {
     "#": ["pound", "number", "hash", "sharp"], "°": ["degrees"], "/": ["", "slash"],
 }  # fmt: skip
 _CURRENCIES = {"$": "dollar", "€": "euro", "£": "pound"}
+# Latin letters that are no plainer one with an accent, and signs that stand for plainer ones.
+_PLAINER = str.maketrans({
+    "ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "Ae", "œ": "oe", "Œ": "Oe", "đ": "d", "Đ": "D",
+    "ð": "th", "Ð": "Th", "þ": "th", "Þ": "Th", "ł": "l", "Ł": "L", "ı": "i", "ħ": "h", "Ħ": "H",
+    "ə": "e", "Ə": "E", "ŋ": "ng", "ʼ": "'", "ʻ": "'", "ʿ": "", "ʾ": "", "−": "-", "№": "#",
+})  # fmt: skip
 _PIECE = re.compile(
     r"""(?P<time>\d{1,2}:\d\d(?!\d))
     | (?P<ordinal>\d{1,9}(?i:st|nd|rd|th)(?![a-z]))
@@ -34,7 +40,8 @@ def readings(token: str) -> list[list[str]] | None:
 
     Runs of letters come back as they are written. None if the token is in another script.
     """
-    plain = "".join(c for c in unicodedata.normalize("NFKD", token) if not unicodedata.combining(c))
+    plain = token if token.isascii() else _plain(token)
+    has_letters = any(map(str.isalpha, plain))
     pieces = []
     for match in _PIECE.finditer(plain):
         text = match[0]
@@ -42,9 +49,32 @@ def readings(token: str) -> list[list[str]] | None:
             return None
         if match.lastgroup == "letters":  # camelCase is two words
             pieces += [[part] for part in re.split(r"(?<=[a-z]{2})(?=[A-Z])", text)]
+        elif text == "*" and has_letters:  # as people mark a favourite
+            pieces.append(["", *_SIGNS[text]])
         else:
             pieces.append(list(dict.fromkeys(_SAY[match.lastgroup or "sign"](text))))
     return pieces
+
+
+def known_part(token: str, is_english: bool) -> str | None:
+    """What is left of a token without the signs around it or, in English, another script."""
+    if is_english:
+        part = re.sub(r"[^\0-\x7f]+", "_", _plain(token)).strip("_")
+        return part if re.search("[A-Za-z]{2}", part) else None
+    found = re.search(r"[^\W_](.*[^\W_])?", token)
+    return found[0] if found and found[0] != token else None
+
+
+def _plain(token: str) -> str:
+    """Without accents, and without pictures such as ™ that would fall apart into letters."""
+    kept = (
+        " "
+        if unicodedata.category(c) == "So" and c not in "°℃℉"
+        else str(unicodedata.decimal(c, c))
+        for c in token.translate(_PLAINER)
+    )
+    parts = unicodedata.normalize("NFKD", "".join(kept)).translate(_PLAINER)
+    return "".join(c for c in parts if not unicodedata.combining(c) and c not in "\xad\u200d\u200c")
 
 
 def _cardinal(number: int, joint: str = "") -> str:

@@ -13,10 +13,11 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.linker import Linked, link
+from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.lexicon.transducer import LexiconCosts, lexicon_fst
+from wfst_asr.lexicon.unspoken import Unspoken
 from wfst_asr.network.context import Context, Part, build_context
 
 # A network with more states than this uses most tied states, so listing them would not pay.
@@ -72,38 +73,59 @@ class Cascade:
     def __init__(self, hmms: Hmms, pronouncer: Pronouncer, costs: LexiconCosts) -> None:
         self.hmms, self.pronouncer, self.costs = hmms, pronouncer, costs
         self.context = build_context(hmms)
-        self._lexicons: WeakKeyDictionary[Grammar, _core.Forest] = WeakKeyDictionary()
+        self._lexicons: WeakKeyDictionary[WordMachine, _core.Forest] = WeakKeyDictionary()
+        self._unspoken: WeakKeyDictionary[WordMachine, Unspoken] = WeakKeyDictionary()
 
-    def prepare(self, grammar: Grammar, again: bool = False) -> _core.Forest:
+    def prepare(self, grammar: WordMachine, again: bool = False) -> _core.Forest:
         """Pronounces the grammar's words and makes its L, unless that has been done."""
         if again or grammar not in self._lexicons:
-            self._lexicons[grammar] = _core.Forest(self._lexicon(grammar).machine)
+            lexicon, unsaid = self._lexicon(grammar)
+            self._unspoken.pop(grammar, None)
+            if unsaid:
+                self._unspoken[grammar] = Unspoken(grammar, unsaid)
+            self._lexicons[grammar] = _core.Forest(lexicon.machine)
         return self._lexicons[grammar]
 
     def network(
-        self, grammars: Mapping[str, Grammar], lists: Mapping[str, Grammar] | None = None
+        self, grammars: Mapping[str, WordMachine], lists: Mapping[str, WordMachine] | None = None
     ) -> Network:
-        def lift(grammar: Grammar, rule: str) -> _core.Machine:
-            begins_utterance = rule == MAIN and grammar in grammars.values()
-            forest = self.prepare(grammar)
-            return _core.LookAheadComposition(forest, grammar.machine(rule), begins_utterance)
+        written = {
+            self._spoken(part): part for part in (*grammars.values(), *(lists or {}).values())
+        }
+        spoken = {part: view for view, part in written.items()}
 
-        words = link(grammars, lists or {}, lift)
+        def lift(part: WordMachine, rule: str) -> _core.Machine:
+            begins_utterance = rule == MAIN and written[part] in grammars.values()
+            forest = self.prepare(written[part])
+            return _core.LookAheadComposition(forest, part.machine(rule), begins_utterance)
+
+        words = link(
+            {name: spoken[part] for name, part in grammars.items()},
+            {name: spoken[part] for name, part in (lists or {}).items()},
+            lift,
+        )
         machine = _core.Composition(self.context.fst.machine, words.machine)
         return Network(machine, words, self.context, self.hmms)
 
-    def _lexicon(self, grammar: Grammar) -> FlatFst:
+    def _spoken(self, part: WordMachine) -> WordMachine:
+        self.prepare(part)
+        return self._unspoken[part].view(part) if part in self._unspoken else part
+
+    def _lexicon(self, grammar: WordMachine) -> tuple[FlatFst, list[str]]:
+        """With the words that the grammar must do without."""
         pronouncer = self.pronouncer
 
-        def make() -> tuple[FlatFst, dict[str, list[str]]]:
+        def make() -> tuple[FlatFst, tuple[dict[str, list[str]], list[str]]]:
             found = pronouncer.pronounce_grammar(grammar)
             words = {grammar.word_labels[word]: ways for word, ways in found.items()}
             guessed = {word: pronouncer.guessed[word] for word in found.keys() & pronouncer.guessed}
-            return lexicon_fst(words, self.hmms.phones, self.costs), guessed
+            unsaid = [word for word, ways in found.items() if not ways]
+            return lexicon_fst(words, self.hmms.phones, self.costs), (guessed, unsaid)
 
         if len(grammar.symbols) < _CACHED_FROM_WORDS:
-            return make()[0]
-        inputs = ["\n".join(grammar.symbols), repr(self.costs), *pronouncer.fingerprint()]
-        fst, guessed = cached_fst("L", inputs, make)
-        pronouncer.note_guesses(guessed, grammar.places, grammar.source)
-        return fst
+            fst, (_, unsaid) = make()
+        else:
+            inputs = ["\n".join(grammar.symbols), repr((self.costs, grammar.is_list))]
+            fst, (guessed, unsaid) = cached_fst("L", [*inputs, *pronouncer.fingerprint()], make)
+            pronouncer.note_guesses(guessed, grammar.places, grammar.source)
+        return fst, unsaid

@@ -8,7 +8,7 @@ import pynini
 from wfst_asr.errors import InputError, find_name, log
 from wfst_asr.fst.flat import EPSILON, FlatFst, describe, labelled, make_arcs, symbol_table
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.markers import WILDCARD, Kind, read_marker
+from wfst_asr.grammar.markers import Kind, read_marker
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.transducer import lexicon_fst
 from wfst_asr.network.cascade import Cascade
@@ -74,6 +74,8 @@ class StaticGraph:
     @cached_property
     def _pronunciations(self) -> dict[int, list[Pronunciation]]:
         found = self._cascade.pronouncer.pronounce_grammar(self._grammar)
+        if unsaid := [word for word, ways in found.items() if not ways]:
+            log.warning("the graph lacks the sentences with any of: %s", " ".join(unsaid))
         return {label: found[word] for label, word in self._words if word in found}
 
     def _lexicon(self, first_disambiguator: int | None) -> FlatFst:
@@ -94,7 +96,7 @@ class StaticGraph:
     @cached_property
     def _lg(self) -> pynini.Fst:
         g, first = FlatFst.from_fst(self._g), self._words.available_key()
-        if len(g.arcs) > _MAX_G_ARCS or self._words.member(WILDCARD):
+        if len(g.arcs) > _MAX_G_ARCS or self._grammar.has_wildcard:
             raise InputError(
                 f"{self._grammar.source}: a static graph takes at most {_MAX_G_ARCS:,} arcs and "
                 "no wildcard; prune the model, or decode it lazily"

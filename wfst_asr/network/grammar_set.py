@@ -9,8 +9,8 @@ from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, fold
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.linker import Switch
-from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, check_word
 from wfst_asr.grammar.lists import list_grammar
+from wfst_asr.grammar.markers import UNKNOWN, check_word
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network
 
@@ -113,7 +113,7 @@ class GrammarSet:
     def _survey(self, name: str) -> np.ndarray:
         grammar, hmms = self.grammars[name], self.cascade.hmms
         states = self.cascade.network({name: grammar}, self.lists).tied_states()
-        if any(WILDCARD in part.word_labels for part in (grammar, *self.lists.values())):
+        if any(part.has_wildcard for part in (grammar, *self.lists.values())):
             return states
         return np.setdiff1d(states, hmms.plain_states([GARBAGE]))
 

@@ -9,10 +9,12 @@ from typing import TypeAlias
 import pywrapfst
 
 from wfst_asr.default_data import DEFAULT
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place
 from wfst_asr.files import PathLike, read_bytes
 from wfst_asr.fst.flat import FST_MAGIC
 from wfst_asr.grammar.compiler import compile_rules
+from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.formats import openfst
 from wfst_asr.grammar.formats.encoding import decode_grammar
 from wfst_asr.grammar.formats.fsg import read_fsg
@@ -21,7 +23,7 @@ from wfst_asr.grammar.formats.sapi import read_sapi
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.lists import phrase_lines
 from wfst_asr.grammar.ngram import arpa, language_model
-from wfst_asr.grammar.phrases import phrase_grammar
+from wfst_asr.grammar.phrases import JSON_PHRASES, json_phrases, phrase_grammar
 
 GrammarSource: TypeAlias = PathLike | Sequence[str] | Grammar | pywrapfst.Fst | openfst.Machine
 
@@ -37,8 +39,16 @@ _SUFFIXES = {
 }  # fmt: skip
 
 
-def load_grammar(source: GrammarSource) -> Grammar:
-    """Compiles a grammar or n-gram file, the text of one, a list of phrases, or a machine."""
+def load_grammar(source: GrammarSource, *, encoding: str | None = None) -> Grammar:
+    """Compiles a grammar or n-gram file, the text of one, a list of phrases, or a machine.
+
+    `encoding` is that of the files which are not in Unicode, such as "cp1251".
+    """
+    with text_encoding(encoding):
+        return _load(source)
+
+
+def _load(source: GrammarSource) -> Grammar:
     if isinstance(source, Grammar):
         return source
     if isinstance(source, pywrapfst.Fst):
@@ -47,6 +57,8 @@ def load_grammar(source: GrammarSource) -> Grammar:
         return openfst.from_machine(source)
     if source == DEFAULT:
         return language_model.load_language_model(DEFAULT)
+    if isinstance(source, str) and JSON_PHRASES.match(source):
+        return phrase_grammar("phrases", "phrases", json_phrases(source, "phrases"))
     if isinstance(source, str) and ("\n" in source or source.lstrip().startswith(("#JSGF", "<"))):
         return _from_bytes(source.encode(), "grammar")
     if isinstance(source, str | os.PathLike):
@@ -59,10 +71,13 @@ def load_grammar(source: GrammarSource) -> Grammar:
 def _from_bytes(data: bytes, source: str) -> Grammar:
     if data.startswith(FST_MAGIC):
         return openfst.read_binary(data, Path(source))
+    refuse_foreign(data, source)
     text = "" if data.startswith(arpa.TRIE_MAGIC) else decode_grammar(data, source)
     match "arpa" if data.startswith(arpa.TRIE_MAGIC) else _format_of(text, source):
         case "arpa":
             return language_model.from_bytes(data, source)
+        case "vosk":
+            return phrase_grammar(Path(source).stem, source, json_phrases(text, source))
         case "openfst":
             return openfst.read_text_fst(text, Path(source))
         case "srgs":
@@ -83,6 +98,8 @@ def _format_of(text: str, source: str) -> str:
         raise InputError(f"{source}: the file is empty; write a grammar, or one phrase a line")
     if text.lstrip().startswith("#JSGF"):
         return "jsgf"
+    if JSON_PHRASES.match(text):
+        return "vosk"
     if _SRGS.match(text):
         return "srgs"
     for name, pattern in (("arpa", arpa.DATA_LINE), ("sapi", _SAPI), ("fsg", _FSG)):

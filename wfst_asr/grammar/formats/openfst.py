@@ -11,10 +11,11 @@ import pynini
 import pywrapfst
 
 from wfst_asr.errors import Place
-from wfst_asr.files import numbered_lines, read_lines
+from wfst_asr.files import blank_separated, numbered_lines, read_lines
 from wfst_asr.fst.files import read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.fst.optimise import has_negative_epsilon_cycle
+from wfst_asr.grammar.foreign import refuse_graph
 from wfst_asr.grammar.grammar import FORMAT, MAIN, VERSION, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker
 
@@ -44,6 +45,9 @@ def from_machine(machine: Machine) -> Grammar:
 
 def read_binary(data: bytes, path: Path) -> Grammar:
     fst = read_fst(data, str(path))
+    if fst.arc_type() == "standard":
+        own = fst.input_symbols()
+        refuse_graph(FlatFst.from_fst(fst), None if own is None else own.name(), str(path))
     if fst.input_symbols() is None and (beside := path.with_name("words.txt")).exists():
         fst.set_input_symbols(read_symbol_table(beside))
     return from_fst(fst, str(path))
@@ -90,6 +94,8 @@ def read_text_fst(text: str, path: Path) -> Grammar:
                 "expected 'from to input output [weight]' or 'state [weight]'"
             ) from None
     flat = FlatFst.from_arcs(arcs, {0: np.inf} | finals)  # type: ignore[arg-type]
+    if all(fields[2].isdecimal() for fields in arc_lines):
+        refuse_graph(flat, None, str(path))
     return _from_flat(flat, table, table, Place(str(path)))
 
 
@@ -102,8 +108,8 @@ def _is_weight(field: str, numeric: bool) -> bool:
 def read_symbol_table(path: Path) -> pynini.SymbolTable:
     table = pynini.SymbolTable(str(path))
     for place, line in read_lines(path):
-        fields = line.split()
-        if len(fields) != 2 or not fields[1].isdecimal():
+        fields = line.split() if len(line.split()) == 2 else blank_separated(line)
+        if len(fields) != 2 or not fields[1].isdecimal() or len(fields[1]) > 18:
             raise place.error("expected a word and its number")
         table.add_symbol(fields[0], int(fields[1]))
     return table

@@ -10,6 +10,8 @@ import numpy as np
 
 from wfst_asr.binary import Cursor
 from wfst_asr.errors import Place
+from wfst_asr.files import blank_separated
+from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.ngram.backoff import BEGIN, END, NGrams, Table
 
 TRIE_MAGIC = b"Trie Language Model"
@@ -23,12 +25,14 @@ def read_arpa(text: str, source: str) -> NGrams:
     start = DATA_LINE.search(text)
     if start is None:
         raise Place(source).error("there is no line '\\data\\'; give an ARPA file")
+    refuse_foreign(text[:100].encode(), source)
     counts: list[int] = []
     numbers: dict[str, int] = {}
     columns: list[tuple[array, array, array]] = []
     first_line = text.count("\n", 0, start.end()) + 1
     for number, line in enumerate(io.StringIO(text[start.end() :]), first_line):
-        fields, order = line.split(), len(columns)
+        order = len(columns)
+        fields = line.split() if line.isascii() else _fields(line, order)
         try:
             if not fields:
                 continue
@@ -59,6 +63,13 @@ def read_arpa(text: str, source: str) -> NGrams:
     raise Place(source).error(
         "the line '\\end\\' is missing, so the file is cut off; copy it again"
     )
+
+
+def _fields(line: str, order: int) -> list[str]:
+    """A no-break space is part of a word, unless the line needs it between its fields."""
+    fields = [field for field in blank_separated(line) if not field.isspace()]
+    numbers = [fields[0], *fields[order + 1 :]] if len(fields) > order > 0 else [""]
+    return fields if all(number.split() == [number] for number in numbers) else line.split()
 
 
 def _checked(

@@ -11,6 +11,7 @@ import numpy as np
 
 from wfst_asr.cache import cached_fst
 from wfst_asr.default_data import DEFAULT, default_data
+from wfst_asr.encodings import named_encoding, text_encoding
 from wfst_asr.errors import InputError
 from wfst_asr.files import (
     PathLike,
@@ -22,13 +23,15 @@ from wfst_asr.files import (
     write_atomically,
 )
 from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.grammar.fillers import Filler, filler_of
+from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.grammar import MAIN, Grammar
-from wfst_asr.grammar.markers import UNKNOWN, Kind, marker, read_marker
+from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, Kind, marker, read_marker
 from wfst_asr.grammar.ngram import arpa, kneser_ney
 from wfst_asr.grammar.ngram.backoff import BEGIN, END, NGrams
 
 _UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
-_CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)|<(unk|UNK)>")
+_CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)")
 _CACHED_FROM_BYTES = 1 << 18
 
 
@@ -45,12 +48,14 @@ def from_bytes(data: bytes, source: str) -> Grammar:
     def make() -> tuple[FlatFst, list[str]]:
         if data.startswith(arpa.TRIE_MAGIC):
             return _machine(arpa.read_trie(data, source))
+        refuse_foreign(data, source)
         text = decode_text(data, source)
         if source.endswith(".txt") and not arpa.DATA_LINE.search(text):
             return _machine(_estimate(text, source, 3))
         return _machine(arpa.read_arpa(text, source))
 
-    fst, symbols = make() if len(data) < _CACHED_FROM_BYTES else cached_fst("G", [data], make)
+    inputs = [data, "" if data.startswith(arpa.TRIE_MAGIC) else named_encoding() or ""]
+    fst, symbols = make() if len(data) < _CACHED_FROM_BYTES else cached_fst("G", inputs, make)
     return Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
 
 
@@ -61,8 +66,10 @@ def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:
     for number, word in enumerate(model.vocabulary):
         if word in (BEGIN, END):
             continue
-        if match := _CLASS.fullmatch(word):
-            word = marker(Kind.LIST, match[1] or match[2] or UNKNOWN)
+        if (filler := filler_of(word)) is Filler.ANY and word != WILDCARD:
+            word = marker(Kind.LIST, UNKNOWN)
+        elif not filler and (match := _CLASS.fullmatch(word)):
+            word = marker(Kind.LIST, match[1] or match[2])
         outputs[number] = labels.setdefault(word, len(labels))
         inputs[number] = 0 if read_marker(word) else outputs[number]
     fst = model.to_flat(inputs, outputs)
@@ -73,12 +80,16 @@ def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:
     return fst, list(labels)
 
 
-def estimate_language_model(text: PathLike, output: PathLike, order: int = 3) -> None:
+def estimate_language_model(
+    text: PathLike, output: PathLike, order: int = 3, *, encoding: str | None = None
+) -> None:
     """Writes an ARPA model of a file with one sentence a line, gzipped if `output` ends in .gz.
 
-    Words are put in lower case, and the punctuation around them is dropped.
+    Words are put in lower case, and the punctuation around them is dropped. `encoding` is that
+    of a text which is not in Unicode.
     """
-    data = "".join(arpa.format_arpa(_estimate(read_text(text), str(text), order))).encode()
+    with text_encoding(encoding):
+        data = "".join(arpa.format_arpa(_estimate(read_text(text), str(text), order))).encode()
     write_atomically(output, gzip.compress(data) if str(output).endswith(".gz") else data)
 
 
