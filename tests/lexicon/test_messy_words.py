@@ -89,7 +89,7 @@ def test_a_vosk_phrase_list(form, write, model, demo):
     assert parses == ["no thanks", "[unk]", "[NOISE] go !SIL"]
     if form == "list":
         result = Recognizer(grammar, model).recognize(demo)
-        assert result.text == "[unk]"
+        assert (result.text, result.rejected) == ("[unk]", False)
     with pytest.raises(InputError, match=r"p\.json:2: not valid JSON"):
         load_grammar(write("p.json", '["yes",\n no]'))
 

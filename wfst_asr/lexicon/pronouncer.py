@@ -3,21 +3,21 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from wfst_asr.errors import InputError, Place, UnknownWords, log
 from wfst_asr.files import fold
-from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.fillers import Filler, filler_of, marked_name
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
-from wfst_asr.grammar.word_machine import MAIN, WordMachine
+from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
 from wfst_asr.lexicon.spoken_forms import known_part, readings
-from wfst_asr.lexicon.unspoken import foreign, is_sign
+from wfst_asr.lexicon.unspoken import dispensable
 
 _MAX_REPORTED = 10
 _MAX_WAYS = 24  # of saying one token
@@ -71,43 +71,30 @@ class Pronouncer:
             yield self._own_guesser.fst.arcs.tobytes()
 
     def pronounce_grammar(self, grammar: WordMachine) -> dict[str, list[Pronunciation]]:
-        """Its words. Those with no way to be said are for `Unspoken`.
-
-        An n-gram model and a list can do without any of their words, and a grammar without
-        signs and words of another script. Some word must be left.
-        """
-        found = self._find_all(grammar.words)
-        unknown = [word for word, (ways, _) in found.items() if not ways]
-        said = found.keys() - unknown
-        is_stored = all(isinstance(machine, FlatFst) for machine in grammar.machines.values())
-        if UNKNOWN in grammar.lists and said and unknown and not self.strict:
+        """Its words. Those with no way to be said are for `Unspoken`."""
+        excused = partial(dispensable, grammar, self.strict)
+        found = self.pronounce_all(grammar.words, grammar.places, grammar.source, excused)
+        if UNKNOWN in grammar.lists and (unknown := [w for w in found if not found[w]]):
             shown = " ".join([*unknown[:_MAX_REPORTED], *_and_more(unknown)])
             log.warning(
                 "%s: words that are not in the dictionary are left out: %s", grammar.source, shown
             )
-            found, unknown = {word: found[word] for word in found if word in said}, []
-        elif said and unknown and is_stored:
-            unknown = [word for word in unknown if not is_sign(word)]
-            if not self.strict:
-                spared = set(unknown) if grammar.is_list else foreign(unknown, said)
-                if grammar.is_list or _has_sentence_without(grammar, spared):
-                    unknown = [word for word in unknown if word not in spared]
-        return self._reported(found, unknown, grammar.places, grammar.source)
+            return {word: ways for word, ways in found.items() if ways}
+        return found
 
     def pronounce_all(
-        self, words: Sequence[str], places: Mapping[str, Place], source: str
+        self,
+        words: Sequence[str],
+        places: Mapping[str, Place],
+        source: str,
+        excused: Callable[[list[str]], set[str]] = lambda unknown: set(),
     ) -> dict[str, list[Pronunciation]]:
         """Warns of the guesses, and raises one error that names all the unknown words."""
-        found = self._find_all(words)
-        return self._reported(found, [w for w in found if not found[w].ways], places, source)
-
-    def _find_all(self, words: Sequence[str]) -> dict[str, Found]:
         mixed_case = not all(word.upper() == word for word in words)
-        return {word: self.pronounce(word, mixed_case) for word in words}
-
-    def _reported(
-        self, found: dict[str, Found], unknown: list[str], places: Mapping[str, Place], source: str
-    ) -> dict[str, list[Pronunciation]]:
+        found = {word: self.pronounce(word, mixed_case) for word in words}
+        unknown = [word for word, (ways, _) in found.items() if not ways]
+        spared = excused(unknown) if 0 < len(unknown) < len(found) else set()
+        unknown = [word for word in unknown if word not in spared]
         if unknown:
             lines = [
                 f"{places.get(word, source)}: '{word}' is not in the dictionary{self._hint(word)}"
@@ -279,13 +266,6 @@ def _may_be_initials(word: str) -> bool:
 
 def _has_telling_case(spelling: str) -> bool:
     return spelling != spelling.lower() and not (spelling.isupper() and len(spelling) > 3)
-
-
-def _has_sentence_without(grammar: WordMachine, words: Iterable[str]) -> bool:
-    main = grammar.machines[MAIN]
-    assert isinstance(main, FlatFst)
-    rest = main.without_outputs([grammar.word_labels[word] for word in words])
-    return rest.to_fst().connect().num_states() > 0
 
 
 def _possessive(last_phone: str) -> tuple[str, ...]:

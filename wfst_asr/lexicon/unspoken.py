@@ -14,25 +14,43 @@ import numpy as np
 from wfst_asr import _core
 from wfst_asr.errors import log
 from wfst_asr.fst.flat import FlatFst, make_arcs
-from wfst_asr.grammar.markers import Kind, marker
+from wfst_asr.grammar.markers import UNKNOWN, Kind, marker
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
 _PASSING_COST = 0.05  # of two entries that sound the same, the one that is all said wins
 
 
-def is_sign(word: str) -> bool:
+def _is_sign(word: str) -> bool:
     return not any(map(str.isalnum, word))
 
 
-def scripts_of(words: Iterable[str]) -> set[str]:
+def _scripts_of(words: Iterable[str]) -> set[str]:
     letters = filter(str.isalpha, set("".join(words)))
     return {unicodedata.name(letter, "").partition(" ")[0] for letter in letters}
 
 
-def foreign(unsaid: Iterable[str], said: Iterable[str]) -> set[str]:
+def _foreign(unsaid: Iterable[str], said: Iterable[str]) -> set[str]:
     """Those that share no script with the words that can be said."""
-    known = scripts_of(said) or {"LATIN"}
-    return {word for word in unsaid if (own := scripts_of([word])) and own.isdisjoint(known)}
+    known = _scripts_of(said) or {"LATIN"}
+    return {word for word in unsaid if (own := _scripts_of([word])) and own.isdisjoint(known)}
+
+
+def dispensable(grammar: WordMachine, strict: bool, unknown: list[str]) -> set[str]:
+    """The unknown words that it can do without.
+
+    For an n-gram model or a list, that is any; for a grammar, signs and other scripts.
+    """
+    if UNKNOWN in grammar.lists:
+        return set() if strict else set(unknown)
+    if not all(isinstance(machine, FlatFst) for machine in grammar.machines.values()):
+        return set()
+    signs = set(filter(_is_sign, unknown))
+    if strict or grammar.is_list:
+        return signs if strict else set(unknown)
+    strange, main = _foreign(unknown, grammar.word_labels.keys() - unknown), grammar.machines[MAIN]
+    assert isinstance(main, FlatFst)
+    rest = main.without_outputs([grammar.word_labels[word] for word in strange])
+    return signs | strange if rest.to_fst().connect().num_states() else signs
 
 
 class Unspoken:
@@ -40,8 +58,8 @@ class Unspoken:
 
     def __init__(self, written: WordMachine, unsaid: Collection[str]) -> None:
         labels, self._is_list = written.word_labels, written.is_list
-        strange = foreign(unsaid, labels.keys() - unsaid) if self._is_list else set()
-        passed = [word for word in unsaid if is_sign(word) or word in strange]
+        strange = _foreign(unsaid, labels.keys() - unsaid) if self._is_list else set()
+        passed = [word for word in unsaid if _is_sign(word) or word in strange]
         self._passed = [labels[word] for word in passed]
         self._dead = [labels[word] for word in set(unsaid) - set(passed)]
         self._symbols = list(written.symbols)
@@ -75,7 +93,7 @@ class Unspoken:
     ) -> Iterator[str]:
         if not self._is_list:
             for word in unsaid:
-                fate = "passed over" if is_sign(word) else "left out, with its sentences"
+                fate = "passed over" if _is_sign(word) else "left out, with its sentences"
                 place = written.places.get(word, written.source)
                 yield f"{place}: '{word}' cannot be pronounced, so it is {fate}"
             return

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from wfst_asr.acoustic.calibration import Calibration
-from wfst_asr.grammar.markers import WILDCARD
+from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.meaning import Reading
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
@@ -69,9 +69,11 @@ class DecodedPath:
         return Evidence(end - start, own - loop, own - pause, self.timeline.step)
 
     def utterance_features(self) -> list[float] | None:
-        """None if no word was said. Wildcards count neither for nor against."""
+        """None if no word was said. Wildcards and noises count neither for nor against."""
         said = [
-            s for s, word in zip(self.spans, self.reading.spoken, strict=True) if word != WILDCARD
+            s
+            for s, word in zip(self.spans, self.reading.spoken, strict=True)
+            if not filler_of(word)
         ]
         return self.evidence.of_utterance(said, self.pauses) if said else None
 

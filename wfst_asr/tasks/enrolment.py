@@ -10,7 +10,7 @@ import numpy as np
 from wfst_asr.acoustic.emissions import Labelled
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
-from wfst_asr.grammar.markers import WILDCARD
+from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, decode
@@ -34,7 +34,7 @@ def labelled(
         return None
     weights = 1.0 * (path.segments["position"] == Position.PAUSE)
     for word, span in zip(path.words(), path.spans, strict=True):
-        weights[span] = word.word != WILDCARD and (trusted or max(word.confidence, 0.01))
+        weights[span] = not is_wildcard(word.word) and (trusted or max(word.confidence, 0.01))
     kept, hmms = weights > 0, pipeline.model.hmms
     if (path.segments["position"][kept] == Position.PAUSE).all():
         return None

@@ -6,6 +6,7 @@ from typing import Any
 from wfst_asr.errors import InputError, Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.compiler import compile_rules
+from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.markers import WILDCARD, Kind, read_marker
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import stretches
@@ -17,9 +18,7 @@ THRESHOLD = 0.75
 
 class Spotter:
     def __init__(self, pipeline: Pipeline, phrases: Sequence[str]) -> None:
-        if not phrases or not all(
-            isinstance(p, str) and p.split() and WILDCARD not in p for p in phrases
-        ):
+        if not phrases or not all(map(_is_phrase, phrases)):
             raise InputError("give at least one phrase to spot, each of one or more words")
         place = Place("phrase")
         ways = [
@@ -59,3 +58,9 @@ class Spotter:
                     times = result.words[first].start, result.words[said - 1].end
                     confidence = pipeline.model.calibration.confidence("phrase", features)
                     yield Hit(self.phrases[int(number)], *times, confidence), features
+
+
+def _is_phrase(text: object) -> bool:
+    if not isinstance(text, str) or WILDCARD in text or any(map(is_wildcard, text.split())):
+        return False
+    return any(map(str.isalnum, text))
