@@ -1,11 +1,13 @@
-"""Where the default English model, dictionary and trigram are."""
+"""Where the English models, dictionary and trigram are."""
 
 import importlib.util
 from pathlib import Path
 
 from wfst_asr.errors import InputError
 
-DEFAULT = "en-us"
+DEFAULT, NEURAL = "en-us", "en-neural"
+BUILT_IN = (DEFAULT, NEURAL)
+NEURAL_FILE = Path(__file__).parent / "models" / "en-neural.model"
 
 
 def default_data() -> Path:

@@ -1,11 +1,5 @@
 // The Python face of the core; _core.pyi describes it. Long calls release the GIL.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/shared_ptr.h>
-#include <nanobind/stl/tuple.h>
-#include <nanobind/stl/unique_ptr.h>
-#include <nanobind/stl/vector.h>
+#include "bindings.h"
 
 #include "chain.h"
 #include "decoder.h"
@@ -16,34 +10,11 @@
 #include "rule_stack.h"
 #include "run_lengths.h"
 
-namespace nb = nanobind;
-using namespace nb::literals;
 using namespace wfst;
 
 namespace {
 
-template <class T>
-using Vector = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
-template <class T, int columns = -1>
-using Matrix = nb::ndarray<T, nb::shape<-1, columns>, nb::c_contig, nb::device::cpu>;
 using ArcTuple = std::tuple<Label, Label, float, State>;
-using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
-
-template <class T>
-Span<T> span(const Vector<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
-template <class T>
-std::vector<T> copied(const Vector<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
-// The bytes of a vector, for numpy to view with the right dtype.
-template <class T>
-nb::bytes raw(const std::vector<T>& items) {
-  return nb::bytes(items.data(), items.size() * sizeof(T));
-}
 
 // A machine written in Python. Its states are the integers that it chooses.
 class PythonMachine : public LazyMachine {
@@ -209,6 +180,7 @@ NB_MODULE(_core, m) {
   nb::set_leak_warnings(false);  // a recognizer that is still alive at exit is no leak
   bind_machines(m);
   bind_search(m);
+  bind_neural(m);
   m.def(
       "mix_runs",
       [](const Vector<uint8_t>& codes, const Vector<float>& palette, const Vector<int32_t>& outputs,

@@ -1,9 +1,11 @@
 """What is known of en-us beyond its own files."""
 
+from pathlib import Path
+
 import numpy as np
 
-from wfst_asr.default_data import default_data
-from wfst_asr.files import read_text
+from wfst_asr.default_data import DEFAULT, default_data
+from wfst_asr.files import PathLike, read_text
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet
 
@@ -29,7 +31,20 @@ def durations(phones: PhoneSet) -> np.ndarray:
     return np.array([rows[name] for name in phones.names], np.float32)
 
 
+def is_built_in(words: Dictionary) -> bool:
+    return words.source == str(_dictionary_file())
+
+
+def read_lexicon(source: PathLike) -> Dictionary:
+    """A file, or "en-us"."""
+    return dictionary() if source == DEFAULT else Dictionary.read(source)
+
+
+def _dictionary_file() -> Path:
+    return default_data() / "cmudict-en-us.dict"
+
+
 def dictionary() -> Dictionary:
     """CMUdict states no probabilities, but tends to list the commonest pronunciation first."""
-    path = default_data() / "cmudict-en-us.dict"
+    path = _dictionary_file()
     return Dictionary(read_text(path).replace(") ", ") 0.5 "), str(path))

@@ -21,7 +21,7 @@ from wfst_asr.acoustic.neural.windowed import WindowedNeural
 from wfst_asr.acoustic.outside import GivenScores
 from wfst_asr.acoustic.scorer import UtteranceScorer
 from wfst_asr.acoustic.sphinx import import_sphinx
-from wfst_asr.default_data import DEFAULT, default_data
+from wfst_asr.default_data import BUILT_IN, DEFAULT, NEURAL, NEURAL_FILE, default_data
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
@@ -123,21 +123,23 @@ class Model:
 
     @classmethod
     def load(cls, source: PathLike = DEFAULT) -> Model:
-        """Opens "en-us", a model file, or the folder of a CMU Sphinx model."""
+        """Opens "en-us", "en-neural", a model file, or the folder of a CMU Sphinx model."""
         try:
             if source == DEFAULT:
                 return _english()
+            if source == NEURAL:
+                return cls(**read_model(NEURAL_FILE))
             if Path(source).is_dir():
                 return cls(*import_sphinx(Path(source)), _beside(Path(source)))
             return cls(**read_model(source))
         except (ValueError, LookupError, TypeError, OverflowError) as error:
             if isinstance(error, InputError) and (
-                source == DEFAULT or Path(source).name in str(error)
+                source in BUILT_IN or Path(source).name in str(error)
             ):
                 raise
             raise InputError(
-                f"{source}: not a usable model ({error}); give {DEFAULT}, a whole model "
-                "file or the folder of a CMU Sphinx model"
+                f"{source}: not a usable model ({error}); give {NEURAL}, {DEFAULT}, a whole "
+                "model file or the folder of a CMU Sphinx model"
             ) from None
 
     @classmethod
@@ -194,7 +196,7 @@ def _english() -> Model:
 
 
 def is_model(source: PathLike) -> bool:
-    return source == DEFAULT or Path(source).is_dir() or kind_of(source) == FORMAT.kind
+    return source in BUILT_IN or Path(source).is_dir() or kind_of(source) == FORMAT.kind
 
 
 def _beside(folder: Path) -> Dictionary:

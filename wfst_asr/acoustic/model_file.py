@@ -5,22 +5,25 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from wfst_asr.acoustic import english
 from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.emissions import Arrays, EmissionModel
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.neural.streaming import StreamingNeural
 from wfst_asr.acoustic.neural.windowed import WindowedNeural
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
 
 FORMAT = TensorFormat("model", 3)
-FRONT_ENDS: list[type[ModelFrontEnd]] = [CepstralFrontEnd]
-EMISSION_MODELS: list[type[EmissionModel]] = [Gaussians, WindowedNeural]
+FRONT_ENDS: list[type[ModelFrontEnd]] = [CepstralFrontEnd, LogMel]
+EMISSION_MODELS: list[type[EmissionModel]] = [Gaussians, StreamingNeural, WindowedNeural]
 _HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
 Part = TypeVar("Part", ModelFrontEnd, EmissionModel)
 
@@ -29,18 +32,21 @@ def write_model(path: PathLike, parts: dict[str, Any]) -> None:
     """`parts` are the fields of a `Model`."""
     front_end, emissions, hmms = parts["front_end"], parts["emissions"], parts["hmms"]
     own_header, own_arrays = emissions.stored()
+    is_english = english.is_built_in(parts["dictionary"])  # every installation has that one
+    words = "" if is_english else parts["dictionary"].text
     header = {
         "kinds": {"front_end": front_end.stored_as, "emissions": emissions.stored_as},
         "front_end": front_end.to_json(),
         "emissions": own_header,
         "phones": asdict(hmms.phones),
+        "english_dictionary": is_english,
         "options": dict(parts["options"]),
         "calibration": asdict(parts["calibration"]),
     }
     arrays = {
         **prefixed("hmms.", {name: getattr(hmms, name) for name in _HMM_ARRAYS}),
         **prefixed("emissions.", own_arrays),
-        "dictionary": np.frombuffer(parts["dictionary"].text.encode(), np.uint8),
+        "dictionary": np.frombuffer(words.encode(), np.uint8),
         **({} if parts["durations"] is None else {"durations": parts["durations"]}),
     }
     FORMAT.write(path, header, arrays)
@@ -54,6 +60,7 @@ def read_model(path: PathLike) -> dict[str, Any]:
     front_end = _kind(FRONT_ENDS, header["kinds"]["front_end"], path)
     emissions = _kind(EMISSION_MODELS, header["kinds"]["emissions"], path)
     phones = header["phones"]
+    words = Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)")
     return {
         "front_end": front_end.from_json(header["front_end"]),
         "hmms": Hmms(
@@ -61,7 +68,7 @@ def read_model(path: PathLike) -> dict[str, Any]:
             **unprefixed("hmms.", arrays),
         ),
         "emissions": emissions.restored(header["emissions"], unprefixed("emissions.", arrays)),
-        "dictionary": Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)"),
+        "dictionary": english.dictionary() if header.get("english_dictionary") else words,
         "options": dict(header["options"]),
         "durations": arrays.get("durations"),
         "calibration": Calibration(**header["calibration"]),

@@ -7,7 +7,7 @@ import click
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.cli import shared
-from wfst_asr.default_data import DEFAULT
+from wfst_asr.default_data import BUILT_IN
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 from wfst_asr.grammar.ngram.language_model import load_language_model
@@ -123,7 +123,7 @@ def make_pipeline(**options: Any) -> Pipeline:
 
 def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
     def absolute(text: str) -> str:
-        return text if text == DEFAULT else str(Path(text).absolute())
+        return text if text in BUILT_IN else str(Path(text).absolute())
 
     paths = (
         "model",

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_asr import _core
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Part
+from wfst_asr.search.chain import align_chain
 from wfst_asr.search.search import Path
 
 # A phone, its place in its word, the phones on either side, and its frames.
@@ -19,7 +19,6 @@ SEGMENT = np.dtype(
 )
 # How much of a frame belongs to one state of one segment.
 OCCUPANCY = np.dtype([("frame", "<i4"), ("segment", "<i4"), ("state", "<i4"), ("weight", "<f4")])
-_CHAIN = np.dtype([("column", "i4"), ("begin", "i4"), ("end", "i4"), ("transitions", "f4", 3)])
 
 
 class StateAlignment(NamedTuple):
@@ -85,20 +84,19 @@ def align_states(
     """
     rows, offsets = hmms.rows_of(hmms.table[contexts_of(hmms, segments)])
     owner = np.repeat(np.arange(len(segments)), np.diff(offsets))
-    chain = np.empty(len(rows), _CHAIN)
-    chain["column"], chain["transitions"] = (
+    _, found, counts = align_chain(
         states.searchsorted(hmms.tied[rows]),
+        segments["start"][owner] - slack,
+        segments["end"][owner] + slack,
         hmms.transitions[rows],
+        scores,
+        best_only=not slack,
     )
-    chain["begin"] = np.maximum(segments["start"][owner] - slack, 0)
-    chain["end"] = np.minimum(segments["end"][owner] + slack, len(scores))
-    _, cells, counts = _core.align_chain(chain.view(np.int32).reshape(-1, 6), scores, not slack)
-    found = np.frombuffer(cells, [("frame", "i4"), ("state", "i4"), ("weight", "f4")])
     occupancies = np.empty(len(found), OCCUPANCY)
     occupancies["frame"], occupancies["weight"] = found["frame"], found["weight"]
     occupancies["segment"] = owner[found["state"]]
     occupancies["state"] = found["state"] - offsets[occupancies["segment"]]
-    return StateAlignment(occupancies, rows, np.frombuffer(counts, np.float32).reshape(-1, 3))
+    return StateAlignment(occupancies, rows, counts)
 
 
 def align_chosen(

@@ -1,0 +1,52 @@
+"""Moving a network's biases towards one speaker, by a few steps of gradient descent."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+import torch
+from torch.nn.functional import cross_entropy
+from torch.nn.utils.rnn import pad_sequence
+
+from wfst_asr.acoustic.devices import seeded
+from wfst_asr.acoustic.emissions import Arrays, Labelled
+from wfst_asr.acoustic.neural.layout import STRIDE
+from wfst_asr.acoustic.neural.streaming_torch import ConvModule
+
+_STEPS, _RATE = 8, 0.012
+_PIECE_ROWS, _BATCH_ROWS = 200, 600
+
+
+def learn_biases(
+    weights: Arrays,
+    ahead: Sequence[int],
+    names: Collection[str],
+    states: np.ndarray,
+    parts: Sequence[Labelled],
+) -> Arrays:
+    """The weights after those with these `names` have moved. `states` are the outputs'."""
+    pieces = [piece for part in parts for piece in _pieces(part, states)]
+    size = max(1, _BATCH_ROWS * len(pieces) // sum(len(labels) for _, labels, _ in pieces))
+    with seeded(torch.get_num_threads()), torch.enable_grad():
+        module = ConvModule.of(weights, ahead).requires_grad_(False)
+        biases = [module.get_parameter(name).requires_grad_() for name in names]
+        optimiser = torch.optim.Adam(biases, _RATE, (0.7, 0.99))
+        for _ in range(_STEPS):
+            chosen = zip(*(pieces[n] for n in torch.randperm(len(pieces))[:size]), strict=True)
+            frames, labels, shares = (pad_sequence(list(own), batch_first=True) for own in chosen)
+            losses = cross_entropy(module(frames).transpose(1, 2), labels, reduction="none")
+            optimiser.zero_grad()
+            (losses * shares).mean().backward()
+            optimiser.step()
+    return module.arrays()
+
+
+def _pieces(part: Labelled, states: np.ndarray) -> Iterator[tuple[torch.Tensor, ...]]:
+    """Frames, with the output and the weight of each row."""
+    rows = -(-len(part.frames) // STRIDE)
+    labels, shares = np.zeros(rows, np.int64), np.zeros(rows, np.float32)
+    labels[part.rows], shares[part.rows] = states.searchsorted(part.states), part.weights
+    for at in range(0, rows, _PIECE_ROWS):
+        own = slice(at, at + _PIECE_ROWS)
+        if shares[own].any():
+            frames = part.frames[STRIDE * own.start : STRIDE * own.stop]
+            yield torch.tensor(frames), torch.tensor(labels[own]), torch.tensor(shares[own])

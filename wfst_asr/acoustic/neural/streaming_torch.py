@@ -1,0 +1,65 @@
+"""The streaming convolutional network in torch. `_core/conv_net.h` runs the same in 8 bits."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn.functional import layer_norm, pad
+
+from wfst_asr.acoustic.emissions import Arrays
+from wfst_asr.acoustic.neural.layout import STRIDE, WINDOW
+
+_TAPS = 7
+
+
+class Block(nn.Module):
+    """A convolution of each channel over time, then a perceptron on each row (as in ConvNeXt)."""
+
+    def __init__(self, width: int, hidden: int, ahead: int) -> None:
+        super().__init__()
+        self.ahead = ahead
+        self.convolve = nn.Conv2d(width, width, (1, _TAPS), groups=width)
+        self.expand, self.project = nn.Linear(width, hidden), nn.Linear(hidden, width)
+        with torch.no_grad():
+            self.convolve.weight[..., -1 - ahead] += 0.5
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        padded = pad(x, (0, 0, _TAPS - 1 - self.ahead, self.ahead))
+        # As a picture of one line with its channels last, which torch convolves fastest.
+        y = self.convolve(padded.transpose(1, 2)[:, :, None])[:, :, 0].transpose(1, 2)
+        hidden = self.expand(layer_norm(y, y.shape[-1:]).flatten(0, 1)).relu_()
+        return x + self.project(hidden).view_as(x)
+
+
+class ConvModule(nn.Module):
+    def __init__(
+        self, dimension: int, width: int, hidden: int, ahead: Sequence[int], outputs: int
+    ) -> None:
+        """There is a block for each of `ahead`."""
+        super().__init__()
+        self.first = nn.Linear(WINDOW * dimension, width)
+        self.blocks = nn.Sequential(*(Block(width, hidden, rows) for rows in ahead))
+        self.last = nn.Linear(width, outputs)
+
+    def forward(self, frames: torch.Tensor) -> torch.Tensor:
+        """From frames by example, time and feature to the logits of each row."""
+        margin = (WINDOW - STRIDE) // 2
+        padded = pad(frames, (0, 0, margin, margin + -frames.shape[1] % STRIDE))
+        x = self.blocks(self.first(padded.unfold(1, WINDOW, STRIDE).transpose(2, 3).flatten(2)))
+        return self.last(layer_norm(x, x.shape[-1:]))
+
+    def hidden_matrices(self) -> list[nn.Parameter]:
+        return [p for p in self.parameters() if p.ndim == 2 and p is not self.last.weight]
+
+    @classmethod
+    def of(cls, weights: Arrays, ahead: Sequence[int]) -> Self:
+        width, inputs = weights["first.weight"].shape
+        hidden, outputs = len(weights["blocks.0.expand.bias"]), len(weights["last.bias"])
+        module = cls(inputs // WINDOW, width, hidden, ahead, outputs)
+        module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+        return module
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: tensor.cpu().numpy().copy() for name, tensor in self.state_dict().items()}

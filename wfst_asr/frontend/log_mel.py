@@ -1,0 +1,88 @@
+"""Log Mel powers less a running mean: the input of streaming neural models."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from wfst_asr import _core
+from wfst_asr.errors import InputError
+from wfst_asr.frontend.filter_bank import mel_corners
+from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage
+
+POWER_FLOOR = 1e-3  # far below the rounding noise of 16-bit samples
+_WINDOW, _LOW_HZ, _HIGH_SHARE = 0.025, 60.0, 0.95
+
+
+@dataclass(frozen=True)
+class LogMel(ModelFrontEnd):
+    """A row has each band, and then how far the loud frames stand above the quiet ones.
+
+    The mean looks only backwards, so a file and a stream give the same rows.
+
+    Attributes:
+        shape: the log spectrum of typical speech, which stands in until some has been heard.
+    """
+
+    stored_as = "log-mel"
+    sample_rate: int = 16000
+    shape: tuple[float, ...] = (0.0,) * 64
+    frame_step = 0.01
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", tuple(map(float, self.shape)))
+        if not (4000 <= self.sample_rate <= 96000 and self.sample_rate % 100 == 0):
+            raise InputError("a neural model's sample rate must be 4000, 4100, ... or 96000")
+        if not (1 < self.bands <= 256 and np.isfinite(self.shape).all()):
+            raise InputError("a neural model's front end needs from 2 to 256 bands")
+
+    @property
+    def bands(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dimension(self) -> int:
+        return self.bands + 1
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """In hertz: band `n` rises from corner `n` to the next, and falls to the one after."""
+        return mel_corners(_LOW_HZ, _HIGH_SHARE * self.sample_rate / 2, self.bands)
+
+    def open(self) -> Stage:
+        return Chain([self.open_powers(), self.open_normaliser()])
+
+    def open_powers(self) -> Stage:
+        """From samples to the power in each band. Training augments these."""
+        length = round(_WINDOW * self.sample_rate)
+        framer = Framer(length, self.sample_rate // 100, preemphasis=0.97, pad_last=True)
+        return Chain([framer, FrameWise(self._powers)])
+
+    def open_normaliser(self) -> Stage:
+        """From powers to rows."""
+        mean = _core.RunningMean(np.array(self.shape, np.float32))
+
+        def normalised(powers: np.ndarray) -> np.ndarray:
+            rows = np.empty((len(powers), self.dimension), np.float32)
+            powers = powers + np.float32(POWER_FLOOR)
+            mean.apply(np.log(powers), np.log(powers.mean(axis=1)), rows)
+            return rows
+
+        return FrameWise(normalised)
+
+    def _powers(self, frames: np.ndarray) -> np.ndarray:
+        powers = np.empty((len(frames), self.bands), np.float32)
+        if len(frames):
+            _filter_bank(self).apply(frames, powers)
+        return powers
+
+
+@lru_cache(maxsize=8)  # kept apart from the front end, which workers are sent by pickling
+def _filter_bank(front_end: LogMel) -> _core.FilterBank:
+    length = round(_WINDOW * front_end.sample_rate)
+    points = 1 << (length - 1).bit_length()
+    hz = np.arange(points // 2 + 1) * front_end.sample_rate / points
+    low, centre, high = (front_end.corners[at:][: front_end.bands, None] for at in range(3))
+    bank = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
+    return _core.FilterBank(np.hanning(length).astype(np.float32), bank.astype(np.float32))
