@@ -8,6 +8,16 @@ from dataclasses import dataclass
 log = logging.getLogger("wfst_asr")
 
 
+@contextmanager
+def quietly(level: int = logging.WARNING) -> Iterator[None]:
+    before = log.level
+    log.setLevel(level)
+    try:
+        yield
+    finally:
+        log.setLevel(before)
+
+
 class InputError(ValueError):
     """A file or an argument cannot be used. The message names the place and the cure."""
 

@@ -3,8 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,7 +12,7 @@ import click
 from recipes.common.corpora import default_folder
 from wfst_asr import InputError
 from wfst_asr.cli import reporting
-from wfst_asr.errors import log
+from wfst_asr.errors import quietly as quietly
 from wfst_asr.files import write_atomically
 from wfst_asr.parallel import Workers
 
@@ -72,16 +71,6 @@ def in_parallel(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     """On all cores, and without the library's warnings, which would come once for each item."""
     with quietly(logging.ERROR), Workers(CORES) as workers:
         return list(workers.map(work, items))
-
-
-@contextmanager
-def quietly(level: int = logging.WARNING) -> Iterator[None]:
-    before = log.level
-    log.setLevel(level)
-    try:
-        yield
-    finally:
-        log.setLevel(before)
 
 
 def fewer(before: float, after: float) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 import wfst_asr
@@ -15,6 +14,7 @@ from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.files import write_atomically
 from wfst_asr.pipeline.recording import analyse, decode
 from wfst_asr.tasks.spotting import Spotter
+from wfst_asr.training.calibration import fitted_weights
 
 Example = tuple[str, str, list[float], bool]  # the kind of confidence, the source, features, truth
 
@@ -67,26 +67,13 @@ def examples(folder: Path) -> Iterator[Example]:
         yield from (("phrase", "prose", features, False) for _, features in hits if item in prose)
 
 
-def fit(features: np.ndarray, truths: np.ndarray) -> np.ndarray:
-    """Logistic regression by Newton's method, with a weak prior on all but the constant."""
-    weights, ridge = np.zeros(features.shape[1]), np.diag([1e-3, *[1.0] * (features.shape[1] - 1)])
-    for _ in range(30):
-        chance = 0.5 + 0.5 * np.tanh(features @ weights / 2)
-        curvature = (features.T * chance * (1 - chance)) @ features + ridge
-        weights += np.linalg.solve(curvature, features.T @ (truths - chance) - ridge @ weights)
-    return weights
-
-
 @recipe
 def main(corpus: Path | None, out: Path) -> None:
     """Fit the weights that wfst_asr/acoustic/calibration.py holds."""
     found = list(examples(corpora_folder(corpus, "coffee", "commands", "librispeech", "wakewords")))
     write_atomically(out / "examples.json", json.dumps(found))
-    for kind in ("word", "dictated word", "utterance", "phrase"):
-        features, truths = zip(
-            *(example[2:] for example in found if example[0] == kind), strict=True
-        )
-        print(f'"{kind}": {tuple(fit(np.array(features), np.array(truths)).round(3).tolist())},')
+    for kind, weights in fitted_weights([(kind, x, y) for kind, _, x, y in found]).items():
+        print(f'"{kind}": {weights},')
 
 
 if __name__ == "__main__":

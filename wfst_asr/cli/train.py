@@ -12,7 +12,9 @@ from wfst_asr.training.options import TrainingOptions
 
 _corpus_options = shared.together(
     click.argument("data", nargs=-1, required=True),
-    click.option("--lexicon", required=True, metavar="FILE", help="The pronouncing dictionary."),
+    click.option(
+        "--lexicon", required=True, metavar="FILE", help="The pronouncing dictionary, or en-us."
+    ),
     shared.jobs_option,
     shared.allow_commands_option,
 )

@@ -1,6 +1,7 @@
 """Pictures, which need the extra [plots]."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -44,4 +45,20 @@ def det_curve(points: Sequence[Threshold], chosen: Threshold, path: Path) -> Non
     axes.set(xlabel="wrong results accepted (%)", ylabel="right results rejected (%)")
     axes.grid(alpha=0.3)
     axes.legend()
+    save(picture, path)
+
+
+def training_curves(history: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Of a neural model: its loss, and its errors on the speech that is set aside."""
+    losses, errors = (picture := figure(10, 4)).subplots(1, 2)
+    for stage, run in groupby(history, lambda record: record["stage"]):
+        steps, loss, rate = zip(
+            *((r["iteration"], r["loss"], 100 * r["phone_error_rate"]) for r in run), strict=True
+        )
+        losses.plot(steps, loss, marker=".")
+        errors.plot(steps, rate, marker=".", label=stage)
+    losses.set(xlabel="step", ylabel="training loss of a row")
+    errors.set(xlabel="step", ylabel="phone errors on augmented speech set aside (%)")
+    if history:
+        errors.legend()
     save(picture, path)

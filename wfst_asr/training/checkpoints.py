@@ -70,6 +70,12 @@ def run_steps(steps: Sequence[Step], work: Path) -> State:
     return state
 
 
+def work_folder(work: Path, number: int, settings: object) -> Path:
+    """For work that keeps its own checkpoints. Other `settings` give another folder."""
+    digest = hashlib.sha256(repr((VERSION, settings)).encode())
+    return work / f"{number:04}-{digest.hexdigest()[:16]}"
+
+
 def remove_work(work: Path) -> None:
     """Removes the folders of steps, and nothing else."""
     for folder in work.iterdir():

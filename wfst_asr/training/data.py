@@ -2,10 +2,11 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from wfst_asr.acoustic.english import read_lexicon
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Place, Problems
 from wfst_asr.files import PathLike, bare, fold
@@ -14,7 +15,7 @@ from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.parallel import Workers
-from wfst_asr.training.units import SILENCE
+from wfst_asr.training.units import SILENCE, Entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,24 @@ class TrainingData:
     entries: dict[str, list[Pronunciation]]
     digest: str
 
+    def only(self, ids: Collection[str]) -> "TrainingData":
+        kept = [n for n, recording in enumerate(self.recordings) if recording.id in ids]
+        return replace(
+            self,
+            recordings=[self.recordings[n] for n in kept],
+            seconds=[self.seconds[n] for n in kept],
+            digest=hashlib.sha256(repr((self.digest, kept)).encode()).hexdigest(),
+        )
+
+
+def dictionary_of(entries: Entries) -> Dictionary:
+    lines = (
+        f"{word} {way.probability:.3e} {' '.join(way.phones)}\n"
+        for word, ways in entries.items()
+        for way in ways
+    )
+    return Dictionary("".join(lines))
+
 
 def check_data(
     data: PathLike | Sequence[PathLike],
@@ -46,7 +65,7 @@ def check_data(
     problems = Problems()
     paths = [data] if isinstance(data, str | Path) else data
     recordings = find_recordings([Path(p).absolute() for p in paths], allow_commands, problems)  # type: ignore[union-attr]
-    dictionary, phones = Dictionary.read(lexicon), {SILENCE}
+    dictionary, phones = read_lexicon(lexicon), {SILENCE}
     for word in dictionary:
         with problems.noting():
             phones.update(phone for way in dictionary[word] for phone in way.phones)

@@ -1,12 +1,17 @@
 """Everything that can be chosen about training."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypedDict
 
+from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.errors import InputError
+from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 
 UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail", "cslu")
+FOR_BOTH = ("preset", "units", "sample_rate", "tied_states", "epochs", "calibration")
+NEURAL_ONLY = ("init", "noise", "minutes", "learning_rate", "width", "blocks", "device", "plot")
 _CONFLICTS = (
     ("codebooks", "sat"), ("codebooks", "mmi"), ("codebooks", "allocation"),
     ("network", "sat"), ("network", "ranks"),
@@ -59,7 +64,23 @@ class TrainingOptions:
     target_words: str = _option("", "Words that get phones of their own, which alone MMI trains.")
     ranks: bool = _option(False, "Score states by their rank.")
     network: Any = _option("", "Train a neural network to score: cslu, tdnn or MODULE:FACTORY.")  # noqa: RUF009
-    epochs: int = _option(8, "Of the network.", least=1, most=10_000)
+    epochs: int = _option(8, "Of a neural model.", least=1, most=10_000)
+    preset: str = _option(
+        "gaussian", "neural makes a model like en-neural.", choices=("gaussian", "neural")
+    )
+    init: str = _option("", "A neural model to fine-tune, or any other to make first alignments.")
+    noise: str = _option("", "A folder of recordings without speech, to mix in.")
+    minutes: float = _option(
+        0.0, "Fit the steps into this time, if --epochs would take longer.", least=0, most=1e6
+    )
+    learning_rate: float = _option(0.0, "At its peak; 0 to suit the start.", least=0, most=1)
+    width: int = _option(192, "Channels in each block.", least=8, most=2048)
+    blocks: int = _option(8, "Of a convolution and a perceptron each.", least=1, most=64)
+    device: str = _option("cpu", "Where torch trains, such as cuda.")
+    plot: str = _option("", "Keep a picture of the learning curves in this file.")
+    calibration: float = _option(
+        4.0, "Minutes of speech to fit confidences on, at most; 0 for none.", least=0, most=1000
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -73,12 +94,18 @@ class TrainingOptions:
                 raise InputError(f"{option.name} must be from {rules['least']} to {rules['most']}")
         if not isinstance(self.target_words, str):
             object.__setattr__(self, "target_words", " ".join(self.target_words))
-        chosen = {
-            name
-            for pair in _CONFLICTS
-            for name in pair
-            if getattr(self, name) != getattr(TrainingOptions, name)
-        }
+        for name in ("init", "noise", "plot"):
+            object.__setattr__(self, name, str(getattr(self, name) or ""))
+        if self.init:
+            object.__setattr__(self, "preset", "neural")
+        chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
+        if self.preset == "neural":
+            if unfit := chosen - {*NEURAL_ONLY, *FOR_BOTH}:
+                raise InputError(f"{min(unfit)} does not go with the neural preset; leave it out")
+            if self.units not in UNITS[:3]:
+                raise InputError(f"the neural preset's units are {', '.join(UNITS[:3])}")
+        elif unfit := chosen & set(NEURAL_ONLY):
+            raise InputError(f"{min(unfit)} needs the neural preset; add --preset neural")
         for one, other in _CONFLICTS:
             if {one, other} <= chosen:
                 raise InputError(f"{one} does not go with {other}; leave one out")
@@ -86,3 +113,42 @@ class TrainingOptions:
             raise InputError("bic_weight needs allocation bic; add that")
         if self.target_words and self.units in ("whole-word", "head-body-tail"):
             raise InputError("with these units every word has its own; leave out target_words")
+
+
+class TrainingKeywords(TypedDict, total=False):
+    """The fields of `TrainingOptions`, as keywords that an editor and mypy can see."""
+
+    units: str
+    front_end: str
+    sample_rate: int
+    frame_step: float
+    normalisation: str
+    speed_perturbation: bool
+    states: int
+    method: str
+    iterations: int
+    tied_states: int
+    gaussians: int
+    questions: str
+    lda: bool
+    sat: bool
+    allocation: str
+    bic_weight: float
+    realignments: int
+    codebooks: int
+    codewords: int
+    mmi: int
+    target_words: str | Sequence[str]
+    ranks: bool
+    network: str | Factory
+    epochs: int
+    preset: str
+    init: PathLike
+    noise: PathLike
+    minutes: float
+    learning_rate: float
+    width: int
+    blocks: int
+    device: str
+    plot: PathLike
+    calibration: float

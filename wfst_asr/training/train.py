@@ -3,23 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import find_factory
 from wfst_asr.errors import InputError, find_name, log
 from wfst_asr.files import PathLike
 from wfst_asr.parallel import Workers
+from wfst_asr.search.plots import training_curves
+from wfst_asr.training.calibration import calibrated
 from wfst_asr.training.checkpoints import remove_work, run_steps
 from wfst_asr.training.data import check_data
 from wfst_asr.training.gaussian.trainer import Trainer
-from wfst_asr.training.options import TrainingOptions
+from wfst_asr.training.neural.ranks import join_ranks
+from wfst_asr.training.neural.trainer import NeuralTrainer
+from wfst_asr.training.options import TrainingKeywords, TrainingOptions
 
 
 @dataclass(frozen=True)
 class TrainingReport:
     """The model, the ids of the utterances that could not be aligned, and each iteration's
     `stage`, `iteration`, `tied_states`, `gaussians` and `log_likelihood` (of the average frame).
+
+    The neural preset has a record for each measurement on the speech that it sets aside. In place
+    of the two sizes it has the share `done`, the training `loss` and the `phone_error_rate`.
     """
 
     model: Model
@@ -36,13 +43,13 @@ def train(
     jobs: int = 1,
     scheduler: str | None = None,
     allow_commands: bool = False,
-    **options: Any,
+    **options: Unpack[TrainingKeywords],
 ) -> TrainingReport:
     """Trains a model and writes it to `output`. The same call goes on with a run that stopped.
 
     Args:
         data: Kaldi data directories, Sphinx .fileids, or folders of audio with text files.
-        lexicon: the pronouncing dictionary.
+        lexicon: the pronouncing dictionary: a file, or "en-us".
         work_dir: where to keep features and finished stages for later runs. By default they
             are beside `output`, and are removed at the end.
         jobs, scheduler: local processes, or the address of a Dask cluster.
@@ -50,24 +57,40 @@ def train(
         **options: any field of `TrainingOptions`.
     """
     known = [option.name for option in fields(TrainingOptions)]
-    settings = TrainingOptions(
-        **{find_name(k, known, "there is no option"): v for k, v in options.items()}
-    )
+    named: dict[str, Any] = {
+        find_name(k, known, "there is no option"): v for k, v in options.items()
+    }
+    settings = TrainingOptions(**named)
+    # These fail before hours of work, not after.
+    init = Model.load(settings.init) if settings.init else None
     if settings.network:
-        find_factory(settings.network)  # before hours of work, not after
+        find_factory(settings.network)
+    if settings.plot:
+        training_curves([], Path(settings.plot))
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder, and a model is one file; name a file in it")
     work = Path(work_dir or f"{output}.work").absolute()
-    with Workers(jobs, scheduler) as workers:
+    with join_ranks(settings.device, settings.preset) as ranks, Workers(jobs, scheduler) as workers:
         checked = check_data(data, lexicon, workers, allow_commands)
-        state = run_steps(list(Trainer(checked, settings, workers, work).steps()), work)
-    model = Model.load(work / state.model / "model")
-    model.save(output)
-    if work_dir is None:
-        remove_work(work)
-    if left_out := sorted({*state.unusable, *state.unaligned}):
-        log.warning(
-            "%d of %d utterances could not be aligned; check their transcripts: %s",
-            len(left_out), len(checked.recordings), " ".join(left_out),
-        )  # fmt: skip
-    return TrainingReport(model, left_out, state.history)
+        if settings.preset == "neural":
+            trainer = NeuralTrainer(checked, settings, init, workers, work, ranks)
+            model, history = trainer.run(), trainer.history
+            left_out, aside = sorted(trainer.unaligned()), trainer.aside
+        else:
+            state = run_steps(list(Trainer(checked, settings, workers, work).steps()), work)
+            model, history = Model.load(work / state.model / "model"), state.history
+            left_out, aside = sorted({*state.unusable, *state.unaligned}), checked.recordings
+
+        def finish() -> None:
+            calibrated(model, checked, aside, settings).save(output)
+            if work_dir is None:
+                remove_work(work)
+            if left_out:
+                log.warning(
+                    "%d of %d utterances could not be aligned; check their transcripts: %s",
+                    len(left_out), len(checked.recordings), " ".join(left_out),
+                )  # fmt: skip
+
+        ranks.meet()  # all have read what they need of the work folder
+        ranks.on_first(finish)
+    return TrainingReport(Model.load(output), left_out, history)

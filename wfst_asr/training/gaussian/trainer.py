@@ -18,12 +18,12 @@ from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.normalise import Means
 from wfst_asr.frontend.stages import Windowed
-from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
+from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.parallel import Workers
 from wfst_asr.training import shards, tree
 from wfst_asr.training.broad_contexts import categories
 from wfst_asr.training.checkpoints import State, Step
-from wfst_asr.training.data import TrainingData
+from wfst_asr.training.data import TrainingData, dictionary_of
 from wfst_asr.training.gaussian import (
     bic,
     estimation,
@@ -179,7 +179,10 @@ class Trainer:
         hmms = self._units.hmms()
         nothing = np.ones((len(hmms.tied), 1, 2 * front_end.dimension + 1))
         return Model(
-            front_end, hmms, estimation.estimate_mixtures(nothing), _dictionary(self._units.entries)
+            front_end,
+            hmms,
+            estimation.estimate_mixtures(nothing),
+            dictionary_of(self._units.entries),
         )
 
     def _flat_start(self, state: State, folder: Path) -> State:
@@ -289,7 +292,7 @@ class Trainer:
         gaps, pauses = counts["gaps"]
         model = replace(
             model,
-            dictionary=_dictionary(entries),
+            dictionary=dictionary_of(entries),
             durations=estimation.estimate_gammas(counts["durations"]),
             options={
                 **_DECODING,
@@ -308,12 +311,3 @@ def _weighed(entries: Entries, said: Counter) -> Entries:
             Pronunciation(w.phones, n / max(counts)) for w, n in zip(ways, counts, strict=True)
         ]
     return weighed
-
-
-def _dictionary(entries: Entries) -> Dictionary:
-    lines = (
-        f"{word} {way.probability:.3e} {' '.join(way.phones)}\n"
-        for word, ways in entries.items()
-        for way in ways
-    )
-    return Dictionary("".join(lines))

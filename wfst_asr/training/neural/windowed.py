@@ -1,13 +1,13 @@
 """Training any torch module to tell the tied states of our alignments apart."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import torch
 
+from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
 from wfst_asr.acoustic.neural.windowed import Factory, WindowedNeural, find_factory, name_of
 from wfst_asr.acoustic.neural.windowed_torch import Classifier
@@ -65,7 +65,7 @@ def train_network(
                 if len(batch) > 1:
                     yield x[batch], y[batch]
 
-    with _seeded(threads):
+    with seeded(threads):
         module = Classifier(
             find_factory(factory), window, front_end.dimension, len(states) + network.has_garbage
         )
@@ -112,15 +112,3 @@ def _with_garbage(
     frames, count = x.unflatten(1, (window, -1)), 1 + len(x) // 50
     garbage = frames[torch.randint(len(x), (count, window)), torch.arange(window)].flatten(1)
     return torch.cat([x, garbage]), torch.cat([y, y.new_full((count,), label)])
-
-
-@contextmanager
-def _seeded(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(0)
-        torch.set_num_threads(threads)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(before)

@@ -1,0 +1,1 @@
+"""Trains en-neural from public speech, and measures it."""

@@ -1,0 +1,55 @@
+"""python -m recipes.english --corpus DIR --out DIR"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import wfst_asr
+from recipes.common import corpora
+from recipes.common.experiment import write_data
+from recipes.common.harness import Report, corpora_folder, recipe
+from recipes.common.stages import Stages, stage_options
+from recipes.english import scoring, sources
+
+
+@recipe
+@stage_options
+@click.option("--tests", type=Path, help="The corpora to measure on, as for the other recipes.")
+@click.option("--init", default="en-us", show_default=True, help="en-neural goes on from that.")
+@click.option("--epochs", default=30, show_default=True)
+@click.option("--minutes", default=0.0, help="Fit the steps into this time.")
+@click.option("--learning-rate", default=0.0)
+@click.option("--width", default=wfst_asr.TrainingOptions.width, show_default=True)
+@click.option("--blocks", default=wfst_asr.TrainingOptions.blocks, show_default=True)
+@click.option("--device", default="cpu", show_default=True)
+@click.option("--jobs", default=1, show_default=True)
+def main(
+    corpus: Path | None, out: Path, start: str, stop: str, tests: Path | None, **options: Any
+) -> None:
+    """Train en-neural on the corpora below --corpus. The same command goes on after a stop."""
+    if corpus is None:
+        raise wfst_asr.InputError("give --corpus, a folder with the corpora of docs/en-neural.md")
+    tests = corpora_folder(tests, "coffee", "commands", "librispeech", "noise", "wakewords", "fsdd")
+    stages, data, model = Stages(out, start, stop), out / "data", out / "en-neural.model"
+    training, test = sources.speech(corpus)
+    parts = {
+        "train": training,
+        "common-voice": test,
+        "noise": sources.noises(corpus, corpora.others(tests, "noises")),
+    }
+
+    def prepare() -> None:
+        for name, recordings in parts.items():
+            write_data(data / name, recordings)
+
+    def train() -> list[dict[str, Any]]:
+        return wfst_asr.train(
+            data / "train", "en-us", model, work_dir=out / "work", plot=out / "curves.png",
+            noise=data / "noise" if parts["noise"] else "", calibration=15.0, **options,
+        ).history  # fmt: skip
+
+    stages.run("prepare", parts, prepare, [data / name for name in parts])
+    stages.run("train", sorted(options.items()), train, [model])
+    figures = stages.run("test", None, lambda: scoring.figures(model, tests, test, half=1))
+    Report(out).table("en-neural on the held-out halves", ["task", "figure"], figures.items())

@@ -1,0 +1,87 @@
+"""Public corpora in their publishers' layouts, wherever they lie below a folder."""
+
+import csv
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from wfst_asr import InputError
+from wfst_asr.corpus.recordings import Recording, find_recordings
+from wfst_asr.errors import Problems
+
+_TEST_SHARE = 8  # one Common Voice speaker in so many is never trained on
+_TEST_CLIPS_A_SPEAKER = 8
+
+
+def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
+    """What to train on, and Common Voice speakers with sentences that are not among that."""
+    training, test = (
+        [*_librispeech(folder), *_speechocean(folder), *_first_common_voice(folder)],
+        [],
+    )
+    spoken: dict[str, int] = {}
+    for recording in _common_voice(folder):
+        spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
+        if zlib.crc32(recording.speaker.encode()) % _TEST_SHARE:
+            training.append(recording)
+        elif spoken[recording.speaker] <= _TEST_CLIPS_A_SPEAKER:
+            test.append(recording)
+    if not training:
+        raise InputError(f"{folder}: none of the corpora of docs/en-neural.md is there; add one")
+    seen = {recording.words for recording in training}
+    return training, [recording for recording in test if recording.words not in seen]
+
+
+def noises(folder: Path, tested: list[Path]) -> list[Recording]:
+    """ESC-10 without its roosters, or any recording that a test clip is from."""
+    sources = {path.stem.split("-")[1] for path in tested if "-" in path.stem}
+    return [
+        Recording(path.stem, path, path.stem)
+        for path in sorted(folder.rglob("0?? - */*.ogg"))
+        if "Rooster" not in path.parent.name and path.stem.split("-")[1] not in sources
+    ]
+
+
+def _librispeech(folder: Path) -> Iterator[Recording]:
+    """Only its training sets."""
+    for subset in sorted(folder.rglob("LibriSpeech/train-*")):
+        for recording in find_recordings([subset], problems=Problems()):
+            reader = recording.id.partition("-")[0]
+            yield from _listed(recording.path, f"reader-{reader}", " ".join(recording.words or ()))
+
+
+def _speechocean(folder: Path) -> Iterator[Recording]:
+    for listing in sorted(folder.rglob("speechocean762/*/text")):
+        for line in listing.read_text().splitlines():
+            name, text = line.split(maxsplit=1)
+            path = listing.parents[1] / "WAVE" / f"SPEAKER{name[1:5]}" / f"{name}.WAV"
+            yield from _listed(path, f"learner-{name[1:5]}", text)
+
+
+def _first_common_voice(folder: Path) -> Iterator[Recording]:
+    """Release 1 does not say who speaks."""
+    for listing in sorted(folder.rglob("cv-valid-*.csv")):
+        above = listing.parents[listing.parent.name == listing.stem]
+        for row in csv.DictReader(listing.read_text("utf-8").splitlines()):
+            name = row["filename"].replace("/", "-").removesuffix(".mp3")
+            found = _listed(above / row["filename"], name, row["text"])
+            yield from (replace(recording, id=name) for recording in found)
+
+
+def _common_voice(folder: Path) -> Iterator[Recording]:
+    for listing in sorted(folder.rglob("validated.tsv")):
+        lines = listing.read_text("utf-8").splitlines()
+        for row in csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE):
+            yield from _listed(
+                listing.parent / "clips" / row["path"], row["client_id"], row["sentence"]
+            )
+
+
+def _listed(path: Path, speaker: str, text: str) -> Iterator[Recording]:
+    """Nothing if a copy lacks the file, or the text has digits or letters that are not English."""
+    text = text.lower().replace("’", "'")
+    words = tuple(re.findall(r"[a-z]+(?:'[a-z]+)*", text))
+    if words and path.is_file() and not re.search(r"[^\Wa-z]", text):
+        yield Recording(path.stem, path, speaker, words)
