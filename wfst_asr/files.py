@@ -8,8 +8,9 @@ import re
 import secrets
 import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
@@ -21,11 +22,24 @@ T = TypeVar("T")
 
 _MAX_PACKING, _ALWAYS_UNPACKED = 100, 1 << 25  # times the packed size, and bytes
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
+_observer: ContextVar[Callable[[PathLike], None] | None] = ContextVar("observer", default=None)
+
+
+@contextmanager
+def before_reading(observe: Callable[[PathLike], None]) -> Iterator[None]:
+    """Shows `observe` each file or folder that is about to be read, such as a grammar's imports."""
+    token = _observer.set(observe)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
 
 
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
     """Turns the operating system's refusal to read `path` into an InputError."""
+    if observe := _observer.get():
+        observe(path)
     try:
         yield
     except FileNotFoundError:

@@ -29,7 +29,7 @@ class Spotter:
         either = tree.Choice((tree.Word(WILDCARD, place), *ways), (0.0, *[cost] * len(ways)))
         rules = tree.RuleSet("spot", "phrase", {"spot": tree.Repeat(either, 0, None)}, ["spot"])
         self._pipeline, self.phrases = pipeline, tuple(phrases)
-        self._grammars = pipeline.grammar_set(compile_rules(rules))
+        self.grammars = pipeline.grammar_set(compile_rules(rules))
 
     def spot(self, audio: Any, sample_rate: int | None, threshold: float) -> list[Hit]:
         return [
@@ -42,7 +42,7 @@ class Spotter:
         """Every phrase on the best path, with the features of its confidence."""
         pipeline = self._pipeline
         hz, pieces = stretches(pipeline, audio, sample_rate)
-        with Utterance(pipeline, pipeline.models.current(hz), None, self._grammars) as utterance:
+        with Utterance(pipeline, pipeline.models.current(hz), None, self.grammars) as utterance:
             for frames, last in pieces:
                 utterance.feed(frames, last)
             result, path = utterance.finish()
