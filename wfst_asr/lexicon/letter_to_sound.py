@@ -19,6 +19,7 @@ from wfst_asr.grammar.ngram.backoff import BEGIN, END
 from wfst_asr.grammar.ngram.kneser_ney import estimate_from_numbers
 from wfst_asr.lexicon.alignment import align
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
+from wfst_asr.sharing import DropsCaches
 
 FORMAT, VERSION = "wfst-asr-letter-to-sound", 1
 ORDER = 7
@@ -28,7 +29,7 @@ _GUESSES, _GUESS_RANGE, _BEAM = 3, 2.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class LetterToSound:
+class LetterToSound(DropsCaches):
     """A transducer from a word's letters, last first, to chunks of phones such as `K|S`.
 
     Backwards, because in English the ending decides the stress and so the vowels before it.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,6 +20,7 @@ from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.lexicon.transducer import LexiconCosts, lexicon_fst
 from wfst_asr.lexicon.unspoken import Unspoken
 from wfst_asr.network.context import Context, Part, build_context
+from wfst_asr.sharing import DropsCaches
 
 # A network with more states than this uses most tied states, so listing them would not pay.
 _MAX_SURVEYED_STATES = 20_000
@@ -63,7 +65,7 @@ class Network:
         return replace(self, machine=FlatFst.from_fst(flat.to_fst().connect()).machine)
 
 
-class Cascade:
+class Cascade(DropsCaches):
     """Makes networks for one model.
 
     Each grammar and list has an L of its own, and C lies over all of them. So changing one
@@ -73,8 +75,14 @@ class Cascade:
     def __init__(self, hmms: Hmms, pronouncer: Pronouncer, costs: LexiconCosts) -> None:
         self.hmms, self.pronouncer, self.costs = hmms, pronouncer, costs
         self.context = build_context(hmms)
-        self._lexicons: WeakKeyDictionary[WordMachine, _core.Forest] = WeakKeyDictionary()
-        self._unspoken: WeakKeyDictionary[WordMachine, Unspoken] = WeakKeyDictionary()
+
+    @cached_property
+    def _lexicons(self) -> WeakKeyDictionary[WordMachine, _core.Forest]:
+        return WeakKeyDictionary()
+
+    @cached_property
+    def _unspoken(self) -> WeakKeyDictionary[WordMachine, Unspoken]:
+        return WeakKeyDictionary()
 
     def prepare(self, grammar: WordMachine, again: bool = False) -> _core.Forest:
         """Pronounces the grammar's words and makes its L, unless that has been done."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from wfst_asr.grammar.lists import list_grammar
 from wfst_asr.grammar.markers import UNKNOWN, check_word
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network
+from wfst_asr.sharing import DropsCaches
 
 
-class GrammarSet:
+class GrammarSet(DropsCaches):
     """A change that fails leaves everything as it was.
 
     Switches do not touch the network: the search is told which labels are blocked. Other
@@ -28,8 +30,11 @@ class GrammarSet:
         self.lists: dict[str, Grammar] = {}
         self.off: set[Switch] = set()
         self._added_words: list[str] = []
-        self._idle: list[Network] = []
         self._tied_states: dict[str, np.ndarray] = {}
+
+    @cached_property
+    def _idle(self) -> list[Network]:
+        return []
 
     def add(self, grammar: Grammar, name: str | None = None) -> str:
         """Replaces the grammar of that name. With no name, its own is made unique."""
