@@ -1,6 +1,9 @@
+import inspect
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ import torch
 import wfst_asr
 from recipes.common import corpora as data
 from wfst_asr import Duration, InputError, Recognizer
+from wfst_asr.search.options import SearchKeywords, SearchOptions
 
 SAID = "please call the doctor at the office"
 
@@ -154,3 +158,13 @@ def test_commands_beat_the_peer_s_85_percent(corpora, model):
     recognizer = Recognizer(data.word_grammar(data.COMMAND_WORDS), model)
     items = data.commands(corpora)
     assert np.mean([recognizer.recognize(item.path).text == item.truth for item in items]) > 0.85
+
+
+def test_public_functions_spell_their_options_out():
+    assert set(SearchKeywords.__annotations__) == {item.name for item in fields(SearchOptions)}
+    things = [getattr(wfst_asr, name) for name in wfst_asr.__all__]
+    members = [m for t in things if inspect.isclass(t) for m in vars(t).values()]
+    for function in filter(inspect.isfunction, things + members):
+        for parameter in inspect.signature(function).parameters.values():
+            if parameter.kind is parameter.VAR_KEYWORD and function.__module__ != "typing":
+                assert parameter.annotation not in (Any, "Any"), function

@@ -1,5 +1,6 @@
 """wfst-asr train, validate and features"""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import click
 
 from wfst_asr.cli import shared
+from wfst_asr.cli.sections import Sectioned
 from wfst_asr.errors import InputError, log
-from wfst_asr.training.options import TrainingOptions
+from wfst_asr.training.options import FOR_BOTH, NEURAL_ONLY, TrainingOptions
 
 _corpus_options = shared.together(
     click.argument("data", nargs=-1, required=True),
@@ -28,7 +30,21 @@ def _flag(name: str, default: Any, about: str, choices: tuple[str, ...] = (), **
     )  # fmt: skip
 
 
-@click.command("train")
+def _flags(names: Iterable[str]) -> str:
+    return " ".join(names).replace("_", "-")
+
+
+class _Sectioned(Sectioned):
+    sections: Mapping[str, str] = {
+        "The neural preset": _flags(NEURAL_ONLY),
+        "Gaussians": _flags(
+            o.name for o in fields(TrainingOptions) if o.name not in (*FOR_BOTH, *NEURAL_ONLY)
+        ),
+        "Running": "work-dir scheduler allow-commands encoding",
+    }
+
+
+@click.command("train", cls=_Sectioned)
 @_corpus_options
 @click.option("-o", "--output", required=True, type=Path, help="The model file to write.")
 @shared.together(*(_flag(o.name, o.default, **o.metadata) for o in fields(TrainingOptions)))

@@ -15,6 +15,7 @@ from wfst_asr.training.calibration import calibrated
 from wfst_asr.training.checkpoints import remove_work, run_steps
 from wfst_asr.training.data import check_data
 from wfst_asr.training.gaussian.trainer import Trainer
+from wfst_asr.training.neural import windowed
 from wfst_asr.training.neural.ranks import join_ranks
 from wfst_asr.training.neural.trainer import NeuralTrainer
 from wfst_asr.training.options import TrainingKeywords, TrainingOptions
@@ -77,7 +78,8 @@ def train(
             model, history = trainer.run(), trainer.history
             left_out, aside = sorted(trainer.unaligned()), trainer.aside
         else:
-            state = run_steps(list(Trainer(checked, settings, workers, work).steps()), work)
+            gaussian = Trainer(checked, settings, workers, work)
+            state = run_steps([*gaussian.steps(), *windowed.steps(gaussian.runner, settings)], work)
             model, history = Model.load(work / state.model / "model"), state.history
             left_out, aside = sorted({*state.unusable, *state.unaligned}), checked.recordings
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfst_asr.acoustic.gaussian.mixtures import parts
 from wfst_asr.files import PathLike, read_lines
-from wfst_asr.training.gaussian.estimation import parts
 from wfst_asr.training.units import Units
 
 _LEAST_FRAMES, _LEAST_GAIN = 80.0, 100.0

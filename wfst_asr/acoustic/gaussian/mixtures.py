@@ -89,3 +89,11 @@ class AlignedFrames:
 
 def apply_transform(transform: np.ndarray, features: np.ndarray) -> np.ndarray:
     return features @ transform[:, :-1].T + transform[:, -1]
+
+
+def parts(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counts, means and variances in statistics of [x, x*x, 1]."""
+    counts, size = statistics[..., -1:], statistics.shape[-1] // 2
+    averages = statistics / np.maximum(counts, 1e-10)
+    means = averages[..., :size]
+    return counts, means, np.maximum(averages[..., size:-1] - means**2, 0)

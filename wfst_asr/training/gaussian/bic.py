@@ -14,8 +14,8 @@ import numpy as np
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
+from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
-from wfst_asr.training.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.shards import load_arrays, save_arrays
 
 _LADDER = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 32, 48, 64)

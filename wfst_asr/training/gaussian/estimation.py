@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures, parts
 from wfst_asr.acoustic.hmms import Hmms
 
 _LEAST_FRAMES = 5.0  # a Gaussian with fewer is removed
@@ -14,14 +14,6 @@ _PRIOR_FRAMES = 15.0  # a variance is drawn towards its state's average with thi
 VARIANCE_FLOOR = 0.01  # of the whole data's
 _OCCUPANCY_POWER = 0.25
 _SPLIT_DISTANCE = 0.2  # in standard deviations
-
-
-def parts(statistics: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The counts, means and variances in statistics of [x, x*x, 1]."""
-    counts, size = statistics[..., -1:], statistics.shape[-1] // 2
-    averages = statistics / np.maximum(counts, 1e-10)
-    means = averages[..., :size]
-    return counts, means, np.maximum(averages[..., size:-1] - means**2, 0)
 
 
 def estimate_mixtures(statistics: np.ndarray, like: Mixtures | None = None) -> Mixtures:

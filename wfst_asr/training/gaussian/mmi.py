@@ -18,7 +18,7 @@ from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
 from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import passes
-from wfst_asr.training.shard_runner import ShardRunner
+from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.units import TARGET
 
 _SCALE = 0.1  # of the acoustic scores and the HMMs' transitions

@@ -9,7 +9,7 @@ from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.training.checkpoints import State
 from wfst_asr.training.gaussian import passes
-from wfst_asr.training.shard_runner import ShardRunner
+from wfst_asr.training.gaussian.shard_runner import ShardRunner
 
 RANKS = 100
 _DECODING = {"acoustic_scale": 0.16, "beam": 14.0}

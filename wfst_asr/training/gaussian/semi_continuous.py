@@ -13,8 +13,8 @@ from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.acoustic.gaussian.run_lengths import quantised
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
+from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
-from wfst_asr.training.shard_runner import ShardRunner, likelihood
 
 _FLOOR = 0.05  # of a codeword's weight, against all being equal
 _SMOOTHING = 20.0  # frames of a state's root that join its own

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +12,6 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.neural.windowed import BUILT_IN, name_of
 from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.normalise import Means
@@ -33,9 +31,8 @@ from wfst_asr.training.gaussian import (
     semi_continuous,
     transforms,
 )
-from wfst_asr.training.neural import windowed as neural
+from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
-from wfst_asr.training.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.units import Entries, make_units
 
 _BAUM_WELCH_SLACK = 6
@@ -53,7 +50,7 @@ class Trainer:
     ) -> None:
         self._data, self._options = data, options
         self._units = make_units(options, data.entries, data.phones)
-        self._runner = ShardRunner(
+        self.runner = ShardRunner(
             workers, work, _BAUM_WELCH_SLACK * (options.method == "baum-welch")
         )
         self._questions = (
@@ -89,21 +86,13 @@ class Trainer:
                 yield Step((name, shape), partial(self._begin, name, leaves))
                 yield from self._stage(name, gaussians, o.iterations)
         if o.allocation != "frames":
-            yield from bic.steps(self._runner, o, gaussians)
+            yield from bic.steps(self.runner, o, gaussians)
         if o.codebooks:
-            yield from semi_continuous.steps(self._runner, o)
-        yield from mmi.steps(self._runner, o.mmi)
+            yield from semi_continuous.steps(self.runner, o)
+        yield from mmi.steps(self.runner, o.mmi)
         yield Step(("finish", self._data.dictionary.text), self._finish, True)
         if o.ranks:
-            yield Step("ranks", partial(ranks.add_ranks, self._runner), True)
-        if o.network:  # the code of a user's may have changed, so that is always trained again
-            settings = (name_of(o.network), o.epochs, o.network in BUILT_IN or uuid.uuid4().hex)
-            threads = self._runner.workers.jobs
-            yield Step(
-                settings,
-                partial(neural.train_network, self._runner, o.network, o.epochs, threads),
-                True,
-            )
+            yield Step("ranks", partial(ranks.add_ranks, self.runner), True)
 
     def _stage(self, name: str, gaussians: int, count: int, flat: bool = False) -> Iterator[Step]:
         """Gaussians grow in number over the first three quarters."""
@@ -133,7 +122,7 @@ class Trainer:
         return ANALYSES[o.front_end](rate, o.frame_step, **own)
 
     def _adapted(self, state: State, folder: Path) -> State:
-        sums = self._runner.sum(state, passes.adapt, folder / "transforms")
+        sums = self.runner.sum(state, passes.adapt, folder / "transforms")
         return replace(
             state, transforms=folder.name, speaker_volume=sums["log_volume"] / state.frames
         )
@@ -151,7 +140,7 @@ class Trainer:
             for k, speed in enumerate(self._speeds)
             for n, part in enumerate(plan)
         ]
-        sums = passes.add_up(self._runner.workers.map(partial(shards.extract, analysis), tasks))
+        sums = passes.add_up(self.runner.workers.map(partial(shards.extract, analysis), tasks))
         names = [task[0].stem for task, frames in zip(tasks, sums["frames"], strict=True) if frames]
         if not names:
             raise InputError("all recordings are shorter than one frame; check the audio")
@@ -164,7 +153,7 @@ class Trainer:
             analysis, kind, Means((0.0,) * analysis.size, silence, channel, _CHANNEL_FRAMES)
         )
         list(
-            self._runner.workers.map(
+            self.runner.workers.map(
                 partial(shards.normalise, front_end), [folder / name for name in names]
             )
         )
@@ -173,7 +162,7 @@ class Trainer:
         state = State(
             folder.name, shard_names=names, frames=sum(sums["frames"]), unusable=sums["failed"]
         )
-        return self._runner.saved(state, folder, self._flat_model(front_end))
+        return self.runner.saved(state, folder, self._flat_model(front_end))
 
     def _flat_model(self, front_end: CepstralFrontEnd) -> Model:
         hmms = self._units.hmms()
@@ -187,20 +176,20 @@ class Trainer:
 
     def _flat_start(self, state: State, folder: Path) -> State:
         """One Gaussian a state, from even alignments."""
-        model = self._flat_model(passes.cepstral(self._runner.model(state)))
-        state, _ = self._runner.aligned(self._runner.saved(state, folder, model), folder, None)
+        model = self._flat_model(passes.cepstral(self.runner.model(state)))
+        state, _ = self.runner.aligned(self.runner.saved(state, folder, model), folder, None)
         mixtures = estimation.estimate_mixtures(
-            self._runner.sum(state, passes.accumulate)["gaussians"]
+            self.runner.sum(state, passes.accumulate)["gaussians"]
         )
-        return self._runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
+        return self.runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
 
     def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
         """Realigns, changes the features, and starts again from one Gaussian for each leaf."""
-        state, counts = self._runner.aligned(state, folder, self._runner.slack)
-        model, front_end = self._runner.model(state), None
+        state, counts = self.runner.aligned(state, folder, self.runner.slack)
+        model, front_end = self.runner.model(state), None
         if name == "lda":
             spliced = replace(passes.cepstral(model), layout="spliced")
-            sums = self._runner.sum(state, passes.collect_lda, spliced)
+            sums = self.runner.sum(state, passes.collect_lda, spliced)
             matrix = transforms.estimate_lda(
                 sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
             )
@@ -208,7 +197,7 @@ class Trainer:
         elif name == "sat":
             state = self._adapted(state, folder)
         units = self._units
-        contexts = self._runner.sum(
+        contexts = self.runner.sum(
             state, passes.collect_contexts, replace(units, entries={}), front_end
         )["contexts"]
         if self._options.units == "cslu":
@@ -223,7 +212,7 @@ class Trainer:
             units.hmms(tied if units.has_context else None), counts["transitions"]
         )
         mixtures = estimation.estimate_mixtures(statistics[:, None])
-        return self._runner.saved(
+        return self.runner.saved(
             state, folder, Model(front_end or model.front_end, hmms, mixtures, model.dictionary)
         )
 
@@ -239,12 +228,12 @@ class Trainer:
         folder: Path,
     ) -> State:
         state, model = (
-            self._runner.realigned(state, folder) if realign else (state, self._runner.model(state))
+            self.runner.realigned(state, folder) if realign else (state, self.runner.model(state))
         )
         if transform and name == "sat":
             state = self._adapted(state, folder)
         elif transform:
-            sums = self._runner.sum(state, passes.collect_mllt)
+            sums = self.runner.sum(state, passes.collect_mllt)
             rotation = transforms.estimate_mllt(sums["scatters"], sums["count"])
             projection = tuple(
                 map(tuple, (rotation @ np.array(passes.cepstral(model).projection)).tolist())
@@ -257,27 +246,27 @@ class Trainer:
                 front_end=replace(passes.cepstral(model), projection=projection),
                 emissions=Gaussians(mixtures),
             )
-            state = self._runner.saved(
+            state = self.runner.saved(
                 replace(state, log_volume=state.log_volume + np.linalg.slogdet(rotation)[1]),
                 folder,
                 model,
             )
 
-        sums = self._runner.sum(state, passes.accumulate)
+        sums = self.runner.sum(state, passes.accumulate)
         mixtures = estimation.estimate_mixtures(sums["gaussians"])
         total = round(model.tied_states + growth * (gaussians - model.tied_states))
         mixtures = estimation.split_mixtures(
             mixtures, sums["gaussians"][..., -1].sum(axis=1), total
         )
         model = replace(model, emissions=Gaussians(mixtures))
-        return self._runner.recorded(state, folder, model, name, number, likelihood(state, sums))
+        return self.runner.recorded(state, folder, model, name, number, likelihood(state, sums))
 
     def _finish(self, state: State, folder: Path) -> State:
         """Adds what the last alignment tells of durations, pronunciations and pauses."""
-        state, counts = self._runner.aligned(state, folder, 0)
-        model = self._runner.model(state)
+        state, counts = self.runner.aligned(state, folder, 0)
+        model = self.runner.model(state)
         if state.transforms:
-            sums = self._runner.sum(state, partial(passes.accumulate, unadapted=True))
+            sums = self.runner.sum(state, partial(passes.accumulate, unadapted=True))
             first_pass = estimation.estimate_mixtures(sums["gaussians"], like=model.mixtures)
             model = replace(model, emissions=Gaussians(first_pass, model.mixtures))
         by_phone = set(self._data.phones) <= set(self._units.phones.names)
@@ -299,7 +288,7 @@ class Trainer:
                 "silence_cost": round(float(np.log((gaps + 2) / (pauses + 1))), 3),
             },
         )
-        return self._runner.saved(state, folder, model)
+        return self.runner.saved(state, folder, model)
 
 
 def _weighed(entries: Entries, said: Counter) -> Entries:

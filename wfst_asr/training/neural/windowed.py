@@ -1,7 +1,9 @@
 """Training any torch module to tell the tied states of our alignments apart."""
 
+import uuid
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +11,20 @@ import torch
 
 from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
-from wfst_asr.acoustic.neural.windowed import Factory, WindowedNeural, find_factory, name_of
+from wfst_asr.acoustic.neural.windowed import (
+    BUILT_IN,
+    Factory,
+    WindowedNeural,
+    find_factory,
+    name_of,
+)
 from wfst_asr.acoustic.neural.windowed_torch import Classifier
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.training.checkpoints import State
+from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
-from wfst_asr.training.shard_runner import ShardRunner
+from wfst_asr.training.gaussian.shard_runner import ShardRunner
+from wfst_asr.training.options import TrainingOptions
 
 _BATCH, _LEAST_STEPS = 256, 300
 _SHARDS_AT_ONCE = 12  # are in memory, and shuffled together
@@ -23,6 +32,14 @@ _EXAMPLES = 1500  # of each category in an epoch of CSLU's, at most
 _CHANNEL_NOISE = 0.25  # in standard deviations: a random offset of all frames of a window
 _DECODING = {"cslu": {"acoustic_scale": 0.2, "beam": 20.0, "duration_weight": 0.5}}
 _OTHER_DECODING = {"acoustic_scale": 0.14, "beam": 18.0}
+
+
+def steps(runner: ShardRunner, options: TrainingOptions) -> Iterator[Step]:
+    """They follow those of the Gaussians."""
+    if factory := options.network:  # a user's code may have changed, so that is always run again
+        settings = (name_of(factory), options.epochs, factory in BUILT_IN or uuid.uuid4().hex)
+        work = partial(train_network, runner, factory, options.epochs, runner.workers.jobs)
+        yield Step(settings, work, True)
 
 
 def train_network(
@@ -72,13 +89,13 @@ def train_network(
         _, mean, variance = estimation.parts(moments.sum(axis=0))
         module.mean.copy_(torch.tensor(mean))
         module.scale.copy_(torch.tensor(variance + 1e-8).rsqrt())
-        steps = sampled.sum() / _BATCH
-        epochs = max(epochs, int(_LEAST_STEPS / steps))
+        updates = sampled.sum() / _BATCH
+        epochs = max(epochs, int(_LEAST_STEPS / updates))
         optimiser, step = torch.optim.AdamW(module.parameters(), weight_decay=0.05), 0
         for epoch in range(1, epochs + 1):
             losses = []
             for step, (x, y) in enumerate(batches(), step + 1):  # noqa: B020
-                done = min(step / (steps * epochs), 1)
+                done = min(step / (updates * epochs), 1)
                 optimiser.param_groups[0]["lr"] = (1e-2 if name == "cslu" else 3e-3) * min(
                     done / 0.05, 1.01 - done
                 )
