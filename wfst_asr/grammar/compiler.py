@@ -16,6 +16,7 @@ from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import DICTATION, Kind, list_marker, marker, read_list, read_marker
 from wfst_asr.grammar.recursion import remove_recursion
 from wfst_asr.grammar.tree import Expansion, RuleSet
+from wfst_asr.grammar.values.builtins import PREFIX, builtin_rule
 
 MAX_ARCS = 3_000_000
 _FIRST_RULE_LABEL = 1 << 30
@@ -23,6 +24,9 @@ _SKIP_COST = 2.0  # of a skipped phrase that does not begin the sentence
 
 
 def compile_rules(rule_set: RuleSet) -> Grammar:
+    for ref in [ref for body in rule_set.rules.values() for ref in tree.references(body)]:
+        if ref.rule.startswith(PREFIX) and ref.rule not in rule_set.rules:
+            rule_set.rules[ref.rule] = builtin_rule(ref.rule, ref.place)
     _check_references(rule_set.rules)
     try:
         return _Compiler(rule_set).grammar()

@@ -10,6 +10,7 @@ from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.encoding import read_grammar_text
 from wfst_asr.grammar.formats.scanner import SKIPPED, ExpressionParser
 from wfst_asr.grammar.tree import Expansion, RuleSet
+from wfst_asr.grammar.values import builtins
 
 _TOKENS = re.compile(
     SKIPPED
@@ -38,21 +39,27 @@ class _File:
     public: list[str] = field(default_factory=list)
     imports: list[tuple[str, str, Place]] = field(default_factory=list)  # grammar, rule or *
     uses: dict[str, Place] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)  # of the definitions
 
 
-def read_jsgf(text: str, source: str) -> RuleSet:
+_BUILTIN = _File("the built-in rules", builtins.PREFIX, public=list(builtins.NAMES))
+
+
+def read_jsgf(text: str, source: str, files: bool = True) -> RuleSet:
+    """Without `files`, no other file may be imported."""
     top = _Parser(text, _File(source, "")).file()
     if not top.public:
         raise Place(source).error(
             "no rule is public, so nothing can be said; write 'public' before a rule"
         )
-    return RuleSet(top.name, source, _Importer(top).rules(), top.public)
+    return RuleSet(top.name, source, _Importer(top, files).rules(), top.public, places=top.places)
 
 
 class _Importer:
     """Loads the files that a grammar refers to. An imported name becomes a rule that forwards."""
 
-    def __init__(self, top: _File) -> None:
+    def __init__(self, top: _File, files: bool) -> None:
+        self._reads_files = files
         self._files = {Path(top.source).resolve(): top}
         self._pending = [top]
 
@@ -64,7 +71,8 @@ class _Importer:
             for grammar, rule, place in file.imports:
                 self._exported(self._load(grammar, file, place), rule, place)
             for name, place in file.uses.items():
-                if name not in file.rules and (target := self._resolve(name, file, place)):
+                target = None if name in file.rules else self._resolve(name, file, place)
+                if target and target != file.prefix + name:  # a built-in rule keeps its name
                     rules[file.prefix + name] = tree.Ref(target, place)
         return rules
 
@@ -87,7 +95,7 @@ class _Importer:
 
     @staticmethod
     def _exported(file: _File, rule: str, place: Place) -> str:
-        if rule != "*" and rule not in file.public:
+        if rule != "*" and rule not in file.public and file is not _BUILTIN:
             problem = "is not public in" if rule in file.rules else "is not defined in"
             raise place.error(f"<{rule}> {problem} {file.source}; make it a public rule there")
         return file.prefix + rule
@@ -98,7 +106,11 @@ class _Importer:
         root = folder.joinpath(*[".."] * importer.name.count("."))
         stems = (grammar.replace(".", "/"), grammar, grammar.rpartition(".")[2])
         options = [base / (s + end) for base in (folder, root) for s in stems for end in _SUFFIXES]
-        path = next((path for path in options if os.path.isfile(path)), None)
+        path = next((path for path in options if self._reads_files and os.path.isfile(path)), None)
+        if path is None and f"{grammar}." == builtins.PREFIX:
+            return _BUILTIN
+        if not self._reads_files:
+            raise place.error(f"'{grammar}' is another file, and none is read; copy its rules here")
         if path is None:
             raise place.error(f"the grammar '{grammar}' is not found; put it at {options[0]}")
         if path.resolve() not in self._files:
@@ -120,7 +132,7 @@ class _Parser(ExpressionParser):
     def __init__(self, text: str, file: _File) -> None:
         super().__init__(_TOKENS, text, file.source)
         self._file = file
-        self._defined: dict[str, Place] = {}
+        self._defined = file.places
 
     def file(self) -> _File:
         self._file.name = Path(self._file.source).stem

@@ -32,11 +32,11 @@ def read_sapi(text: str, source: str) -> RuleSet:
         entries = [tree.words(entry, at) for at, _, entry in sections.pop(name, []) if entry]
         if f"<{name}>" in sections:
             raise place.error(f"'{name}' is both a list and a rule; rename one")
-        own = tree.Seq((tree.Mark(marker(Kind.DEFAULT, name)), tree.choice(entries)))
-        result.rules.setdefault(name, tree.Choice((tree.ListUse(name), own), (0.0, 0.0)))
+        result.rules.setdefault(name, tree.replaceable(name, tree.choice(entries)))
     for title, lines in sections.items():
         if title.startswith("<"):
             result.rules[title[1:-1].strip()] = _rule(title, lines)
+            result.places[title[1:-1].strip()] = lines[0][0] if lines else Place(source)
         elif title.startswith("("):
             result.rules[title] = tree.choice([_numbered(*line) for line in lines])
         elif lines:

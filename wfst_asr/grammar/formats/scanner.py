@@ -1,4 +1,4 @@
-"""The tokens and the expression syntax that JSGF and SRGS's ABNF form have in common."""
+"""The tokens and the expression syntax that JSGF, SRGS's ABNF form and Rhasspy have in common."""
 
 import math
 import re
@@ -20,8 +20,8 @@ class Token(NamedTuple):
     place: Place
 
 
-def _scan(pattern: re.Pattern[str], text: str, source: str) -> Iterator[Token]:
-    at, line, last_line = 0, 1, 1
+def _scan(pattern: re.Pattern[str], text: str, source: str, line: int) -> Iterator[Token]:
+    at, last_line = 0, line
     while at < len(text):
         match = pattern.match(text, at)
         if match is None:
@@ -43,8 +43,10 @@ def _scan(pattern: re.Pattern[str], text: str, source: str) -> Iterator[Token]:
 class ExpressionParser(ABC):
     """Recursive descent over alternatives, sequences and brackets."""
 
-    def __init__(self, pattern: re.Pattern[str], text: str, source: str) -> None:
-        self._tokens = _scan(pattern, text, source)
+    END = "the end of the file"
+
+    def __init__(self, pattern: re.Pattern[str], text: str, source: str, line: int = 1) -> None:
+        self._tokens = _scan(pattern, text, source, line)
         self.token = self.previous = next(self._tokens)
         self._depth = 0
 
@@ -60,6 +62,9 @@ class ExpressionParser(ABC):
         """What a sequence with no items means."""
         raise self.expected("a word, a rule or a bracket")
 
+    def choice(self, items: list[Expansion], weights: list[float]) -> Expansion:
+        return tree.choice(items, weights)
+
     def accept(self, kind: str, text: str | None = None) -> Token | None:
         if self.token.kind != kind or text not in (None, self.token.text):
             return None
@@ -72,7 +77,7 @@ class ExpressionParser(ABC):
         raise self.expected(wanted)
 
     def expected(self, wanted: str) -> InputError:
-        found = "the end of the file" if self.token.kind == "end" else f"'{self.token.text}'"
+        found = self.END if self.token.kind == "end" else f"'{self.token.text}'"
         return self.token.place.error(f"expected {wanted}, but found {found}")
 
     def end_statement(self) -> None:
@@ -89,7 +94,7 @@ class ExpressionParser(ABC):
             token = self.accept("weight")
             weights.append(read_number(token.text, token.place, "weight") if token else 1.0)
             items.append(self._sequence())
-        return tree.choice(items, weights)
+        return self.choice(items, weights)
 
     def _sequence(self) -> Expansion:
         items: list[Expansion] = []

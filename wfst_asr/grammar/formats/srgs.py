@@ -13,10 +13,13 @@ from wfst_asr.grammar.formats.srgs_xml import read_xml
 from wfst_asr.grammar.tree import RuleSet
 
 
-def read_srgs(text: str, source: str) -> RuleSet:
-    """The root rule is on, and the other public ones off. With no root, those are all on."""
+def read_srgs(text: str, source: str, files: bool = True) -> RuleSet:
+    """The root rule is on, and the other public ones off. With no root, those are all on.
+
+    Without `files`, no other file may be referred to.
+    """
     top = _read(text, source, "")
-    result = RuleSet(Path(source).stem, source, public=top.public)
+    result = RuleSet(Path(source).stem, source, public=top.public, places=top.places)
     if top.root is not None:
         result.off = set(top.public) - {top.root}
         result.public = [top.root, *(name for name in top.public if name != top.root)]
@@ -27,7 +30,12 @@ def read_srgs(text: str, source: str) -> RuleSet:
     while pending:
         document = pending.pop()
         result.rules |= {document.prefix + name: body for name, body in document.rules.items()}
+        result.opening += document.header()
         for name, link in document.links.items():
+            if not files:
+                raise link.place.error(
+                    f"'{link.uri}' is another file, and none is read; copy its rules here"
+                )
             path = _local_file(link, document)
             if path.resolve() not in documents:
                 if len(documents) >= tree.MAX_FILES:

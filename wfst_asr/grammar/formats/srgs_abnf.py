@@ -34,23 +34,34 @@ def read_abnf(text: str, source: str, prefix: str) -> Document:
     return _Parser(text[header.end() :], Document(source, prefix, MEDIA_TYPE)).document()
 
 
+def _content(tag: str) -> str:
+    return tag[3:-3] if tag.startswith("{!{") else tag[1:-1]
+
+
 class _Parser(ExpressionParser):
     def __init__(self, text: str, document: Document) -> None:
         super().__init__(_TOKENS, text, document.source)
         self._document = document
         self._declared: set[str] = set()
+        self._rule = ""
 
     def document(self) -> Document:
+        header = []
         while self.token.kind in ("word", "tag") and self.token.text not in ("public", "private"):
-            if not self.accept("tag"):
+            if tag := self.accept("tag"):
+                header.append(tag)
+            else:
                 self._declaration()
             self.end_statement()
+        for tag in header if self._document.is_interpreted else ():
+            self._document.script(_content(tag.text), "", tag.place)
         while self.token.kind != "end":
             public = self.accept("word", "public")
             if not public:
                 self.accept("word", "private")
             _, name, place = self.expect("rule", "a rule such as '$name = words;'")
             self.expect("=", f"'=' after ${name}")
+            self._rule = name
             self._document.define(name, self.alternatives(), bool(public), place)
             self.end_statement()
         return self._document
@@ -70,7 +81,10 @@ class _Parser(ExpressionParser):
                 document.root = self.expect("rule", "a rule such as $main").text
             case "base":
                 document.base = self.expect("angled", "a <URI>").text
-            case "tag-format" | "lexicon":
+            case "tag-format":
+                document.tag_format = self.expect("angled", "a <URI>").text
+                self._media_type()
+            case "lexicon":
                 self.expect("angled", "a <URI>")
                 self._media_type()
             case "meta" | "http-equiv":
@@ -100,6 +114,8 @@ class _Parser(ExpressionParser):
             return self._document.local(token.text, token.place)
         if token := self.accept("uri"):
             return self._document.reference(token.text, self._media_type(), token.place)
+        if self._document.is_interpreted and (token := self.accept("tag")):
+            return self._document.script(_content(token.text), self._rule, token.place)
         return tree.NULL if self.token.kind == "tag" else None
 
     def suffixed(self, item: Expansion) -> Expansion:
@@ -107,8 +123,7 @@ class _Parser(ExpressionParser):
             if token := self.accept("angled"):
                 counts, *probability = token.text.split("/")
                 item = repeated(item, counts, probability[0] if probability else None, token.place)
-            elif token := self.accept("tag"):
-                long_form = token.text.startswith("{!{")
-                item = tagged(item, token.text[3:-3] if long_form else token.text[1:-1])
+            elif not self._document.is_interpreted and (token := self.accept("tag")):
+                item = tagged(item, _content(token.text))
             elif not self.accept("language"):
                 return item

@@ -5,11 +5,16 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from wfst_asr.errors import Place
+from wfst_asr.errors import Place, log
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import read_number
+from wfst_asr.grammar.markers import Kind, json_marker
 from wfst_asr.grammar.tree import Expansion
+from wfst_asr.grammar.values.builtins import PREFIX
+from wfst_asr.grammar.values.scripts import Tag, check_syntax
 
+_SCRIPTS, _LITERALS = "semantics/1.0", "semantics/1.0-literals"
+_BUILTIN = re.compile(r"builtin:(?:grammar/|speech/)?(.*)")
 _SPECIAL = ("NULL", "VOID", "GARBAGE")
 _DTMF_NAMES = {"star": "*", "pound": "#"}
 _COUNTS = re.compile(r"\s*(\d{1,9})\s*(?:(-)\s*(\d{0,9}))?\s*")
@@ -33,14 +38,42 @@ class Document:
     language: str | None = None
     root: str | None = None
     base: str | None = None
+    tag_format: str = ""
     rules: dict[str, Expansion] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
     links: dict[str, Link] = field(default_factory=dict)  # by the rule name that stands for each
+    places: dict[str, Place] = field(default_factory=dict)
+    tags: list[Tag] = field(default_factory=list)  # if they are SISR's
+
+    @property
+    def is_interpreted(self) -> bool:
+        """Whether its tags are those of SISR 1.0. Any others are data."""
+        return self.tag_format.strip() in (_SCRIPTS, _LITERALS)
+
+    def script(self, text: str, rule: str, place: Place) -> tree.Mark:
+        """A tag of SISR's. A literal is the script that assigns it."""
+        if self.tag_format.strip() == _LITERALS:
+            text = " ".join(text.split()) if "\n" in text else text
+            escaped = re.sub(r'\\.|"', lambda found: found[0].rjust(2, "\\"), text)
+            text = f'out = "{escaped}";' if rule else ""
+        elif re.fullmatch(r"\s*[A-Za-z_]\w*\s*", text):
+            log.warning(
+                "%s: the tag '%s' is a bare name, which does nothing as a script; write "
+                'out = "%s", or declare the tag format %s', place, text, text.strip(), _LITERALS,
+            )  # fmt: skip
+            text = ""
+        self.tags.append(Tag(place.source, place.line, rule, text))
+        return tree.Mark(json_marker(Kind.SCRIPT, self.tags[-1]))
+
+    def header(self) -> list[tree.Mark]:
+        return [tree.Mark(json_marker(Kind.SCRIPT, tag)) for tag in self.tags if not tag.rule]
 
     def define(self, name: str, body: Expansion, public: bool, place: Place) -> None:
         if name in _SPECIAL or name in self.rules or not name:
             raise place.error(f"the rule name '{name}' is taken; choose another")
-        self.rules[name] = tree.definition(name, body)
+        step = ["reference", name] if body is tree.VOID else ["rule", name, self.source]
+        self.rules[name] = self._seen_by_scripts(tree.definition(name, body), step)
+        self.places[name] = place
         if public:
             self.public.append(name)
 
@@ -52,6 +85,7 @@ class Document:
             raise place.error("a voice grammar must declare its language, such as en-US")
         if self.root is not None and self.root not in self.rules:
             raise place.error(f"the root rule '{self.root}' is not defined; define it")
+        check_syntax(self.tags)
 
     def words(self, text: str, place: Place) -> Expansion:
         if self.mode == "dtmf":
@@ -66,13 +100,19 @@ class Document:
     def reference(self, uri: str, media_type: str | None, place: Place) -> Expansion:
         if uri.startswith("#"):
             return self.local(uri[1:], place)
-        name = f"{self.prefix}<{uri}>{media_type or ''}"
-        self.links.setdefault(name, Link(uri, media_type, place))
-        return tree.Ref(name, place)
+        if builtin := _BUILTIN.fullmatch(uri):
+            name, known_as = PREFIX + builtin[1], builtin[1].partition("?")[0]
+        else:
+            name, known_as = f"{self.prefix}<{uri}>{media_type or ''}", uri.partition("#")[2]
+            self.links.setdefault(name, Link(uri, media_type, place))
+        return self._seen_by_scripts(tree.Ref(name, place), ["reference", known_as])
+
+    def _seen_by_scripts(self, item: Expansion, step: list[str]) -> Expansion:
+        return tree.valued(item, step) if self.is_interpreted else item
 
 
 def tagged(item: Expansion, tag: str) -> Expansion:
-    """Scripts are never run, but the plain assignment `out.slot = "value";` is understood."""
+    """A tag that is data. The plain assignment `out.slot = "value";` is understood."""
     assignment = _ASSIGNMENT.fullmatch(tag)
     return tree.tagged(item, assignment[1] if assignment else tag.strip().removesuffix(";"))
 
@@ -87,6 +127,8 @@ def repeated(item: Expansion, counts: str, probability: str | None, place: Place
     most = int(match[3]) if match[3] else None if match[2] else least
     if not least <= (least if most is None else most) <= tree.MAX_REPEAT:
         raise place.error(f"repeat counts must rise, and be at most {tree.MAX_REPEAT}; use 'n-'")
+    if isinstance(item, tree.Mark):  # SRGS: a tag counts once, however often it is repeated
+        return tree.NULL if most == 0 else item if least else tree.optional(item)
     if probability is None:
         return tree.Repeat(item, least, most)
     again = read_number(probability, place, "probability")

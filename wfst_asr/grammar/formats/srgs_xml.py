@@ -1,16 +1,13 @@
-"""The XML form of SRGS 1.0. No DTD is fetched, and entity declarations are refused."""
+"""The XML form of SRGS 1.0."""
 
 import re
-from typing import Any
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
+from xml.etree.ElementTree import Element
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import read_number
 from wfst_asr.grammar.formats.srgs_document import Document, repeated, tagged
+from wfst_asr.grammar.formats.xml_tree import read_xml_tree
 from wfst_asr.grammar.tree import Expansion
 
 MEDIA_TYPE = "application/srgs+xml"
@@ -19,46 +16,15 @@ _OURS, _XML = f"{{{_NAMESPACE}}}", "{http://www.w3.org/XML/1998/namespace}"
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 
 
-class _Builder(TreeBuilder):
-    """Notes the line of each element."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: dict[Element, int] = {}
-        self.expat: Any = None
-
-    def start(self, tag: Any, attrs: Any) -> Element:
-        element = super().start(tag, attrs)
-        self.lines[element] = self.expat.CurrentLineNumber
-        return element
-
-
 def read_xml(text: str, source: str, prefix: str) -> Document:
-    builder = _Builder()
-    parser = DefusedXMLParser(target=builder)
-    builder.expat = parser.parser
-    try:
-        parser.feed(text.lstrip(" \t"))
-        root = parser.close()
-    except ParseError as error:
-        problem = str(error).partition(":")[0]
-        raise Place(source, error.position[0]).error(
-            f"this is not XML ({problem}); mend it"
-        ) from None
-    except DefusedXmlException:
-        place = Place(source, builder.expat.CurrentLineNumber)
-        raise place.error(
-            "XML entities are not expanded; write their text in their place"
-        ) from None
-    return _Reader(Document(source, prefix, MEDIA_TYPE), builder.lines).document(root)
+    root, places = read_xml_tree(text, source)
+    return _Reader(Document(source, prefix, MEDIA_TYPE), places).document(root)
 
 
 class _Reader:
-    def __init__(self, document: Document, lines: dict[Element, int]) -> None:
-        self._document, self._lines = document, lines
-
-    def _place(self, element: Element) -> Place:
-        return Place(self._document.source, self._lines[element])
+    def __init__(self, document: Document, places: dict[Element, Place]) -> None:
+        self._document, self._place = document, places.__getitem__
+        self._rule = ""
 
     def document(self, root: Element) -> Document:
         if root.tag != _OURS + "grammar" or root.get("version") != "1.0":
@@ -68,16 +34,18 @@ class _Reader:
         document = self._document
         document.mode, document.root = root.get("mode", "voice"), root.get("root")
         document.language, document.base = root.get(_XML + "lang"), root.get(_XML + "base")
+        document.tag_format = root.get("tag-format", "")
         for child in root:
             place = self._place(child)
             match child.tag.removeprefix(_OURS):
                 case "rule":
-                    if not self._parts(child, 0):
+                    self._rule = child.get("id", "")
+                    if not (parts := self._parts(child, 0)):
                         raise place.error("this rule is empty; give it words, or remove it")
-                    body = tree.sequence(self._parts(child, 0))
-                    document.define(
-                        child.get("id", ""), body, child.get("scope") == "public", place
-                    )
+                    is_public = child.get("scope") == "public"
+                    document.define(self._rule, tree.sequence(parts), is_public, place)
+                case "tag" if document.is_interpreted:
+                    document.script(child.text or "", "", place)
                 case "meta" if child.get("name") == "base":
                     document.base = document.base or child.get("content")
                 case name if name not in ("meta", "metadata", "lexicon", "tag") and name[0] != "{":
@@ -90,7 +58,11 @@ class _Reader:
             raise self._place(element).error(f"items nest over {tree.MAX_NESTING} deep; use rules")
         parts = self._words(element.text, element)
         for child in element:
-            if child.tag == _OURS + "tag":
+            if child.tag == _OURS + "tag" and self._document.is_interpreted:
+                parts.append(
+                    self._document.script(child.text or "", self._rule, self._place(child))
+                )
+            elif child.tag == _OURS + "tag":
                 parts.append(tagged(parts.pop() if parts else tree.NULL, child.text or ""))
             elif child.tag.startswith(_OURS) and child.tag != _OURS + "example":
                 parts.append(self._expansion(child, depth + 1))

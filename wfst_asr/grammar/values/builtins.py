@@ -28,6 +28,7 @@ from wfst_asr.grammar.values.numerals import (
 
 Words, Slots = Sequence[str], Mapping[str, str]
 
+PREFIX = "builtin."  # of the name of such a rule
 _YES = (
     "yes", "yeah", "yep", "yup", "sure", "okay", "ok", "correct", "right", "true", "affirmative",
     "absolutely", "certainly", "of course", "yes please", "that's right", "that's correct",
@@ -174,7 +175,7 @@ NAMES = (*BUILTINS, "dictation")
 
 def builtin_rule(reference: str, place: Place) -> Expansion:
     """For a name, which may have VoiceXML's parameters, as in `digits?minlength=3;maxlength=5`."""
-    name, _, query = reference.partition("?")
+    name, _, query = reference.removeprefix(PREFIX).partition("?")
     if name not in NAMES:
         raise place.error(f"there is no built-in rule '{name}'; use one of: {', '.join(NAMES)}")
     if query and not (name in BUILTINS and BUILTINS[name].has_length):

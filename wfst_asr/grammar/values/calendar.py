@@ -18,11 +18,11 @@ from wfst_asr.grammar.values.numerals import (
 
 Words, Slots = Sequence[str], Mapping[str, str]
 
-_MONTHS = {
+MONTHS = {
     "january": 31, "february": 28, "march": 31, "april": 30, "may": 31, "june": 30, "july": 31,
     "august": 31, "september": 30, "october": 31, "november": 30, "december": 31,
 }  # fmt: skip
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _NEAR_DAYS = (
     "today",
     "tomorrow",
@@ -69,9 +69,9 @@ def _day_of_month(months: Sequence[str], days: range) -> Expansion:
 
 
 def date() -> Expansion:
-    year, weekday = then(optional(said("of")), _years()), said(*_WEEKDAYS)
+    year, weekday = then(optional(said("of")), _years()), said(*WEEKDAYS)
     days = [
-        _day_of_month([m for m, n in _MONTHS.items() if n == length], range(1, length + 1))
+        _day_of_month([m for m, n in MONTHS.items() if n == length], range(1, length + 1))
         for length in (28, 30, 31)
     ]
     in_month = either(
@@ -84,7 +84,7 @@ def date() -> Expansion:
     return either(
         [
             then(optional(weekday), in_month),
-            then(part_of(said(*_MONTHS), "month"), year),
+            then(part_of(said(*MONTHS), "month"), year),
             then(optional(said("this", "next", "last")), weekday),
             said(*_NEAR_DAYS),
         ]
@@ -99,7 +99,7 @@ def date_value(words: Words, slots: Slots) -> str:
     in_pairs = numerals.SCALES.keys().isdisjoint(year)
     parts = [
         (numerals.digits_of(year) if in_pairs else str(value_of(year))) or "XXXX",
-        f"{list(_MONTHS).index(slots['month']) + 1:02}" if "month" in slots else "XX",
+        f"{list(MONTHS).index(slots['month']) + 1:02}" if "month" in slots else "XX",
         *([f"{_number(slots, 'day'):02}"] if "day" in slots else []),
     ]
     return "-".join(parts)

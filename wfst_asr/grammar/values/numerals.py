@@ -73,6 +73,24 @@ def cardinals(numbers: Numbers) -> Expansion:
     )
 
 
+def with_fractions(numbers: range, digits: str) -> Expansion:
+    """Each number, and each with one of these tenths added."""
+    tenths = [int(digit) for digit in digits]
+    ways = [cardinals(numbers)]
+    if tenths:
+        below = _between(numbers, -LIMIT, 0)  # -3 and a half more is said as -2.5
+        sizes = range(-below[-1] - 1, -below[0], below.step) if below else range(0)
+        ways.append(then(cardinals(_between(numbers, 0, LIMIT)), _fraction(tenths)))
+        ways.append(
+            then(said("minus", "negative"), cardinals(sizes), _fraction([10 - n for n in tenths]))
+        )
+    return either(ways)
+
+
+def _fraction(tenths: Sequence[int]) -> Expansion:
+    return said(*(f"point {UNITS[n]}" for n in tenths), *["and a half"] * (5 in tenths))
+
+
 def ordinals(numbers: Numbers) -> Expansion:
     """Of numbers above zero."""
     return _positive(numbers, ordinal_word)

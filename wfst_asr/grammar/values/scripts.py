@@ -99,7 +99,7 @@ class _Sandbox:
     def ask(self, request: dict[str, Any], tags: Sequence[Tag]) -> Any:
         with self._lock:
             try:
-                running, answer = self._exchange(json.dumps(request).encode() + b"\n")
+                running, answer = self._exchange(json.dumps(request, default=str).encode() + b"\n")
             except BaseException:  # its answer must not be taken for the next one's
                 self.stop()
                 raise

@@ -116,8 +116,8 @@ def _rule(span: Span, name: str, source: str) -> None:
 def _reference(span: Span, name: str) -> None:
     """A script's view of a built-in rule, a list, or a rule of another file."""
     text, scripts = " ".join(span.words), span.scripts
-    value = span.slots or span.value
-    span.items = [Application(name, "", text, scripts, None if scripts else [value])]
+    known = None if scripts and not span.slots else [span.slots or span.value]
+    span.items = [Application(name, "", text, scripts, known)]
     span.scripts, span.slots = span.items.copy(), {}
 
 
