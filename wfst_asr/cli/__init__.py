@@ -23,6 +23,7 @@ _COMMANDS = {
     "threshold": "spot",
     "compile": "grammars",
     "parse": "grammars",
+    "check": "grammars",
     "graph": "grammars",
     "ngram": "grammars",
     "adapt": "speakers",

@@ -1,4 +1,4 @@
-"""wfst-asr compile, parse, graph and ngram"""
+"""wfst-asr compile, parse, check, graph and ngram"""
 
 import json
 import os
@@ -14,6 +14,7 @@ from wfst_asr.errors import InputError, UnknownWords, log
 from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import describe
 from wfst_asr.grammar.formats.load import load_grammar
+from wfst_asr.grammar.grammar import matcher_of
 from wfst_asr.grammar.ngram.language_model import estimate_language_model
 
 _depth_option = click.option(
@@ -22,6 +23,12 @@ _depth_option = click.option(
     metavar="N",
     help="How deep self-embedding rules may nest.",
 )
+
+context_option = click.option(
+    "--context", multiple=True, metavar="KEY=VALUE",
+    callback=lambda _, __, texts: dict(shared.pairs(texts)),
+    help="For Home Assistant's intents: what is known already, such as area=kitchen.",
+)  # fmt: skip
 
 
 @click.command("compile")
@@ -52,17 +59,57 @@ def compile_command(
 @click.argument("words", nargs=-1, required=True)
 @shared.rule_option
 @shared.list_option
+@context_option
 def parse_command(
-    grammar: str, words: tuple[str, ...], rules: tuple[str, ...], lists: tuple[str, ...]
+    grammar: str,
+    words: tuple[str, ...],
+    rules: tuple[str, ...],
+    lists: tuple[str, ...],
+    context: dict[str, str],
 ) -> None:
-    """Check typed WORDS against a grammar, and print their slots as JSON."""
+    """Check typed WORDS against a grammar, and print what they mean as JSON."""
     sentence, files = " ".join(words), {name: Path(path) for name, path in shared.pairs(lists)}
     sentence = os.fsencode(sentence).decode(errors="replace")  # UTF-8, whatever the locale
-    parse = load_grammar(grammar).parse(sentence, rules or None, files)
-    if parse is None:
-        log.info('%s does not accept "%s"', grammar, sentence)
+    matcher = matcher_of(load_grammar(grammar, context=context), rules or None, files)
+    if (parse := matcher.parse(sentence)) is None:
+        log.info('%s does not accept "%s": %s', grammar, sentence, matcher.refusal(sentence))
         sys.exit(1)
     click.echo(json.dumps(asdict(parse), ensure_ascii=False))
+
+
+@click.command("check")
+@click.argument("grammar")
+@shared.rule_option
+@shared.list_option
+@context_option
+@click.option("--samples", default=10, type=click.IntRange(0), show_default=True, metavar="N",
+              help="Sentences to print.")  # fmt: skip
+@click.option("--sentences", default=1000, type=click.IntRange(1), show_default=True, metavar="N",
+              help="Sentences to examine, at most.")  # fmt: skip
+@shared.pronouncing_options
+def check_command(
+    grammar: str,
+    rules: tuple[str, ...],
+    lists: tuple[str, ...],
+    context: dict[str, str],
+    samples: int,
+    sentences: int,
+    model: str,
+    **options: Any,
+) -> None:
+    """Report what may go wrong with a grammar, and print sample sentences.
+
+    The exit status is 1 if a sentence has two meanings, a rule is unreachable or a tag fails.
+    """
+    from wfst_asr.acoustic.model import Model
+    from wfst_asr.tasks.grammar_check import check_grammar
+
+    files = {name: Path(path) for name, path in shared.pairs(lists)}
+    matcher = matcher_of(compiled := load_grammar(grammar, context=context), rules or None, files)
+    pronouncer = Model.load(model).pronouncer(**options)
+    report = check_grammar(compiled, matcher, pronouncer, sentences, samples)
+    click.echo(report)
+    sys.exit(int(report.has_faults))
 
 
 @click.command("graph")

@@ -1,6 +1,5 @@
 """From a rule tree to G. Each rule is built and optimised once, then spliced into its users."""
 
-import dataclasses
 import difflib
 import graphlib
 from collections.abc import Iterable, Mapping
@@ -9,18 +8,18 @@ import numpy as np
 import pynini
 
 from wfst_asr.errors import Place
-from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.fst.flat import FlatFst
 from wfst_asr.fst.optimise import optimise_acceptor
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.grammar import MAIN, Grammar
-from wfst_asr.grammar.markers import DICTATION, Kind, list_marker, marker, read_list, read_marker
+from wfst_asr.grammar.markers import Kind, list_marker, marker
 from wfst_asr.grammar.recursion import remove_recursion
+from wfst_asr.grammar.skipping import with_skips
 from wfst_asr.grammar.tree import Expansion, RuleSet
 from wfst_asr.grammar.values.builtins import PREFIX, builtin_rule
 
 MAX_ARCS = 3_000_000
 _FIRST_RULE_LABEL = 1 << 30
-_SKIP_COST = 2.0  # of a skipped phrase that does not begin the sentence
 
 
 def compile_rules(rule_set: RuleSet) -> Grammar:
@@ -99,7 +98,7 @@ class _Compiler:
         machines = {}
         for name in (MAIN, *sorted(self._called & self._built.keys())):
             flat = FlatFst.from_fst(self._built[name])
-            flat = self._with_skips(flat, skip) if skip and name == MAIN else flat
+            flat = with_skips(flat, list(self._labels), skip) if skip and name == MAIN else flat
             labels = flat.arcs["output"]
             machines[name.strip()] = flat.relabelled(np.where(unspoken[labels], 0, labels), labels)
         return Grammar(
@@ -112,21 +111,6 @@ class _Compiler:
             shared=self._shared,
             unreachable=list(self._unreachable()),
         )
-
-    def _with_skips(self, flat: FlatFst, label: int) -> FlatFst:
-        """Loops at the start, and after each word or entry. Free speech keeps all its words."""
-        speaks = np.zeros(len(self._labels), bool)
-        for symbol, own in list(self._labels.items())[1:]:
-            kind, text = read_marker(symbol) or (Kind.CALL, "")
-            speaks[own] = kind in (Kind.CALL, Kind.LIST) and read_list(text)[0] != DICTATION
-        if flat.start < 0:
-            return flat
-        states = np.union1d(flat.arcs["next"][speaks[flat.arcs["output"]]], [flat.start])
-        loops = make_arcs(label, label, np.where(states == flat.start, 0, _SKIP_COST), states)
-        looped = FlatFst.from_arrays(
-            flat.finals, np.append(flat.sources, states), np.append(flat.arcs, loops)
-        )
-        return dataclasses.replace(looped, start=flat.start)
 
     def _unreachable(self) -> Iterable[str]:
         rule_set = self._rule_set

@@ -96,9 +96,6 @@ class Reading:
         return parse, positions
 
 
-read_symbols = Reading
-
-
 class _Interpreter:
     """Plain tags go to `Slots`, and spans through their steps."""
 

@@ -81,6 +81,7 @@ class Matcher:
         lists: Mapping[str, WordMachine],
         off: Collection[Switch],
     ) -> None:
+        self.lists = lists
         self.linked = linked = link(grammars, {**lists, DICTATION: _ANY_WORDS})
         self.blocked = set(linked.blocked(off))
         passing = linked.markers.keys() - self.blocked

@@ -1,14 +1,13 @@
 """What may go wrong with a grammar, found before anyone speaks to it."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
 from wfst_asr.errors import InputError
 from wfst_asr.files import fold
-from wfst_asr.grammar.grammar import Grammar, matcher_of
-from wfst_asr.grammar.lists import Entries
+from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import Kind, read_list
 from wfst_asr.grammar.meaning import Parse
 from wfst_asr.grammar.samples import sample_sentences
@@ -38,19 +37,31 @@ class Report:
     @property
     def has_faults(self) -> bool:
         """Guesses, like sounds and empty lists are worth a look, but may be meant."""
-        return bool(self.ambiguous or self.unreachable or self.failing or not self.tried)
+        return bool(self.ambiguous or self.unreachable or self.failing)
+
+    def __str__(self) -> str:
+        sections = {
+            "Guessed pronunciations": self.guessed,
+            "Sentences with two meanings": self.ambiguous,
+            "Phrases that sound alike": self.alike,
+            "Unreachable rules": self.unreachable,
+            "Tags that fail": self.failing,
+            "Lists that are empty until they are filled": self.empty_lists,
+            f"Samples, of {self.tried:,} sentences examined": self.samples,
+        }
+        return (
+            "\n\n".join(
+                "\n  ".join([f"{title}:", *lines]) for title, lines in sections.items() if lines
+            )
+            or f"Nothing to report of {self.tried:,} sentences."
+        )
 
 
 def check_grammar(
-    grammar: Grammar,
-    pronouncer: Pronouncer,
-    rules: Collection[str] | None,
-    lists: Mapping[str, Entries],
-    sentences: int,
-    samples: int,
+    grammar: Grammar, matcher: Matcher, pronouncer: Pronouncer, sentences: int, samples: int
 ) -> Report:
     """Examines up to `sentences`, which are chosen to take as many of G's arcs as they can."""
-    matcher, report = matcher_of(grammar, rules, lists), Report()
+    report = Report()
     report.unreachable = list(grammar.unreachable)
     report.empty_lists = _empty_lists(matcher)
     sounds: dict[str, list[Sounds]] = {}
@@ -75,6 +86,8 @@ def check_grammar(
                 )
         except InputError as error:
             report.failing += [str(error)] * (str(error) not in report.failing)
+    if not report.tried:
+        report.unreachable.append(f"{grammar.source}: no sentence can be said")
     report.ambiguous, report.alike = list(kinds.values()), list(ear.pairs.values())
     return report
 

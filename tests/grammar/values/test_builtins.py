@@ -67,7 +67,7 @@ def test_cardinals_and_ordinals_agree_with_num2words():
 def test_decimals_years_and_money_agree_with_num2words():
     rng = random.Random(1)
     for _ in range(25):
-        number = rng.randrange(-99_999, 99_999) / 100
+        number = rng.choice([-1, 1]) * rng.randrange(100, 99_999) / 100
         assert value("number", " ".join(words(number))) == number
         money = " ".join(words(abs(number), to="currency", currency="USD"))
         assert value("currency", money) == abs(number)

@@ -4,8 +4,10 @@ import re
 from pathlib import Path
 
 from wfst_asr.errors import InputError
+from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.formats import hassil, openfst, rhasspy
 from wfst_asr.grammar.ngram import arpa
+from wfst_asr.grammar.phrases import JSON_PHRASES
 
 _SAPI = re.compile(r"^[ \t]*\[\s*(grammar|<start>)\s*\]", re.IGNORECASE | re.MULTILINE)
 _FSG = re.compile(r"^[ \t]*FSG_BEGIN\b", re.MULTILINE)
@@ -20,7 +22,6 @@ _XML_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<([\w:.-]+)([^<>]*)", re.DOTALL)
 _JSON = re.compile(r"""\s*(\{\s*["}]|\[\s*(["{\]]|\[|-?[\d.]+\s*[,\]]))""")
 _HASSIL = re.compile(rf"""^["']?({"|".join(hassil.SECTIONS)})["']?:(\s|$)""", re.MULTILINE)
 _YAML_LINE = re.compile(r"""---|%YAML.*|-(\s.*)?|("[^"]*"|[\w.-]+):(\s.*)?""")
-_SOUNDS = ("unk", "noise", "spn", "sil", "speech", "laughter", "cough", "breath")  # as in [unk]
 # A file with one of these suffixes is never taken for a list of phrases.
 _SUFFIXES = {
     ".gram": "jsgf", ".jsgf": "jsgf", ".grxml": "srgs", ".xml": "srgs", ".abnf": "srgs",
@@ -30,17 +31,15 @@ _SUFFIXES = {
 }  # fmt: skip
 
 
-def suffix_of(source: str) -> str:
-    return Path(source.removesuffix(".gz")).suffix.lower()
-
-
 def format_of(text: str, source: str) -> str:
     """The name of a format. "data" is YAML or JSON."""
     if not text.strip():
         raise InputError(f"{source}: the file is empty; write a grammar, or one phrase a line")
-    named = _SUFFIXES.get(suffix_of(source))
+    named = _SUFFIXES.get(Path(source.removesuffix(".gz")).suffix.lower())
     if text.lstrip().startswith("#JSGF"):
         return "jsgf"
+    if JSON_PHRASES.match(text):
+        return "vosk"
     if _XML.match(text):
         return _xml_format(text)
     if named == "data":
@@ -79,4 +78,4 @@ def _is_yaml(lines: list[str]) -> bool:
 
 def _is_ini(lines: list[str]) -> bool:
     section = rhasspy.SECTION.fullmatch(lines[0]) if len(lines) > 1 and lines[0][0] == "[" else None
-    return section is not None and section[1].lower() not in _SOUNDS
+    return section is not None and not filler_of(lines[0])

@@ -82,9 +82,9 @@ def _merge(old: Any, new: Any) -> Any:
     return old if new is None else new
 
 
-def read_hassil(data: Mapping[str, Any], name: str, source: str, context: Context) -> RuleSet:
+def read_hassil(data: Any, name: str, source: str, context: Context) -> RuleSet:
     """Each intent is a top-level rule. `context` is what the caller knows, such as its area."""
-    if not _table(data, "intents", Place(source)):
+    if not (isinstance(data, Mapping) and data.get("intents")):
         raise Place(source).error(
             "there are no 'intents', so this is no grammar of Home Assistant's. If its intents "
             "are in other files, name their folder; if it holds phrases, write one a line"

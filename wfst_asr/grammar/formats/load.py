@@ -1,10 +1,10 @@
-"""Telling grammar formats apart, by their content."""
+"""From whatever a user calls a grammar to G."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pywrapfst
 
@@ -14,97 +14,126 @@ from wfst_asr.errors import InputError, Place
 from wfst_asr.files import PathLike, read_bytes
 from wfst_asr.fst.flat import FST_MAGIC
 from wfst_asr.grammar.compiler import compile_rules
+from wfst_asr.grammar.context import Context
 from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.formats import openfst
+from wfst_asr.grammar.formats.detect import format_of
 from wfst_asr.grammar.formats.encoding import decode_grammar
+from wfst_asr.grammar.formats.folders import read_folder
 from wfst_asr.grammar.formats.fsg import read_fsg
+from wfst_asr.grammar.formats.hassil import read_hassil
 from wfst_asr.grammar.formats.jsgf import read_jsgf
+from wfst_asr.grammar.formats.rhasspy import read_rhasspy
 from wfst_asr.grammar.formats.sapi import read_sapi
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.lists import phrase_lines
 from wfst_asr.grammar.ngram import arpa, language_model
 from wfst_asr.grammar.phrases import JSON_PHRASES, json_phrases, phrase_grammar
+from wfst_asr.grammar.tree import Ref, RuleSet
+from wfst_asr.grammar.values.builtins import PREFIX
+from wfst_asr.grammar.yaml_data import expect, json_value, read_yaml
 
-GrammarSource: TypeAlias = PathLike | Sequence[str] | Grammar | pywrapfst.Fst | openfst.Machine
+GrammarSource: TypeAlias = (
+    PathLike | Sequence[str] | Mapping[str, Any] | Grammar | pywrapfst.Fst | openfst.Machine
+)
 
-_SAPI = re.compile(r"^[ \t]*\[\s*(grammar|<start>)\s*\]", re.IGNORECASE | re.MULTILINE)
-_FSG = re.compile(r"^[ \t]*FSG_BEGIN\b", re.MULTILINE)
-_SRGS = re.compile(r"\s*(#ABNF|<[?!]|<(\w+:)?grammar\s)|[^=]*;\s*(public\s+)?\$\w+\s*=")
-_JSGF = re.compile(r"\A\s*#JSGF|<[^<>\n]+>\s*=", re.IGNORECASE)
-# A file with one of these suffixes is never taken for a list of phrases.
-_SUFFIXES = {
-    ".gram": "jsgf", ".jsgf": "jsgf", ".grxml": "srgs", ".xml": "srgs", ".abnf": "srgs",
-    ".sgf": "sapi", ".cfg": "sapi", ".fsg": "fsg", ".arpa": "arpa", ".lm": "arpa",
-    ".fst": "openfst", ".att": "openfst",
-}  # fmt: skip
+_TEXT = "grammar"  # the source of what comes from no file
 
 
-def load_grammar(source: GrammarSource, *, encoding: str | None = None) -> Grammar:
+def load_grammar(
+    source: GrammarSource,
+    *,
+    encoding: str | None = None,
+    context: Context | None = None,
+    files: bool = True,
+) -> Grammar:
     """Compiles a grammar or n-gram file, the text of one, a list of phrases, or a machine.
 
-    `encoding` is that of the files which are not in Unicode, such as "cp1251".
+    It also takes Home Assistant's intents as a folder or a dict, and the name `builtin:NAME`.
+
+    Args:
+        encoding: that of the files which are not in Unicode, such as "cp1251".
+        context: for Home Assistant's intents, what is known already, such as `{"area": "hall"}`.
+        files: False reads no file. A string is then always a grammar's text, and a path, an
+            import or a reference to another file is refused. It suits text from strangers.
     """
-    with text_encoding(encoding):
-        return _load(source)
+    context = json_value(expect(context, Mapping, "it", Place("context")), Place("context"))
+    try:
+        with text_encoding(encoding):
+            found = _load(source, context, files)
+    except RecursionError:
+        name = source if isinstance(source, os.PathLike) or _is_path(source, files) else _TEXT
+        raise InputError(f"{name}: the rules nest too deep; flatten them") from None
+    return compile_rules(found) if isinstance(found, RuleSet) else found
 
 
-def _load(source: GrammarSource) -> Grammar:
+def _is_path(source: object, files: bool) -> bool:
+    if not (files and isinstance(source, str)):
+        return False
+    is_text = "\n" in source or source.lstrip().startswith(("#JSGF", "<", '{"'))
+    return not (is_text or JSON_PHRASES.match(source))
+
+
+def _load(source: GrammarSource, context: Context, files: bool) -> Grammar | RuleSet:
     if isinstance(source, Grammar):
         return source
     if isinstance(source, pywrapfst.Fst):
         return openfst.from_fst(source, "fst")
     if isinstance(source, openfst.Machine):
         return openfst.from_machine(source)
-    if source == DEFAULT:
-        return language_model.load_language_model(DEFAULT)
-    if isinstance(source, str) and JSON_PHRASES.match(source):
-        return phrase_grammar("phrases", "phrases", json_phrases(source, "phrases"))
-    if isinstance(source, str) and ("\n" in source or source.lstrip().startswith(("#JSGF", "<"))):
-        return _from_bytes(source.encode(), "grammar")
-    if isinstance(source, str | os.PathLike):
-        return _from_bytes(read_bytes(source), str(source))
+    if isinstance(source, Mapping):
+        return read_hassil(source, "intents", _TEXT, context)
     if isinstance(source, list | tuple) and all(isinstance(item, str) for item in source):
         return phrase_grammar("phrases", "phrases", [(Place("phrases"), p) for p in source])
-    raise InputError(f"a {type(source).__name__} is no grammar; give a path, phrases or an FST")
-
-
-def _from_bytes(data: bytes, source: str) -> Grammar:
+    if isinstance(source, str) and (builtin := re.fullmatch(r"builtin:((\w+)\S*)", source)):
+        rule = Ref(PREFIX + builtin[1], Place(source))
+        return RuleSet(builtin[2], source, {builtin[2]: rule}, [builtin[2]])
+    if isinstance(source, str) and not _is_path(source, files):
+        name = "phrases" if JSON_PHRASES.match(source) else _TEXT
+        return _from_text(source.encode(errors="replace"), name, context, files)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {type(source).__name__} is no grammar; give a path, phrases or an FST")
+    if not files:
+        raise InputError(f"{source}: no file is read here; give the grammar's text")
+    if source == DEFAULT:
+        return language_model.load_language_model(DEFAULT)
+    if source and os.path.isdir(source):
+        return read_folder(Path(source), context)
+    data = read_bytes(source)
     if data.startswith(FST_MAGIC):
         return openfst.read_binary(data, Path(source))
+    if data.startswith(arpa.TRIE_MAGIC):
+        return language_model.from_bytes(data, str(source))
+    return _from_text(data, str(source), context, files)
+
+
+def _from_text(data: bytes, source: str, context: Context, files: bool) -> Grammar | RuleSet:
     refuse_foreign(data, source)
-    text = "" if data.startswith(arpa.TRIE_MAGIC) else decode_grammar(data, source)
-    match "arpa" if data.startswith(arpa.TRIE_MAGIC) else _format_of(text, source):
+    text, name = decode_grammar(data, source), Path(source).stem
+    match format_of(text, source):
         case "arpa":
             return language_model.from_bytes(data, source)
         case "vosk":
-            return phrase_grammar(Path(source).stem, source, json_phrases(text, source))
+            return phrase_grammar(name, source, json_phrases(text, source))
         case "openfst":
-            return openfst.read_text_fst(text, Path(source))
+            return openfst.read_text_fst(text, Path(source), files)
         case "srgs":
             from wfst_asr.grammar.formats.srgs import read_srgs  # XML is slow to import
 
-            return compile_rules(read_srgs(text, source))
+            return read_srgs(text, source, files)
+        case "sapi5":
+            from wfst_asr.grammar.formats.sapi_xml import read_sapi_xml
+
+            return read_sapi_xml(text, source)
         case "sapi":
-            return compile_rules(read_sapi(text, source))
+            return read_sapi(text, source)
         case "fsg":
-            return compile_rules(read_fsg(text, source))
+            return read_fsg(text, source)
         case "jsgf":
-            return compile_rules(read_jsgf(text, source))
-    return phrase_grammar(Path(source).stem, source, phrase_lines(text, source))
-
-
-def _format_of(text: str, source: str) -> str:
-    if not text.strip():
-        raise InputError(f"{source}: the file is empty; write a grammar, or one phrase a line")
-    if text.lstrip().startswith("#JSGF"):
-        return "jsgf"
-    if JSON_PHRASES.match(text):
-        return "vosk"
-    if _SRGS.match(text):
-        return "srgs"
-    for name, pattern in (("arpa", arpa.DATA_LINE), ("sapi", _SAPI), ("fsg", _FSG)):
-        if pattern.search(text):
-            return name
-    if suffix := _SUFFIXES.get(Path(source.removesuffix(".gz")).suffix.lower()):
-        return suffix
-    return "jsgf" if _JSGF.search(text) else "openfst" if openfst.is_text_fst(text) else "phrases"
+            return read_jsgf(text, source, files)
+        case "data":
+            return read_hassil(read_yaml(text, source), name, source, context)
+        case "rhasspy":
+            slots = Path(source).parent / "slots" if files else None
+            return read_rhasspy([(source, text)], source, slots)
+    return phrase_grammar(name, source, phrase_lines(text, source))

@@ -60,14 +60,13 @@ def is_text_fst(text: str) -> bool:
     return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
 
 
-def read_text_fst(text: str, path: Path) -> Grammar:
+def read_text_fst(text: str, path: Path, files: bool = True) -> Grammar:
     """`fstprint`'s lines, with words for labels, or numbers and a words.txt beside the file."""
     lines = [(place, line.split()) for place, line in numbered_lines(text, str(path))]
     arc_lines = [fields for _, fields in lines if len(fields) > 2]
-    numeric = all(fields[2].isdecimal() for fields in arc_lines)
     beside = path.with_name("words.txt")
-    table = read_symbol_table(beside) if numeric and beside.exists() else pynini.SymbolTable()
-    numeric &= beside.exists()
+    numeric = files and beside.exists() and all(fields[2].isdecimal() for fields in arc_lines)
+    table = read_symbol_table(beside) if numeric else pynini.SymbolTable()
     if not numeric:
         table.add_symbol(EPSILON)
     # Four fields are an acceptor's arc with a weight, or a transducer's without.

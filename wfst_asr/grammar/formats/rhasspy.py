@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ _TOKENS = re.compile(
     re.VERBOSE,
 )
 _RULE = re.compile(r"([^\s=()\[\]{}|]+)\s*=(.*)", re.DOTALL)
+_SETTING = re.compile(r"[\w.-]+ ?: [^(){}\[\]<$]*$")
 _NUMBERS = re.compile(
     r"(-?\d{1,15})(?:\.\.(-?\d{1,15})(?:,(\d{1,15}))?)?"
     r"|\$rhasspy/number,(-?\d{1,15}),(-?\d{1,15})(?:,(\d{1,15}))?"
@@ -39,17 +40,18 @@ def read_rhasspy(files: Iterable[tuple[str, str]], source: str, slots: Path | No
     """
     result = RuleSet(Path(source).resolve().stem, source)
     reader, sentences = _Reader(result, slots), dict[str, list[Expansion]]()
-    for intent, place, line in (found for name, text in files for found in _lines(text, name)):
+    lines = [found for name, text in files for found in _lines(text, name)]
+    if _are_settings([line for _, _, line in lines]):
+        raise Place(source).error(
+            "this has settings, or no sentence under an [Intent], so it is no sentences.ini of "
+            "Rhasspy's. If it holds phrases, write one a line in a .txt file"
+        )
+    for intent, place, line in lines:
         if rule := _RULE.fullmatch(line):
             result.rules[f"{intent}.{rule[1]}"] = _Parser(rule[2], place, intent, reader).whole()
             result.places[f"{intent}.{rule[1]}"] = place
         else:
             sentences.setdefault(intent, []).append(_Parser(line, place, intent, reader).whole())
-    if not sentences:
-        raise Place(source).error(
-            "no [Intent] has a sentence, so this is no sentences.ini of Rhasspy's. "
-            "If it holds phrases, write one a line in a .txt file"
-        )
     for intent, ways in sentences.items():
         ending = tree.Mark(json_marker(Kind.INTENT, [intent, {}, {}, {}]))
         result.rules[intent] = tree.Seq((tree.either(ways), ending))
@@ -57,7 +59,13 @@ def read_rhasspy(files: Iterable[tuple[str, str]], source: str, slots: Path | No
     return result
 
 
-def _lines(text: str, source: str) -> Iterator[tuple[str, Place, str]]:
+def _are_settings(lines: list[str]) -> bool:
+    """Whether there is no sentence, or few among many rules that none of them uses."""
+    others = [line for line in lines if not (_RULE.fullmatch(line) or _SETTING.match(line))]
+    return not others or (len(lines) > 3 * len(others) and not any("<" in line for line in others))
+
+
+def _lines(text: str, source: str) -> list[tuple[str, Place, str]]:
     """Each sentence and rule with its section. A rule goes on in lines that are indented more."""
     found: list[tuple[str, Place, str]] = []
     intent, rule_indent = None, None
@@ -74,7 +82,7 @@ def _lines(text: str, source: str) -> Iterator[tuple[str, Place, str]]:
         else:
             found.append((intent, place, line))
             rule_indent = indent if _RULE.fullmatch(line) else None
-    return iter(found)
+    return found
 
 
 class _Reader:

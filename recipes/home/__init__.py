@@ -1,0 +1,1 @@
+"""Home Assistant's English intents, on synthetic speech."""
