@@ -10,7 +10,6 @@ from contextlib import contextmanager
 
 import click
 
-from wfst_asr import __version__
 from wfst_asr.errors import InputError, log
 
 # Each command's module, which is imported only when the command is used.
@@ -82,7 +81,7 @@ class _Formatter(logging.Formatter):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="wfst-asr")
+@click.version_option(package_name="wfst-asr", prog_name="wfst-asr")
 def cli() -> None:
     """Speech recognition with weighted finite-state transducers.
 
