@@ -58,8 +58,12 @@ class Problems:
         except InputError as error:
             self.add(error)
 
+    @property
+    def lines(self) -> list[str]:
+        return list(self._lines)
+
     def raise_any(self) -> None:
-        lines = list(self._lines)
+        lines = self.lines
         if len(lines) > 1:
             rest = [f"... and {len(lines) - self._SHOWN} more"] * (len(lines) > self._SHOWN)
             lines = [f"{len(lines)} problems:", *lines[: self._SHOWN], *rest]

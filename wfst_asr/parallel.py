@@ -10,6 +10,7 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
@@ -29,6 +30,7 @@ class Workers(ExitStack):
         super().__init__()
         self._executor: Executor | None = None
         self.jobs, self._in_flight = jobs, 4 * jobs
+        self._scheduler = scheduler
         if scheduler is not None:
             client = self.enter_context(_connect(scheduler))
             self._executor = client.get_executor(pure=False)
@@ -54,6 +56,10 @@ class Workers(ExitStack):
                 yield pending.popleft().result()
         except BrokenProcessPool:
             raise InputError("a worker was killed, perhaps for memory; try fewer --jobs") from None
+        except BaseException as error:
+            if self._scheduler is None or not (trouble := _cluster_trouble(error)):
+                raise
+            raise InputError(f"the Dask cluster at {self._scheduler} {trouble}") from None
 
 
 class PerProcess(Generic[Value]):
@@ -86,6 +92,23 @@ def _connect(address: str) -> Any:
             f"no Dask cluster with workers at {address} ({error}); start one"
         ) from None
     return client
+
+
+def _cluster_trouble(error: BaseException) -> str | None:
+    from asyncio import CancelledError
+
+    from dask.distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    if isinstance(error, KilledWorker):
+        return (
+            "lost a worker each time that it tried one task, perhaps for memory; give the "
+            "workers more (--memory-limit), or see their logs"
+        )
+    is_closed = type(error).__name__ in ("ClosedClientError", "FutureCancelledError")
+    if is_closed or isinstance(error, CommClosedError | CancelledError | futures.CancelledError):
+        return "has stopped; start it, and run this again"
+    return None
 
 
 def _start_worker() -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,9 +14,11 @@ from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.acoustic.scorer import Scorer
 from wfst_asr.corpus.audio import as_audio
+from wfst_asr.corpus.timed_text import transcript_text
 from wfst_asr.default_data import DEFAULT
+from wfst_asr.encodings import named_encoding, text_encoding
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, listed, read_text
+from wfst_asr.files import PathLike, listed
 from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
@@ -31,7 +34,7 @@ from wfst_asr.search.search import Request
 from wfst_asr.search.threshold import after_feedback
 from wfst_asr.speaker.profile import Profile
 from wfst_asr.speaker.store import SpeakerStore
-from wfst_asr.tasks import alignment, enrolment, new_words, recognition, spotting
+from wfst_asr.tasks import enrolment, new_words, recognition, spotting, timed_alignment
 
 
 class Recognizer:
@@ -57,6 +60,8 @@ class Recognizer:
         compensate_noise: add each recording's noise to a model that was trained without any.
         network: the factory that a model with your own neural network was trained with.
         run_lengths: score tied mixtures from their run-length encoded weights.
+        encoding: that of the text files which are not in Unicode, such as "cp1251". It holds for
+            the files that are given later, too.
         front_end, scorer: your own, in place of the model's.
         **options: any field of `SearchOptions`.
 
@@ -86,22 +91,29 @@ class Recognizer:
         run_lengths: bool = False,
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
+        encoding: str | None = None,
         **options: Unpack[SearchKeywords],
     ) -> None:
-        self.pipeline = pipeline = Pipeline(
-            model, lexicon=lexicon, strict=strict, letter_to_sound=letter_to_sound,
-            normalisation=normalisation, reject=reject, skip_silence=skip_silence,
-            precompose=precompose, device=device, speaker=speaker, adapt=adapt,
-            fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
-            run_lengths=run_lengths, front_end=front_end, scorer=scorer, **options,
-        )  # fmt: skip
+        self._encoding = named_encoding() if encoding is None else encoding
+        with self._reading():
+            self.pipeline = pipeline = Pipeline(
+                model, lexicon=lexicon, strict=strict, letter_to_sound=letter_to_sound,
+                normalisation=normalisation, reject=reject, skip_silence=skip_silence,
+                precompose=precompose, device=device, speaker=speaker, adapt=adapt,
+                fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
+                run_lengths=run_lengths, front_end=front_end, scorer=scorer, **options,
+            )  # fmt: skip
         self.model, self.options = pipeline.model, pipeline.options
         self._set, self._lock = pipeline.grammars, pipeline.lock
         self._spotter: spotting.Spotter | None = None
         if grammar is not None:
             self.add_grammar(grammar)
         if lm is not None:
-            self.add_grammar(load_language_model(lm))
+            with self._reading():
+                self.add_grammar(load_language_model(lm))
+
+    def _reading(self, encoding: str | None = None) -> AbstractContextManager[None]:
+        return text_encoding(self._encoding if encoding is None else encoding)
 
     # What can be said
 
@@ -115,9 +127,12 @@ class Recognizer:
         """The words that no dictionary has, with the pronunciations that were guessed."""
         return dict(self._set.cascade.pronouncer.guessed)
 
-    def add_grammar(self, grammar: GrammarSource, name: str | None = None) -> str:
+    def add_grammar(
+        self, grammar: GrammarSource, name: str | None = None, *, encoding: str | None = None
+    ) -> str:
         """Loads a grammar, switched on, and returns its name. A `name` in use is taken over."""
-        compiled = load_grammar(grammar)
+        with self._reading(encoding):
+            compiled = load_grammar(grammar)
         with self._lock:
             return self._set.add(compiled, name)
 
@@ -134,9 +149,11 @@ class Recognizer:
         with self._lock:
             self._set.switch(grammar, rule, on=False)
 
-    def set_list(self, name: str, entries: Iterable[str] | PathLike) -> None:
+    def set_list(
+        self, name: str, entries: Iterable[str] | PathLike, *, encoding: str | None = None
+    ) -> None:
         """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`."""
-        with self._lock:
+        with self._reading(encoding), self._lock:
             self._set.set_list(name, entries)
 
     def add_word(self, word: str, *pronunciations: str) -> None:
@@ -176,7 +193,8 @@ class Recognizer:
         """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
 
         Args:
-            audio: a path, samples (an array, a tensor or 16-bit bytes), or `(samples, rate)`.
+            audio: a file (its path, its bytes or a file object), samples (an array, a tensor or
+                16-bit bytes), or `(samples, rate)`.
             sample_rate: the rate of the samples.
             nbest: how many hypotheses to find.
             distinct: what must differ between them: their "words" or their "slots".
@@ -246,13 +264,26 @@ class Recognizer:
             spotter = self._spotter = spotting.Spotter(self.pipeline, phrases)
         return spotter.spot(audio, sample_rate, threshold)
 
-    def align(self, audio: Any, transcript: PathLike, sample_rate: int | None = None) -> Result:
-        """The times of the words, phones and states of a text, or of the file at a `Path`."""
+    def align(
+        self,
+        audio: Any,
+        transcript: PathLike,
+        sample_rate: int | None = None,
+        *,
+        encoding: str | None = None,
+    ) -> Result:
+        """The times of the words, phones and states of a text, or of the file at a `Path`.
+
+        Either may be plain, SRT, WebVTT, a TextGrid, or lines of `start end text`.
+        """
         if isinstance(transcript, os.PathLike):
-            return alignment.align(
-                self.pipeline, audio, sample_rate, read_text(transcript), str(transcript)
-            )
-        return alignment.align(self.pipeline, audio, sample_rate, transcript, "transcript")
+            with self._reading(encoding):
+                text, source = transcript_text(transcript), str(transcript)
+        elif Path(transcript).suffix and "\n" not in transcript and os.path.isfile(transcript):
+            raise InputError(f"{transcript}: a string is the text itself; give a pathlib.Path")
+        else:
+            text, source = transcript.replace("\r\n", "\n").lstrip("\ufeff"), "transcript"
+        return timed_alignment.align_text(self.pipeline, audio, sample_rate, text, source)
 
     def show(self, audio: Any, path: PathLike, sample_rate: int | None = None) -> Result:
         """Recognises a recording in one pass, and draws that in a .png, .svg or .pdf file."""

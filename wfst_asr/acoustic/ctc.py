@@ -4,14 +4,19 @@ A token's HMM is the token and then the blank. It may skip the blank, unless the
 follows: that is a right context, which C supplies.
 """
 
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, fold, read_lines
+from wfst_asr.acoustic.outside import GivenScores
+from wfst_asr.acoustic.scorer import as_matrix
+from wfst_asr.errors import InputError, log
+from wfst_asr.files import fold
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet
 
@@ -20,34 +25,62 @@ OPTIONS = {
     "acoustic_scale": 2.0, "beam": 30.0, "look_ahead": 0.0,
     "word_cost": 0.0, "silence_cost": 0.0, "noise_cost": 0.0, "garbage_rank": 0,
 }  # fmt: skip
-_BLANKS = ("<blk>", "<blank>", "<pad>", "[pad]", "<b>")
-_SEPARATORS = ("|", "<space>", "▁")
-_WORD_START = "▁"
+_SILENT = ("<s>", "</s>", "<pad>", "[pad]")
+_MOST_UNLISTED, _ROWS_TO_JUDGE = 2, 25
+_SEPARATORS = ("|", "<space>", "▁", "Ġ")
+_WORD_START, _WORD_END = "▁", "</w>"
 _MOST_SPELLINGS = 24
 _UNSEPARATED = 3e-4  # the chance of a word that no separator follows, as the last may be
 
 
-def read_tokens(path: PathLike) -> list[str]:
-    """A token a line, in the order of the columns or followed by its column."""
-    lines = [(place, line.split()) for place, line in read_lines(path)]
-    if all(len(fields) == 1 for _, fields in lines):
-        return [fields[0] for _, fields in lines]
-    tokens: dict[int, str] = {}
-    for place, (token, *rest) in lines:
-        if len(rest) != 1 or not rest[0].isdecimal() or len(rest[0]) > 9 or int(rest[0]) in tokens:
-            raise place.error("expected a token and a column of its own; write a space as <space>")
-        if not (token[0] == "#" and token[1:].isdecimal()):  # k2's disambiguation symbols
-            tokens[int(rest[0])] = token
-    if missing := set(range(len(tokens))) - set(tokens):
-        raise InputError(f"{path}: column {min(missing)} has no token; list them all")
-    return [tokens[column] for column in range(len(tokens))]
+@dataclass(frozen=True, eq=False)
+class CtcScores(GivenScores):
+    """`silent` has the blank's column, and then those of other tokens that stand for no sound."""
+
+    silent: tuple[int, ...] = (0,)
+
+    @classmethod
+    def of(cls, tokens: Sequence[str], blank: int) -> "CtcScores":
+        others = [n for n, token in enumerate(tokens) if token.lower() in _SILENT and n != blank]
+        return cls(len(tokens), "ctc", (blank, *others))
+
+    @property
+    def has_features(self) -> bool:
+        return False
+
+    def given(self, scores: Any) -> np.ndarray:
+        """Toolkits differ in which silent column is the blank, and in whether they list it.
+
+        So the blank gets the best of those, and of a few columns after the last token's.
+        """
+        shape = np.shape(scores)
+        scores = scores[0] if len(shape) == 3 and shape[0] == 1 else scores  # a batch of one
+        width = shape[-1] if shape else 0
+        if not self.columns <= width <= self.columns + _MOST_UNLISTED:
+            raise InputError(
+                f"the scores have the shape {tuple(shape)}, but there are {self.columns} columns "
+                "of tokens with the blank; check the tokens, and name the blank (--ctc-blank)"
+            )
+        matrix, blank = as_matrix(scores, width), self.silent[0]
+        if len(matrix) and matrix.min() >= 0 and np.allclose(matrix.sum(axis=1), 1, atol=1e-2):
+            matrix = np.log(matrix.clip(1e-30))  # they were probabilities
+        merged = matrix[:, : self.columns].copy()
+        merged[:, blank] = matrix[:, [*self.silent, *range(self.columns, width)]].max(axis=1)
+        wins = np.bincount(merged.argmax(axis=1), minlength=self.columns)
+        if len(matrix) >= _ROWS_TO_JUDGE and not wins[blank] and wins.max() > len(matrix) / 3:
+            log.warning(
+                "the blank is never the best column, and column %d mostly is; if that is the "
+                "blank, say so with --ctc-blank or blank=", wins.argmax(),
+            )  # fmt: skip
+        return merged
 
 
-def ctc_hmms(tokens: Sequence[str], blank: int | None) -> Hmms:
+def ctc_hmms(tokens: Sequence[str], blank: int) -> Hmms:
     """The blank is the silence. A separator of words is a noise too."""
-    names, size = ["<space>" if token == " " else token for token in tokens], len(tokens)
-    if blank is None:
-        blank = next((n for n, name in enumerate(names) if name.lower() in _BLANKS), 0)
+    names, size = (
+        [{" ": "<space>", "": "<empty>"}.get(token, token) for token in tokens],
+        len(tokens),
+    )
     if not (2 <= size == len(set(names)) <= MAX_TOKENS and 0 <= blank < size):
         raise InputError(
             f"a CTC model needs from 2 to {MAX_TOKENS} different tokens, one of them the blank"
@@ -59,7 +92,11 @@ def ctc_hmms(tokens: Sequence[str], blank: int | None) -> Hmms:
     transitions = np.zeros((2, size, 2, 3), np.float32)
     transitions[1, :, 0, 2] = transitions[:, :, 1, 2] = np.inf
     return Hmms(
-        PhoneSet(tuple(names), names[blank], tuple(n for n in names if n in _SEPARATORS)),
+        PhoneSet(
+            tuple(names),
+            names[blank],
+            tuple(n for n in names if n in _SEPARATORS and n != names[blank]),
+        ),
         0 * own,
         own,
         table.astype(np.int32),
@@ -78,16 +115,17 @@ class Spellings(Dictionary):
         super().__init__("", "the tokens")
         self.text = "## " + " ".join(phones.names)  # no entry, but it tells caches apart
         self._tokens: dict[str, list[str]] = {}
-        for token in phones.spoken:
-            self._tokens.setdefault(fold(token), []).append(token)
+        for token, piece in zip(phones.spoken, _as_pieces(phones.spoken), strict=True):
+            self._tokens.setdefault(fold(piece), []).append(token)
         self._has_pieces = any(token.startswith(_WORD_START) for token in self._tokens)
+        self._end = _WORD_END * any(token.endswith(_WORD_END) for token in self._tokens)
         self._longest = max(map(len, self._tokens), default=1)
-        self._separators = [name for name in phones.noises if name != _WORD_START]
-        self._lone_start = _WORD_START in phones.noises
+        self._separators = [name for name in phones.noises if name in _SEPARATORS[:2]]
+        self._lone_start = len(self._separators) < len(phones.noises)
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
         texts = [_WORD_START + fold(word)] * self._has_pieces
-        texts += [fold(word)] * (self._lone_start or not self._has_pieces)
+        texts += [fold(word) + self._end] * (self._lone_start or not self._has_pieces)
         found = [
             way
             for text in texts
@@ -112,3 +150,12 @@ class Spellings(Dictionary):
                     for rest in self._split(text[size:], hopeless):
                         hopeless.discard(text)
                         yield (token, *rest)
+
+
+def _as_pieces(tokens: Sequence[str]) -> list[str]:
+    """With SentencePiece's mark for the start of a word, or else one for its end."""
+    if any(re.match("##.", token) for token in tokens):  # WordPiece marks the other pieces
+        return [t[2:] if t.startswith("##") else _WORD_START + t for t in tokens]
+    if any(re.search(".@@$", token) for token in tokens):  # subword-nmt those that do not end one
+        return [t[:-2] if t.endswith("@@") else t + _WORD_END for t in tokens]
+    return [re.sub("^Ġ(?=.)", _WORD_START, token) for token in tokens]

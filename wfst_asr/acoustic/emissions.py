@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.scorer import UtteranceScorer
+from wfst_asr.acoustic.scorer import UtteranceScorer, as_matrix
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.sharing import DropsCaches
@@ -104,6 +104,15 @@ class EmissionModel(DropsCaches, ABC):
     def expects_adaptation(self) -> bool:
         """Whether it was trained for a first pass that learns the speaker."""
         return False
+
+    @property
+    def has_features(self) -> bool:
+        """Whether a matrix that it is given can be anything but its scores."""
+        return True
+
+    def given(self, scores: Any) -> np.ndarray:
+        """Someone's scores for it, as the search reads them."""
+        return as_matrix(scores, self.tied_states)
 
     @abstractmethod
     def open(

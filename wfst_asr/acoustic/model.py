@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,16 +11,17 @@ import numpy as np
 
 from wfst_asr.acoustic import ctc, english
 from wfst_asr.acoustic.calibration import Calibration
+from wfst_asr.acoustic.ctc_vocabulary import Vocabulary, read_vocabulary
 from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
 from wfst_asr.acoustic.neural.windowed import WindowedNeural
-from wfst_asr.acoustic.outside import GivenScores
 from wfst_asr.acoustic.scorer import UtteranceScorer
-from wfst_asr.acoustic.sphinx import import_sphinx
+from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
 from wfst_asr.default_data import BUILT_IN, DEFAULT, NEURAL, NEURAL_FILE, default_data
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
@@ -122,15 +122,19 @@ class Model:
         return self.emissions.open(self.front_end, self.hmms, options or ScoringOptions())
 
     @classmethod
-    def load(cls, source: PathLike = DEFAULT) -> Model:
-        """Opens "en-us", "en-neural", a model file, or the folder of a CMU Sphinx model."""
+    def load(cls, source: PathLike = DEFAULT, *, encoding: str | None = None) -> Model:
+        """Opens "en-us", "en-neural", a model file, or the folder of a CMU Sphinx model.
+
+        `encoding` is that of such a folder's dictionary, if it is not in Unicode.
+        """
         try:
             if source == DEFAULT:
                 return _english()
             if source == NEURAL:
                 return cls(**read_model(NEURAL_FILE))
             if Path(source).is_dir():
-                return cls(*import_sphinx(Path(source)), _beside(Path(source)))
+                with text_encoding(encoding):
+                    return cls(*import_sphinx(Path(source)), sphinx_dictionary(Path(source)))
             return cls(**read_model(source))
         except (ValueError, LookupError, TypeError, OverflowError) as error:
             if isinstance(error, InputError) and (
@@ -144,24 +148,33 @@ class Model:
 
     @classmethod
     def ctc(
-        cls, tokens: Sequence[str] | PathLike, blank: int | None = None, frame_step: float = 0.02
+        cls,
+        tokens: Vocabulary,
+        blank: int | str | None = None,
+        frame_step: float = 0.02,
+        *,
+        encoding: str | None = None,
     ) -> Model:
-        """For `decode_scores` on the log-probabilities of your own CTC model.
+        """For `decode_scores` on the log-probabilities or logits of your own CTC model.
 
         Args:
-            tokens: those of its columns, or a file that lists them.
-            blank: its column. By default it is found by its name, or else is the first.
+            tokens: those of its columns, a table from each to its column, or the vocabulary
+                file or folder of Hugging Face, fairseq, NeMo, k2 or SentencePiece.
+            blank: its token, its column, "first" or "last". By default it is found by its name,
+                or else follows the last token.
             frame_step: the seconds from one row to the next.
+            encoding: that of a file which is not in Unicode.
         """
-        listed = ctc.read_tokens(tokens) if isinstance(tokens, str | os.PathLike) else tokens
-        hmms = ctc.ctc_hmms(listed, blank)
+        with text_encoding(encoding):
+            listed, column = read_vocabulary(tokens, blank)
+        hmms = ctc.ctc_hmms(listed, column)
         if not 1e-3 <= frame_step <= 1:
             raise InputError("a frame step must be from 0.001 to 1; give it in seconds")
         given = GivenCepstra(frame_step=frame_step, window_length=frame_step, size=len(listed))
         return cls(
             CepstralFrontEnd(given, "none", layout="1s_c"),
             hmms,
-            GivenScores(len(listed), "ctc"),
+            ctc.CtcScores.of(listed, column),
             ctc.Spellings(hmms.phones),
             ctc.OPTIONS,
             calibration=Calibration(greedy=True),
@@ -197,12 +210,3 @@ def _english() -> Model:
 
 def is_model(source: PathLike) -> bool:
     return source in BUILT_IN or Path(source).is_dir() or kind_of(source) == FORMAT.kind
-
-
-def _beside(folder: Path) -> Dictionary:
-    """The dictionary in a Sphinx model's folder or next to it, if there is just one."""
-    for place in (folder, folder.resolve().parent):
-        found = [path for path in place.iterdir() if path.suffix in (".dic", ".dict")]
-        if len(found) == 1:
-            return Dictionary.read(found[0])
-    return Dictionary()

@@ -1,83 +1,54 @@
 """Import of CMU Sphinx acoustic models: tied-mixture, semi-continuous and continuous."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from wfst_asr.acoustic import sphinx_files
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.sphinx_params import front_end_of, read_params
 from wfst_asr.errors import InputError
 from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.frontend.mel import MelCepstra
 from wfst_asr.frontend.normalise import Means
+from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet, Position
 
 _SILENCE = "SIL"
 _VARIANCE_FLOOR, _WEIGHT_FLOOR = 1e-4, 1e-7
 
 
-def _yes(value: str) -> bool:
-    return value.lower() in ("yes", "true", "1")
-
-
-# The keys of feat.params that are settings of MelCepstra.
-_SETTINGS: dict[str, tuple[str, Callable[[str], Any]]] = {
-    "samprate": ("sample_rate", lambda value: round(float(value))),
-    "frate": ("frame_step", lambda value: 1 / float(value)),
-    "wlen": ("window_length", float),
-    "nfft": ("fft_size", int),
-    "alpha": ("preemphasis", float),
-    "remove_dc": ("remove_dc", _yes),
-    "nfilt": ("filters", int),
-    "lowerf": ("low_hz", float),
-    "upperf": ("high_hz", float),
-    "round_filters": ("round_filters", _yes),
-    "unit_area": ("unit_area", _yes),
-    "remove_noise": ("remove_noise", _yes),
-    "transform": ("transform", str),
-    "ncep": ("size", int),
-    "lifter": ("lifter", int),
-}
-_UNSUPPORTED = ("agc", "varnorm", "doublebw", "logspec", "smoothspec", "warp_params")
-
-
 def import_sphinx(folder: Path) -> tuple[CepstralFrontEnd, Hmms, Mixtures]:
     if not (folder / "mdef").is_file():
         raise InputError(f"{folder}: no mdef here; name the folder that holds mdef and means")
-    words = read_text(folder / "feat.params").split()
-    params = {key.lstrip("-"): value for key, value in zip(words[::2], words[1::2], strict=True)}
+    params = read_params(folder / "feat.params")
     definition = sphinx_files.read_definition(folder / "mdef")
     hmms = _hmms(definition, folder / "transition_matrices")
-    mixtures = _mixtures(folder, definition, hmms, params.get("svspec"))
-    try:
-        front_end = _front_end(params, folder / "feature_transform", mixtures.means.shape[2])
-    except InputError as error:
-        raise InputError(f"{folder / 'feat.params'}: {error}") from None
+    mixtures = _mixtures(
+        folder, definition, hmms, params["svspec"][1] if "svspec" in params else None
+    )
+    transform, size = folder / "feature_transform", mixtures.means.shape[2]
+    rows = sphinx_files.read_array(transform)[0, :size].tolist() if transform.exists() else []
+    front_end = front_end_of(params, rows, folder / "feat.params")
     if front_end.normalisation == "mean" and not front_end.projection:
         front_end = _with_two_means(front_end, definition, mixtures)
     return front_end, hmms, mixtures
 
 
-def _front_end(params: dict[str, str], transform: Path, dimension: int) -> CepstralFrontEnd:
-    for key in _UNSUPPORTED:
-        if params.get(key, "no") not in ("no", "none", "false"):
-            raise InputError(f"-{key} {params[key]} is not supported; use a model without it")
-    settings = {name: read(params[key]) for key, (name, read) in _SETTINGS.items() if key in params}
-    settings.setdefault("transform", "legacy")
-    if not settings.get("fft_size"):
-        window = settings.get("window_length", 0.025625) * settings.get("sample_rate", 16000)
-        settings["fft_size"] = 1 << (round(window) - 1).bit_length()
-    rows = sphinx_files.read_array(transform)[0, :dimension].tolist() if transform.exists() else []
-    return CepstralFrontEnd(
-        MelCepstra(**settings),
-        normalisation="none" if params.get("cmn") == "none" else "mean",
-        layout=params.get("feat", "1s_c_d_dd"),
-        projection=tuple(map(tuple, rows)),
+def sphinx_dictionary(folder: Path) -> Dictionary:
+    """The dictionary in a model's folder or next to it, if there is just one, and its noisedict."""
+    words = Dictionary()
+    for place in (folder, folder.resolve().parent):
+        found = [path for path in place.iterdir() if path.suffix in (".dic", ".dict")]
+        if len(found) == 1:
+            words = Dictionary.read(found[0])
+            break
+    if not (noises := folder / "noisedict").exists():
+        return words
+    return Dictionary(
+        f"{words.text}\n{read_text(noises)}", words.source if words.text else str(noises)
     )
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
+from wfst_asr.cli.output import Output
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.recordings import find_recordings
+from wfst_asr.encodings import named_encoding
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import write_atomically
 from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Result
@@ -31,8 +32,12 @@ from wfst_asr.tasks.batch import decode_batch
               help="What must differ between the hypotheses.")  # fmt: skip
 @click.option("--lattices", type=Path, metavar="DIR", help="Write word lattices here, as ID.fst.")
 @click.option(
-    "--ctc", metavar="TOKENS", help="AUDIO is the output of a CTC model with these tokens."
+    "--ctc", metavar="TOKENS", help="AUDIO is the output of a CTC model with this vocabulary."
 )
+@click.option(
+    "--ctc-blank", "--blank", "ctc_blank", metavar="TOKEN|N|first|last",
+    help="The blank or its column, if it is not found.",
+)  # fmt: skip
 @click.option("--ctc-frame-step", default=0.02, metavar="S", show_default=True, help="Of its rows.")
 @shared.jobs_option
 @shared.scheduler_option
@@ -56,21 +61,24 @@ def decode_command(
     """Recognise speech.
 
     AUDIO is audio files, folders of them, Kaldi data directories, Sphinx .fileids files, or
-    matrices of features or scores (.ark, .scp, .npy).
+    matrices of features or scores (.ark, .scp, .npy). A - is a file on standard input.
     """
     request = Request(nbest, distinct, lattices is not None)
     recordings = find_recordings(audio, allow_commands)
     if options["adapt"] == "online" and (jobs > 1 or scheduler):
         raise InputError("--adapt online learns from one result for the next; use it with one job")
+    if scheduler and audio == ("-",):
+        raise InputError("a cluster cannot read standard input; name a file")
     if scheduler:  # its workers have other working directories
         recordings = [replace(r, path=r.path.absolute()) for r in recordings]
-        options = recognition.with_absolute_paths(options)
+        options = recognition.with_absolute_paths(options) | {"encoding": named_encoding()}
     pipeline = PerProcess(partial(recognition.make_pipeline, **options))
-    write, suffix = FORMATS[form]
+    output = Output(form, output_dir, recordings)
     with Workers(min(jobs, len(recordings)), scheduler) as workers:
-        outcomes = decode_batch(pipeline, recordings, workers, raw_rate, request)
+        outcomes = decode_batch(pipeline, output.recordings, workers, raw_rate, request)
         batch = shared.Batch(outcomes, len(recordings))
-        for name, result in batch:
+        for recording, result in batch.with_recordings():
+            name = recording.id
             if not result.complete:
                 log.warning(
                     "%s: no whole sentence of the grammar fits; if one was said, widen --beam", name
@@ -84,12 +92,9 @@ def decode_command(
                 )
             if lattices and result.lattice:
                 result.lattice.save(lattices / f"{name}.fst")
-            if output_dir:
-                write_atomically(output_dir / (name + suffix), write(name, result))
-            else:
-                click.echo(write(name, result), nl=False)
-                if form == "text" and sys.stdout.isatty():
-                    _show_details(result)
+            output.write(recording, result)
+            if form == "text" and not output_dir and sys.stdout.isatty():
+                _show_details(result)
     batch.exit()
 
 

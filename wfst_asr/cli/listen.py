@@ -57,7 +57,10 @@ def listen_command(
     endpoints: tuple[float, ...] | None,
     **options: Any,
 ) -> None:
-    """Recognise each utterance from the microphone or, given -, from WAV or raw 16-bit input."""
+    """Recognise each utterance from the microphone or, given -, from standard input.
+
+    That is audio in any format, or raw 16-bit samples.
+    """
     recognizer = recognition.make_recognizer(**options)
     rate, blocks = (
         piped_audio(source, rate) if source else (rate, microphone_audio(rate, microphone))

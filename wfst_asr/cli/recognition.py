@@ -1,5 +1,6 @@
 """The options that set up a recognizer, for the commands that need one."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 from wfst_asr.acoustic.model import Model
 from wfst_asr.cli import shared
 from wfst_asr.default_data import BUILT_IN
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
 from wfst_asr.grammar.ngram.language_model import load_language_model
@@ -85,6 +87,7 @@ def make_recognizer(
     store: str | None = None,
     group: str | None = None,
     ctc: str | None = None,
+    ctc_blank: str | None = None,
     ctc_frame_step: float = 0.02,
     grammars: tuple[str, ...] = (),
     lm: str | None = None,
@@ -95,7 +98,9 @@ def make_recognizer(
     if needs_grammar and not grammars and lm is None:
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
     if ctc is not None:
-        options["model"] = Model.ctc(ctc, frame_step=ctc_frame_step)
+        is_column = ctc_blank and re.fullmatch(r"-?[0-9]{1,9}", ctc_blank)
+        blank = int(is_column[0]) if is_column else ctc_blank
+        options["model"] = Model.ctc(ctc, blank, ctc_frame_step, encoding=options.get("encoding"))
     if store is not None:
         name = options["speaker"]
         speakers = options["speaker"] = open_store(store, name, group)
@@ -104,8 +109,9 @@ def make_recognizer(
     elif group is not None:
         raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
-    for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
-        recognizer.add_grammar(grammar)
+    with text_encoding(options.get("encoding")):
+        for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
+            recognizer.add_grammar(grammar)
     for name, path in shared.pairs(lists):
         recognizer.set_list(name, Path(path))
     if rules:

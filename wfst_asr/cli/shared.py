@@ -12,6 +12,7 @@ from wfst_asr.errors import InputError, log
 from wfst_asr.search.options import Duration, SearchOptions
 
 if TYPE_CHECKING:
+    from wfst_asr.corpus.recordings import Recording
     from wfst_asr.tasks.batch import Outcome
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -120,20 +121,24 @@ class Batch(Generic[T]):
     """Gives the id and result of each outcome that has one, and reports the others."""
 
     def __init__(self, outcomes: Iterable["Outcome[T]"], total: int) -> None:
-        self._outcomes, self._total, self._failures = outcomes, total, 0
+        self._outcomes, self._total = outcomes, total
+        self.failed: list[str] = []
 
     def __iter__(self) -> Iterator[tuple[str, T]]:
+        return ((recording.id, result) for recording, result in self.with_recordings())
+
+    def with_recordings(self) -> Iterator[tuple["Recording", T]]:
         for outcome in _with_progress(self._outcomes, self._total):
             if outcome.result is None:
-                log.error("%s", outcome.error)
-                self._failures += 1
+                log.log(outcome.level, "%s", outcome.error)
+                self.failed.append(outcome.recording.id)
             else:
-                yield outcome.recording.id, outcome.result
-        if self._failures and self._failures == self._total:
+                yield outcome.recording, outcome.result
+        if self.failed and len(self.failed) == self._total:
             sys.exit(2)
 
     def exit(self) -> None:
-        sys.exit(1 if self._failures else 0)
+        sys.exit(1 if self.failed else 0)
 
 
 def _with_progress(items: Iterable[T], total: int) -> Iterator[T]:

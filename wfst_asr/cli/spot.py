@@ -1,4 +1,4 @@
-"""wfst-asr spot, align and threshold"""
+"""wfst-asr spot and threshold"""
 
 import json
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
+from wfst_asr.cli.align import align_command as align_command
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.corpus.recordings import Recording, find_recordings
@@ -17,7 +18,6 @@ from wfst_asr.errors import Problems, log
 from wfst_asr.files import bare
 from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.recognizer import Recognizer
-from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Hit
 from wfst_asr.search.threshold import choose_threshold, trade_off
 from wfst_asr.tasks.batch import attempt, decode_batch
@@ -74,29 +74,6 @@ def _spot(
 ) -> list[Hit]:
     audio = recording.source(raw_rate)
     return recognizer.get().spot(audio, raw_rate, phrases=phrases, threshold=threshold)
-
-
-@click.command("align", cls=Sectioned)
-@click.argument("audio", type=Path)
-@click.argument("transcript", type=Path)
-@click.option(
-    "--format", "form", type=click.Choice(list(FORMATS)), default="json", show_default=True
-)
-@shared.raw_rate_option
-@recognition.model_options
-def align_command(
-    audio: Path, transcript: Path, form: str, raw_rate: int | None, **options: Any
-) -> None:
-    """Find the times of the words, phones and states of the text in the file TRANSCRIPT."""
-    result = recognition.make_recognizer(False, **options).align(audio, transcript, raw_rate)
-    for mismatch in result.mismatches or []:
-        log.warning(
-            "%s at %.2f s: %s",
-            audio,
-            mismatch.start,
-            f"{mismatch.kind}: {mismatch.text}".removesuffix(": "),
-        )
-    click.echo(FORMATS[form][0](audio.stem, result), nl=False)
 
 
 @click.command("threshold", cls=Sectioned)

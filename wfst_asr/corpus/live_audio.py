@@ -1,5 +1,6 @@
 """Audio as it comes: from a pipe or a microphone."""
 
+import io
 import os
 import queue
 import re
@@ -103,6 +104,19 @@ def piped_audio(file: BinaryIO, raw_rate: int) -> tuple[int, Iterator[np.ndarray
     if (first := next(blocks, None)) is None:
         return raw_rate, iter([])
     return first[0], (one_channel(block) for _, block in chain([first], blocks))
+
+
+def without_header(data: bytes, rate: int) -> bytes:
+    """The first bytes that a stream is fed. Only samples like its own may follow a header."""
+    if (kind := kind_of(data)) is None:
+        return data
+    pipe = _Pipe(io.BytesIO(data))
+    if kind != "wav" or _wav_layout(pipe, "the stream") != (rate, 1, "PCM_16", 2):
+        raise InputError(
+            f"the stream takes 16-bit mono samples at {rate} Hz, and this is an audio file of "
+            "another kind; give it to transcribe"
+        )
+    return pipe.peek(len(data))
 
 
 def _piped_blocks(pipe: _Pipe, raw_rate: int, name: str) -> Blocks:

@@ -13,11 +13,11 @@ import numpy as np
 from wfst_asr.corpus.archives import Ranges, part_of, read_matrix
 from wfst_asr.corpus.audio import Audio, LongAudio, as_audio, from_blocks, open_audio
 from wfst_asr.corpus.audio_files import Blocks, file_blocks
+from wfst_asr.corpus.spool import Spool
 from wfst_asr.errors import InputError, Place, log
 from wfst_asr.files import reading
 
 _MOST_OVERSHOOT, _SHORTEST = 0.5, 0.1  # seconds, as for Kaldi's extract-segments
-_BLOCK_FRAMES = 1 << 18
 
 
 class SkippedSegment(InputError):
@@ -67,11 +67,10 @@ class Recording:
             first = next(blocks)
             _note_channels(self.path, first[1].shape[1])
             return from_blocks(chain([first], blocks), str(self.path), self._own_channel)
-        kept = _decoded(origin, self.path.stat().st_mtime_ns if self.path.exists() else 0)
-        if self.channel is None and not kept.is_noted:
-            kept.is_noted = True
-            _note_channels(self.path, kept.channels)
-        return from_blocks(kept.blocks(*self._frames(kept)), str(self.path), self._own_channel)
+        changed = self.path.stat().st_mtime_ns if os.path.exists(self.path) else 0
+        spool = _spooled(origin, changed, self.channel is not None)
+        self._check_span(spool)
+        return from_blocks(spool.blocks(*self.span), str(self.path), self._own_channel)
 
     def matrix(self) -> np.ndarray:
         matrix = read_matrix(self.path, self.offset or 0)
@@ -80,9 +79,9 @@ class Recording:
     def _own_channel(self, samples: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(samples[:, self.channel or 0])
 
-    def _frames(self, audio: "_Decoded") -> tuple[int, int]:
+    def _check_span(self, audio: Spool) -> None:
         assert self.span is not None
-        seconds, (start, end) = audio.frames / audio.rate, self.span
+        seconds, (start, end) = audio.seconds, self.span
         if start >= seconds:
             problem = f"starts after its end at {seconds:.2f} s"
         elif seconds + _MOST_OVERSHOOT <= end < float("inf"):
@@ -92,7 +91,7 @@ class Recording:
         elif (self.channel or 0) >= audio.channels:
             problem = f"is on channel {self.channel}, but the last is {audio.channels - 1}"
         else:
-            return round(start * audio.rate), round(min(end, seconds) * audio.rate)
+            return
         raise SkippedSegment(
             f"{self.path}: segment {self.id} {problem}, so it is left out; check segments"
         )
@@ -139,28 +138,10 @@ class _Origin:
             yield from file_blocks(self.path, self.raw_rate, str(self.path))
 
 
-class _Decoded:
-    """A recording's samples in a temporary file, so that its segments can come in any order."""
-
-    def __init__(self, blocks: Blocks) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (it is closed with this object)
-        self.frames, self.is_noted = 0, False
-        for rate, block in blocks:
-            self.rate, self.channels, self.frames = rate, block.shape[1], self.frames + len(block)
-            self._file.write(block.astype(np.float32).tobytes())
-        self._file.flush()
-
-    def __del__(self) -> None:
-        self._file.close()
-
-    def blocks(self, start: int, end: int) -> Blocks:
-        width = 4 * self.channels
-        for at in range(start, end, _BLOCK_FRAMES):
-            data = os.pread(self._file.fileno(), min(_BLOCK_FRAMES, end - at) * width, at * width)
-            yield self.rate, np.frombuffer(bytearray(data), np.float32).reshape(-1, self.channels)
-
-
 @lru_cache(maxsize=2)  # the segments of a recording mostly come one after another
-def _decoded(origin: _Origin, changed: int) -> _Decoded:
+def _spooled(origin: _Origin, changed: int, has_channel: bool) -> Spool:
     with reading(origin.path):
-        return _Decoded(origin.blocks())
+        spool = Spool(origin.blocks())
+    if not has_channel:
+        _note_channels(origin.path, spool.channels)
+    return spool

@@ -44,11 +44,11 @@ class MelCepstra(FilterBankCepstra):
 
     @property
     def length(self) -> int:
-        return round(self.window_length * self.sample_rate)
+        return _rounded(self.window_length * self.sample_rate)
 
     @property
     def step(self) -> int:
-        return round(self.frame_step * self.sample_rate)
+        return _rounded(self.frame_step * self.sample_rate)
 
     def open(self) -> Stage:
         noise = _core.NoiseSuppressor(self.filters) if self.remove_noise else None
@@ -101,3 +101,8 @@ class MelCepstra(FilterBankCepstra):
         if noise and len(powers):
             noise.apply(powers)
         return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), self.cosines)
+
+
+def _rounded(samples: float) -> int:
+    """Halves go up, as in Sphinx: 10 ms at 22,050 Hz are 221 samples."""
+    return int(samples + 0.5 + 1e-6)

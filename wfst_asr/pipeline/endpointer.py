@@ -1,7 +1,7 @@
 """Cutting audio into utterances: by its energy, and by what the grammar says of its words."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import soxr
@@ -188,6 +188,7 @@ class Endpointer:
             result, path = now.utterance.finish(self.now)
         hz = self.condition.bandwidth
         result = self._pipeline.judged(result, path, hz)
+        result = result if result.text else replace(result, rejected=True)  # a click, or a mute
         if self._options.learn:
             features = Features(np.concatenate(now.heard), self._step, bandwidth=hz)
             self._options.learn(features, result, path)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.corpus.audio import as_samples
+from wfst_asr.corpus.live_audio import without_header
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition, Conditioner
 from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, Endpointer, StreamOptions
@@ -50,11 +51,13 @@ class Stream:
             self.finish()
 
     def feed(self, chunk: Any) -> list[Event]:
-        """Takes samples: an array, a tensor, or bytes of 16-bit audio."""
+        """Takes samples: an array, a tensor, or 16-bit bytes, perhaps with a WAV header."""
         if self._closed:
             raise InputError("this stream is finished; open another")
         if isinstance(chunk, bytes | bytearray | memoryview):
             data = self._bytes + bytes(chunk)
+            if not (self._ticks or len(self._samples)):
+                data = without_header(data, self._conditioner.rate)
             chunk, self._bytes = data[: len(data) // 2 * 2], data[len(data) // 2 * 2 :]
         samples = np.concatenate([self._samples, as_samples(chunk)])
         whole = len(samples) - len(samples) % self._tick_samples

@@ -2,8 +2,12 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 
+from wfst_asr.corpus.cues import Cue
+from wfst_asr.corpus.subtitles import format_subtitles
+from wfst_asr.corpus.textgrid import format_textgrid
+from wfst_asr.errors import Place
 from wfst_asr.search.result import Result, Word
 
 _CUE_CHARACTERS, _CUE_PAUSE = 42, 0.6
@@ -24,55 +28,42 @@ def to_json(name: str, result: Result) -> str:
     return json.dumps({"id": name, **result.to_dict()}, ensure_ascii=False) + "\n"
 
 
-def to_ctm(name: str, result: Result) -> str:
+def to_ctm(name: str, result: Result, channel: str = "1", start: float = 0.0) -> str:
+    """`start` is where the result's audio begins in the recording that is named."""
     return "".join(
-        f"{_field(name)} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word} {w.confidence:.2f}\n"
+        f"{_field(name)} {channel} {start + w.start:.2f} {w.end - w.start:.2f} {w.word} "
+        f"{w.confidence:.2f}\n"
         for w in _accepted(result)
     )
 
 
 def to_srt(name: str, result: Result) -> str:
-    cues: list[list[Word]] = []
-    for word in _accepted(result):
-        fits = cues and sum(len(w.word) + 1 for w in cues[-1]) + len(word.word) <= _CUE_CHARACTERS
-        if not fits or word.start - cues[-1][-1].end > _CUE_PAUSE:
-            cues.append([])
-        cues[-1].append(word)
-    return "".join(
-        f"{number}\n{_clock(cue[0].start)} --> {_clock(cue[-1].end)}\n"
-        f"{' '.join(_as_text(word.word) for word in cue)}\n\n"
-        for number, cue in enumerate(cues, 1)
-    )
+    return format_subtitles(result.cues or _cues(name, result), "srt")
+
+
+def to_vtt(name: str, result: Result) -> str:
+    return format_subtitles(result.cues or _cues(name, result), "vtt")
 
 
 def to_textgrid(name: str, result: Result) -> str:
-    """Praat's long text form, with a tier of words and one of phones."""
-    words = _accepted(result)
-    tiers = {
-        "words": [(w.start, w.end, w.word) for w in words],
-        "phones": [(p.start, p.end, p.phone) for w in words for p in w.phones],
-    }
+    """A tier of words and one of phones; with several speakers, `NAME - words` and so on."""
+    speakers: dict[str | None, list[Word]] = {}
+    for word in _accepted(result):
+        speakers.setdefault(word.speaker, []).append(word)
+    tiers = {}
+    for speaker, words in speakers.items() or [(None, [])]:
+        prefix, phones = f"{speaker} - " * (len(speakers) > 1), [p for w in words for p in w.phones]
+        tiers[f"{prefix}words"] = [(w.start, w.end, w.word) for w in words]
+        tiers[f"{prefix}phones"] = [(p.start, p.end, p.phone) for p in phones]
+        if result.mismatches is not None:
+            states = (state for phone in phones for state in phone.states)
+            tiers[f"{prefix}states"] = [(s.start, s.end, str(s.state)) for s in states]
     if result.mismatches is not None:
-        tiers["states"] = [
-            (s.start, s.end, str(s.state)) for w in words for p in w.phones for s in p.states
-        ]
         tiers["mismatches"] = [
             (m.start, max(m.end, m.start + 0.01), f"{m.kind}: {m.text}".removesuffix(": "))
             for m in result.mismatches
         ]
-    end = max([result.duration, 0.01, *(span[1] for spans in tiers.values() for span in spans)])
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
-    lines += [f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]
-    for number, (title, spans) in enumerate(tiers.items(), 1):
-        intervals = list(_with_gaps(spans, end))
-        lines += [f"    item [{number}]:", '        class = "IntervalTier"']
-        lines += [f'        name = "{title}"', "        xmin = 0", f"        xmax = {end}"]
-        lines.append(f"        intervals: size = {len(intervals)}")
-        for index, (start, stop, text) in enumerate(intervals, 1):
-            quoted = text.replace('"', '""')
-            lines += [f"        intervals [{index}]:", f"            xmin = {start}"]
-            lines += [f"            xmax = {stop}", f'            text = "{quoted}"']
-    return "\n".join(lines) + "\n"
+    return format_textgrid(tiers, result.duration)
 
 
 # Each format's writer and file suffix.
@@ -81,6 +72,7 @@ FORMATS: dict[str, tuple[Callable[[str, Result], str], str]] = {
     "json": (to_json, ".json"),
     "ctm": (to_ctm, ".ctm"),
     "srt": (to_srt, ".srt"),
+    "vtt": (to_vtt, ".vtt"),
     "textgrid": (to_textgrid, ".TextGrid"),
 }
 
@@ -99,20 +91,14 @@ def _as_text(word: str) -> str:
     return _MARKUP.sub(lambda found: _ENTITIES.get(found[0]) or f"&#{ord(found[0])};", word)
 
 
-def _clock(seconds: float) -> str:
-    whole, milliseconds = divmod(round(seconds * 1000), 1000)
-    return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02},{milliseconds:03}"
-
-
-def _with_gaps(
-    spans: Sequence[tuple[float, float, str]], end: float
-) -> Iterator[tuple[float, float, str]]:
-    at = 0.0
-    for start, stop, text in spans:
-        if start > at:
-            yield at, start, ""
-        if stop > max(start, at):
-            yield max(start, at), stop, text
-        at = max(at, stop)
-    if end > at:
-        yield at, end, ""
+def _cues(name: str, result: Result) -> list[Cue]:
+    lines: list[list[Word]] = []
+    for word in _accepted(result):
+        fits = lines and sum(len(w.word) + 1 for w in lines[-1]) + len(word.word) <= _CUE_CHARACTERS
+        if not fits or word.start - lines[-1][-1].end > _CUE_PAUSE:
+            lines.append([])
+        lines[-1].append(word)
+    return [
+        Cue(line[0].start, line[-1].end, " ".join(_as_text(w.word) for w in line), "", Place(name))
+        for line in lines
+    ]

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from wfst_asr.corpus.cues import Cue
 from wfst_asr.search.lattice import Lattice
 
 
@@ -48,13 +49,17 @@ class Hit:
 
 @dataclass(frozen=True)
 class Word:
-    """A spoken word. Times are in seconds, and the confidence lies between 0 and 1."""
+    """A spoken word. Times are in seconds, and the confidence lies between 0 and 1.
+
+    In the alignment of a TextGrid, `speaker` is the name of its tier.
+    """
 
     word: str
     start: float
     end: float
     confidence: float
     phones: tuple[Phone, ...] = field(default=(), repr=False)
+    speaker: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,7 @@ class Result(Hypothesis):
         mismatches: in an alignment, where the transcript and the audio differ.
         bandwidth: the highest frequency in the audio, if the model expects higher ones.
         stretch: with `fast_speech`, the factor by which it was slowed to the usual rate.
+        cues: in the alignment of subtitles, those with their new `start`, `end` and own `text`.
     """
 
     complete: bool
@@ -103,6 +109,7 @@ class Result(Hypothesis):
     mismatches: list[Mismatch] | None = field(default=None, repr=False)
     bandwidth: int | None = field(default=None, repr=False)
     stretch: float | None = field(default=None, repr=False)
+    cues: list[Cue] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints. An alignment's has phones and states too."""
@@ -111,11 +118,14 @@ class Result(Hypothesis):
             "mismatches": [asdict(m) for m in self.mismatches or []] if aligned else None,
             "bandwidth": self.bandwidth,
             "stretch": self.stretch,
+            "cues": self.cues
+            and [{"start": c.start, "end": c.end, "text": c.text} for c in self.cues],
         }
         return {
             "text": self.text,
             "words": [
-                {k: v for k, v in asdict(w).items() if aligned or k != "phones"} for w in self.words
+                {k: v for k, v in asdict(w).items() if v is not None and (aligned or k != "phones")}
+                for w in self.words
             ],
             "intent": self.intent,
             "meaning": self.meaning,

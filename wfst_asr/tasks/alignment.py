@@ -4,30 +4,37 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Score
-from wfst_asr.errors import InputError
 from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import stretches
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath, make_result
-from wfst_asr.search.result import Mismatch, Result, State, Word
+from wfst_asr.search.result import Hypothesis, Mismatch, Result, State, Word
 from wfst_asr.search.states import align_chosen, tied_states_at
-from wfst_asr.tasks.transcripts import SKIPPED, transcript_grammar, transcript_options
+from wfst_asr.tasks.transcripts import SKIPPED, Token, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
 _MOST_BYTES_KEPT = 16 << 20  # of a scorer's rows; more go to a temporary file
 
 
-def align(
-    pipeline: Pipeline, audio: Any, sample_rate: int | None, text: str, source: str
-) -> Result:
-    grammars, tokens = transcript_grammar(pipeline, text, source)
+class Aligned(NamedTuple):
+    """`positions` has the number of each word of the result among those of the transcript."""
+
+    result: Result
+    positions: list[int]
+
+
+def align_tokens(
+    pipeline: Pipeline, audio: Any, sample_rate: int | None, tokens: Sequence[Token], source: str
+) -> Aligned | None:
+    """None if no path fits."""
+    grammars = transcript_grammar(pipeline, tokens, source)
     hz, pieces = stretches(pipeline, audio, sample_rate)
     model, options = pipeline.models.current(hz), transcript_options(pipeline)
     with (
@@ -39,36 +46,46 @@ def align(
             rows.append(utterance.feed(frames, last))
         found, path = utterance.finish()
         if path is None:
-            raise InputError(f"the audio does not fit {source}; check that they belong together")
+            return None
         words = list(_with_states(found.words, path, model.hmms, rows, utterance.scorer.score))
-    mismatches = list(_mismatches(path, found.words, tokens))
-    whole = replace(
-        found.nbest[0],
-        text=" ".join(w.word for w in words),
-        words=words,
-        slots={},
-        slot_confidence={},
-        grammar=None,
-    )
-    return replace(
-        make_result([whole], True, "words", found.duration), mismatches=mismatches, bandwidth=hz
-    )
+    mismatches, positions = _compared(path, found.words, tokens)
+    result = alignment_result(words, mismatches, found.confidence, found.cost, found.duration)
+    return Aligned(replace(result, bandwidth=hz), positions)
 
 
-def _mismatches(
-    path: DecodedPath, spoken: Sequence[Word], tokens: Sequence[str]
-) -> Iterator[Mismatch]:
-    heard, written, now = iter(spoken), iter(tokens), 0.0
+def alignment_result(
+    words: list[Word], mismatches: list[Mismatch], confidence: float, cost: float, duration: float
+) -> Result:
+    text = " ".join(word.word for word in words)
+    whole = Hypothesis(text, {}, words, confidence, cost, None, None, {})
+    return replace(make_result([whole], True, "words", duration), mismatches=mismatches)
+
+
+def _compared(
+    path: DecodedPath, spoken: Sequence[Word], tokens: Sequence[Token]
+) -> tuple[list[Mismatch], list[int]]:
+    """Sound with no words is expected where the transcript has an annotation."""
+    written: list[str] = []
+    annotated = set()
+    for token in tokens:
+        if token.word:
+            written.append(token.word)
+        else:
+            annotated.add(len(written))
+    heard, mismatches, positions, at, now = iter(spoken), [], [], 0, 0.0
     for skipped, run in groupby(path.symbols, SKIPPED.__eq__):
         if skipped:
-            yield Mismatch("not spoken", " ".join(next(written) for _ in run), now, now)
+            text = " ".join(written[at : (at := at + len(list(run)))])
+            mismatches.append(Mismatch("not spoken", text, now, now))
             continue
         for word in (next(heard) for _ in run):
             now = word.end
-            if word.word == WILDCARD:
-                yield Mismatch("not transcribed", "", word.start, word.end)
-            else:
-                next(written)
+            if word.word != WILDCARD:
+                positions.append(at)
+                at += 1
+            elif at not in annotated:
+                mismatches.append(Mismatch("not transcribed", "", word.start, word.end))
+    return mismatches, positions
 
 
 class _Rows:

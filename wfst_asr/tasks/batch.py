@@ -1,13 +1,15 @@
 """Many recordings, of which one bad one does not cost the others."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, groupby
+from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 from wfst_asr.corpus.audio import Audio
-from wfst_asr.corpus.recordings import Recording
+from wfst_asr.corpus.audio_files import name_of
+from wfst_asr.corpus.recording import Recording, SkippedSegment
 from wfst_asr.errors import InputError
 from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -28,13 +30,18 @@ class Outcome(Generic[T]):
     result: T | None
     error: InputError | None = None
 
+    @property
+    def level(self) -> int:
+        """For logging the error."""
+        return logging.WARNING if isinstance(self.error, SkippedSegment) else logging.ERROR
+
 
 def attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
     try:
         return Outcome(recording, work(recording))
     except InputError as error:
-        if not str(error).startswith(str(recording.path)):
-            error = InputError(f"{recording.path}: {error}")
+        if not str(error).startswith(name_of(recording.path)):
+            error = InputError(f"{name_of(recording.path)}: {error}")
         return Outcome(recording, None, error)
 
 
@@ -45,12 +52,29 @@ def decode_batch(
     raw_rate: int | None = None,
     request: Request | None = None,
 ) -> Iterator[Outcome[Result]]:
-    """In order. A model that adapts takes each speaker's consecutive recordings together."""
-    size = _MOST_ADAPTED_TOGETHER if adapts_in_batch(pipeline.get()) else 1
-    runs = [list(run) for _, run in groupby(recordings, lambda recording: recording.speaker)]
-    groups = [run[at : at + size] for run in runs for at in range(0, len(run), size)]
+    """In order. A model that adapts takes a speaker's recordings together, wherever they stand."""
+    groups = [[at] for at in range(len(recordings))]
+    if adapts_in_batch(pipeline.get()):
+        speakers: dict[str, list[int]] = {}
+        for at, recording in enumerate(recordings):
+            speakers.setdefault(recording.speaker, []).append(at)
+        groups = sorted(group for own in speakers.values() for group in _even_parts(own))
     work = partial(_decode, pipeline, raw_rate, request or Request())
-    return chain.from_iterable(workers.map(work, groups))
+    found = workers.map(work, ([recordings[at] for at in group] for group in groups))
+    waiting: dict[int, Outcome[Result]] = {}
+    due = 0
+    for group, outcomes in zip(groups, found, strict=True):
+        waiting |= zip(group, outcomes, strict=True)
+        while due in waiting:
+            yield waiting.pop(due)
+            due += 1
+
+
+def _even_parts(numbers: list[int]) -> list[list[int]]:
+    """So that no last part is too short to adapt to."""
+    count = -(-len(numbers) // _MOST_ADAPTED_TOGETHER)
+    edges = [len(numbers) * part // count for part in range(count + 1)]
+    return [numbers[start:end] for start, end in pairwise(edges)]
 
 
 def _decode(
@@ -67,8 +91,8 @@ def _decode(
             if adapts_in_batch(pipeline):
                 return recording.read(raw_rate)
             return recognize(pipeline, [recording.source(raw_rate)], raw_rate, request)[0]
-        matrix = recording.matrix()
-        if matrix.shape[-1:] == (pipeline.model.tied_states,):
+        matrix, emissions = recording.matrix(), pipeline.model.emissions
+        if matrix.shape[-1:] == (emissions.tied_states,) or not emissions.has_features:
             return decode_scores(pipeline, matrix, request)
         return given_features(pipeline, matrix)
 

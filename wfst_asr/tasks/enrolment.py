@@ -19,7 +19,7 @@ from wfst_asr.search.result import Result
 from wfst_asr.search.states import align_chosen, tied_states_at
 from wfst_asr.speaker.profile import METHODS, Profile, checked_methods
 from wfst_asr.speaker.store import SpeakerStore
-from wfst_asr.tasks.transcripts import transcript_grammar, transcript_options
+from wfst_asr.tasks.transcripts import tokens_of, transcript_grammar, transcript_options
 
 UNSUPERVISED = ("fmllr", "mllr")  # MAP would learn the first pass's errors by heart
 _ROUNDS = 3
@@ -65,7 +65,7 @@ def label(
     if text is None:
         result, path = decode(pipeline, features, model)
         return None if result.rejected else labelled(pipeline, features, path, model, trusted=False)
-    grammars, _ = transcript_grammar(pipeline, text, source)
+    grammars = transcript_grammar(pipeline, tokens_of(pipeline, text, source), source)
     path = decode(pipeline, features, model, None, grammars, transcript_options(pipeline))[1]
     return labelled(pipeline, features, path, model, trusted=True)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import as_matrix, score_block
+from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.corpus.audio import LONG_SECONDS, LongAudio, as_audio, open_audio
 from wfst_asr.files import listed
 from wfst_asr.frontend.conditioner import Conditioner
@@ -76,7 +76,7 @@ def all_scores(pipeline: Pipeline, features: Features) -> np.ndarray:
 
 
 def decode_scores(pipeline: Pipeline, scores: Any, request: Request) -> Result:
-    features = Features(as_matrix(scores, pipeline.model.tied_states), pipeline.step)
+    features = Features(pipeline.model.emissions.given(scores), pipeline.step)
     return decode(pipeline, features, pipeline.given_scores, request)[0]
 
 

@@ -1,9 +1,11 @@
 """A transcript as a grammar, which lets words be skipped and speech be added at a cost."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from wfst_asr.corpus.cues import GAP, without_annotations
 from wfst_asr.errors import InputError, Place, UnknownWords
 from wfst_asr.files import numbered_lines
 from wfst_asr.fst.flat import EPSILON, FlatFst
@@ -16,7 +18,7 @@ from wfst_asr.search.options import SearchOptions
 SKIPPED = marker(Kind.SET, "skipped=")
 _WILDCARD_LABEL, _SKIPPED_LABEL = 1, 2
 _SKIP_MORE = 0.4  # the cost of leaving out each word after the first
-_AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—"
+_AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—♪♫\u200b\u200e\u200f\u202a\u202b\u202c"
 
 
 def transcript_options(pipeline: Pipeline) -> SearchOptions:
@@ -24,35 +26,42 @@ def transcript_options(pipeline: Pipeline) -> SearchOptions:
     return replace(pipeline.options, beam=beam, max_active=3000, garbage_rank=0, cache_mb=48.0)
 
 
-def transcript_grammar(pipeline: Pipeline, text: str, source: str) -> tuple[GrammarSet, list[str]]:
-    """To be searched with `transcript_options`. Also returns the text's words."""
-    places = list(_tokens(text, source, pipeline))
-    if not places:
-        raise InputError(f"{source}: there are no words to align; write what is said")
-    return pipeline.grammar_set(_grammar(places, source, pipeline)), [word for word, _ in places]
+class Token(NamedTuple):
+    """A word as it is written, without the punctuation around it. An annotation has none."""
+
+    word: str
+    place: Place
 
 
-def _tokens(text: str, source: str, pipeline: Pipeline) -> Iterator[tuple[str, Place]]:
-    """Words as they are written, without the punctuation around them."""
-    dictionary = pipeline.model.dictionary
-    for place, line in numbered_lines(text, source):
+def tokens_of(pipeline: Pipeline, text: str, source: str) -> list[Token]:
+    dictionary, tokens = pipeline.model.dictionary, []
+    for place, line in numbered_lines(without_annotations(text), source):
         for token in re.split(r"\s+|--+|[–—…]|\.\.\.+", line):
             word = token.strip(_AROUND_WORDS)
             if "." in word and f"{word}." in dictionary:  # as in "a.m."
                 word += "."
-            if any(letter.isalnum() for letter in word) or word in ("&", "%"):
-                yield word, place
+            if any(letter.isalnum() for letter in word) or word in ("&", "%", GAP):
+                tokens.append(Token("" if word == GAP else word, place))
+    return tokens
 
 
-def _grammar(tokens: Sequence[tuple[str, Place]], source: str, pipeline: Pipeline) -> Grammar:
+def transcript_grammar(pipeline: Pipeline, tokens: Sequence[Token], source: str) -> GrammarSet:
+    """To be searched with `transcript_options`."""
+    if not (words := [token for token in tokens if token.word]):
+        raise InputError(f"{source}: there are no words to align; write what is said")
+    return pipeline.grammar_set(_grammar(words, source, pipeline))
+
+
+def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Grammar:
     """For each word, a state before it, one for skipping it, and one after extra speech.
 
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.
     """
     pronouncer, places = pipeline.cascade.pronouncer, dict(reversed(tokens))
     labels = {EPSILON: 0, WILDCARD: _WILDCARD_LABEL, SKIPPED: _SKIPPED_LABEL}
+    mixed_case = not all(word.upper() == word for word in places)
     for word in places:
-        if pronouncer.strict or pronouncer.pronounce(word).ways:
+        if pronouncer.strict or pronouncer.pronounce(word, mixed_case).ways:
             labels[word] = len(labels)
     if len(labels) == 3:
         raise UnknownWords(f"{source}: none of its words is in the dictionary; give a --lexicon")
