@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +32,9 @@ def test_a_dask_worker_that_is_killed_again_and_again():
         raise KilledWorker("task", None, 3)
 
     with (
-        LocalCluster(n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Workers(scheduler=cluster.scheduler_address) as workers,
         pytest.raises(InputError, match="lost a worker each time"),
     ):
