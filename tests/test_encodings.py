@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from wfst_asr import InputError
+from wfst_asr import InputError, Recognizer, load_grammar
 from wfst_asr.encodings import text_encoding
 from wfst_asr.files import read_text
 
@@ -61,3 +61,18 @@ def test_an_unknown_encoding(name):
 def test_a_gzip_bomb_is_refused(write):
     with pytest.raises(InputError, match="100 times"):
         read_text(write("a.gz", gzip.compress(b" " * (1 << 20)) * 10_000))
+
+
+def test_the_option_reaches_each_file_of_a_command(run, write, demo):
+    sounds = "доктор D AA K T ER\n".encode("cp1251")
+    grammar = "#JSGF V1.0; public <a> = please call the <who> at the office; <who> = <VOID>;"
+    who = write("who.txt", "доктор".encode("cp1251"))
+    given = ["--grammar", write("g.gram", grammar), "--lexicon", write("d.dict", sounds)]
+    given += ["--list", f"who={who}", demo]
+    assert "the доктор at" in run("decode", *given, "--encoding", "cp1251").stdout
+    assert "d.dict:1: " in run("decode", *given).stderr
+    assert "unknown encoding" in run("score", who, who, "--encoding", "x").stderr
+    assert load_grammar(who, encoding="cp1251").words == ["доктор"]
+    recognizer = Recognizer(grammar, lexicon=given[3], encoding="cp1251")
+    recognizer.set_list("who", who)
+    assert "доктор" in recognizer.recognize(demo).text

@@ -6,6 +6,8 @@ from media import encoded, written
 from wfst_asr import InputError
 from wfst_asr.corpus.recording import SkippedSegment
 from wfst_asr.corpus.recordings import find_recordings
+from wfst_asr.parallel import Workers
+from wfst_asr.training.data import check_data
 
 RAMP = np.arange(32000, dtype=np.float32) / 65536
 CALL = written(np.c_[RAMP, -RAMP / 2], "WAV", "FLOAT")
@@ -82,3 +84,14 @@ def test_a_folder_names_what_it_passes_over(write, tmp_path, caplog):
         write(name, "x")
     assert [r.id for r in find_recordings([tmp_path])] == ["a.m4a", "a", "c", "blob"]
     assert caplog.messages[0].endswith("not audio: b/notes.pdf, list.m3u")
+
+
+def test_training_skips_such_segments_and_tells_case_apart(directory, write, tmp_path, caplog):
+    directory(segments="a call 0 1 0\nb call 1 9 0\n", text="a US, us Rome [noise]\nb us\n")
+    lexicon = write("d.dict", "US y u\nus a s\nrome r o\n")
+    data = check_data(tmp_path / "data", lexicon, Workers())
+    assert [r.words for r in data.recordings] == [("US", "us", "rome", "[noise]")]
+    assert "segment b" in caplog.text and data.entries["[noise]"][0].phones == ("SIL",)
+    write("data/text", "a <unk>\nb us\n")
+    with pytest.raises(InputError, match="'<unk>' is not in"):
+        check_data(tmp_path / "data", lexicon, Workers())

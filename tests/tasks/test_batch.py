@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ def test_a_speaker_s_recordings_are_adapted_together_wherever_they_stand(model, 
 
 def test_a_dask_worker_that_is_killed_again_and_again():
     def die(item):
-        raise KilledWorker("task", None, 3)
+        raise KilledWorker("task", SimpleNamespace(address="there"), 3)
 
     with (
         LocalCluster(

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import click
 
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, log
 
 # Each command's module, which is imported only when the command is used.
@@ -18,7 +19,7 @@ _COMMANDS = {
     "show": "decode",
     "listen": "listen",
     "spot": "spot",
-    "align": "spot",
+    "align": "align",
     "threshold": "spot",
     "compile": "grammars",
     "parse": "grammars",
@@ -39,6 +40,11 @@ _COMMANDS = {
     "info": "models",
     "convert": "models",
 }
+_ENCODING = click.Option(
+    ["--encoding"], metavar="NAME", expose_value=False,
+    callback=lambda ctx, _, name: ctx.with_resource(text_encoding(name)),
+    help="Of the text files that are not in Unicode, such as cp1251 or gbk.",
+)  # fmt: skip
 
 
 class _Commands(click.Group):
@@ -49,7 +55,10 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module = importlib.import_module(f"wfst_asr.cli.{_COMMANDS[cmd_name]}")
-        return getattr(module, f"{cmd_name.replace('-', '_')}_command")
+        command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
+        if cmd_name != "speakers" and _ENCODING not in command.params:  # all others read text
+            command.params.append(_ENCODING)
+        return command
 
     def invoke(self, ctx: click.Context) -> None:
         with reporting(ctx):

@@ -10,6 +10,7 @@ import click
 
 from wfst_asr.cli import recognition, shared
 from wfst_asr.cli.sections import Sectioned
+from wfst_asr.corpus.recording import SkippedSegment
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.lexicon.dictionary import add_to_file
@@ -73,13 +74,18 @@ def adapt_command(
         problems.raise_any()
     recognizer = recognition.make_recognizer(problems is None, new_speaker=True, **options)
     pipeline = recognizer.pipeline
-    frames = [
-        analyse(pipeline, r.read(raw_rate))
-        if r.offset is None
-        else given_features(pipeline, r.matrix())
-        for r in recordings
-    ]
-    texts = [(" ".join(r.words or ()), r.id) for r in recordings]
+    frames, texts = [], []
+    for r in recordings:
+        try:
+            is_audio = r.offset is None
+            frames.append(
+                analyse(pipeline, r.read(raw_rate))
+                if is_audio
+                else given_features(pipeline, r.matrix())
+            )
+            texts.append((" ".join(r.words or ()), r.id))
+        except SkippedSegment as reason:
+            log.warning("%s", reason)
     profile = enrolment.adapt(
         pipeline, frames, None if problems is None else texts, methods or None
     )

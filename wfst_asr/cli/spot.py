@@ -10,7 +10,6 @@ from typing import Any
 import click
 
 from wfst_asr.cli import recognition, shared
-from wfst_asr.cli.align import align_command as align_command
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.corpus.recordings import Recording, find_recordings

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pynini
 
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, write_atomically
 from wfst_asr.fst.flat import FlatFst, labelled, symbol_table
@@ -72,12 +73,16 @@ class Grammar(WordMachine):
         sentence: str,
         rules: Collection[str] | None = None,
         lists: Mapping[str, Entries] | None = None,
+        *,
+        encoding: str | None = None,
     ) -> Parse | None:
         """The likeliest reading of typed words, or None if the grammar does not accept them.
 
-        `rules` are those to try, in place of those that start on; `lists` fills lists.
+        `rules` are those to try, in place of those that start on; `lists` fills lists, from
+        files in this `encoding` if they are not in Unicode.
         """
-        return matcher_of(self, rules, lists).parse(sentence)
+        with text_encoding(encoding):
+            return matcher_of(self, rules, lists).parse(sentence)
 
     def refusal(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 from wfst_asr.acoustic.emissions import Labelled
 from wfst_asr.acoustic.model import Model
 from wfst_asr.default_data import DEFAULT
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place
 from wfst_asr.files import PathLike, bare, fold, listed
 from wfst_asr.fst.flat import EPSILON, FlatFst
@@ -77,13 +78,15 @@ class Verifier:
         model: PathLike | Model = DEFAULT,
         *,
         strictness: float = STRICTNESS,
+        encoding: str | None = None,
         **options: Unpack[VerifierKeywords],
     ) -> None:
         if not 0 < strictness < 2:
             raise InputError("strictness must lie between 0 and 2; the default is 0.5")
         self.store = store if isinstance(store, SpeakerStore) else SpeakerStore(store)
         self._strictness = strictness
-        self._pipeline = Pipeline(model, **options)
+        with text_encoding(encoding):
+            self._pipeline = Pipeline(model, **options)
         self._digits = [digit for digit in DIGITS if digit in self._pipeline.model.dictionary]
 
     def enroll(

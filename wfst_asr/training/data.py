@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from wfst_asr.acoustic.english import read_lexicon
+from wfst_asr.corpus.recording import SkippedSegment
 from wfst_asr.corpus.recordings import Recording, find_recordings
-from wfst_asr.errors import InputError, Place, Problems
-from wfst_asr.files import PathLike, bare, fold
+from wfst_asr.errors import InputError, Place, Problems, log
+from wfst_asr.files import PathLike, bare
 from wfst_asr.grammar.markers import WILDCARD, check_word
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
-from wfst_asr.lexicon.phones import PhoneSet
+from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.parallel import Workers
 from wfst_asr.training.units import SILENCE, Entries
@@ -73,13 +74,8 @@ def check_data(
 
     places: dict[str, Place] = {}
     for at, recording in enumerate(recordings):
-        typed = [fold(word) for word in recording.words or ()]
-        words = tuple(
-            filter(
-                None,
-                (w if w in dictionary and w != WILDCARD else bare(w) for w in typed),
-            )
-        )
+        typed = (w if w in dictionary and w != WILDCARD else bare(w) for w in recording.words or ())
+        words = tuple(dictionary.key(word) for word in typed if word)
         recordings[at] = replace(recording, words=words, path=recording.path.absolute())
         for word in words:
             places.setdefault(word, recording.place or Place(str(recording.path)))
@@ -87,7 +83,8 @@ def check_data(
     for word, place in places.items():
         with problems.noting():
             check_word(word, place)
-            if not (ways := pronouncer.pronounce(word, mixed_case=False).ways):
+            ways = pronouncer.pronounce(word, mixed_case=False).ways
+            if not ways or ways[0].phones == (GARBAGE,):
                 raise place.error(f"'{word}' is not in {lexicon}; add it there, or correct it")
             entries[word] = ways
     for name, count in Counter(recording.id for recording in recordings).items():
@@ -103,11 +100,16 @@ def check_data(
         [],
         [],
     )
-    for batch in workers.map(_inspect, batches):
-        for found in batch:
+    recordings = []
+    for batch, inspected in zip(batches, workers.map(_inspect, batches), strict=True):
+        for recording, found in zip(batch, inspected, strict=True):
+            if isinstance(found, SkippedSegment):
+                log.warning("%s", found)
+                continue
             if isinstance(found, InputError):
                 problems.add(found)
                 continue
+            recordings.append(recording)
             seconds.append(found[0])
             rates.append(found[1])
             digest.update(found[2])
@@ -119,6 +121,8 @@ def check_data(
             f"{data}: there are no transcribed words; see docs/training.md for the layouts"
         )
     problems.raise_any()
+    if not recordings:
+        raise InputError(f"{data}: all segments were left out; check their times")
     pronouncer.pronounce_all(list(entries), places, str(lexicon))  # warns of the guesses
     rate = Counter(rates).most_common(1)[0][0]
     return TrainingData(

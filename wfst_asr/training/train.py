@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import find_factory
+from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name, log
 from wfst_asr.files import PathLike
 from wfst_asr.parallel import Workers
@@ -44,6 +45,7 @@ def train(
     jobs: int = 1,
     scheduler: str | None = None,
     allow_commands: bool = False,
+    encoding: str | None = None,
     **options: Unpack[TrainingKeywords],
 ) -> TrainingReport:
     """Trains a model and writes it to `output`. The same call goes on with a run that stopped.
@@ -55,6 +57,7 @@ def train(
             are beside `output`, and are removed at the end.
         jobs, scheduler: local processes, or the address of a Dask cluster.
         allow_commands: whether to run the commands in a `wav.scp`.
+        encoding: that of the text files which are not in Unicode, such as "cp1251".
         **options: any field of `TrainingOptions`.
     """
     known = [option.name for option in fields(TrainingOptions)]
@@ -71,7 +74,11 @@ def train(
     if Path(output).is_dir():
         raise InputError(f"{output}: this is a folder, and a model is one file; name a file in it")
     work = Path(work_dir or f"{output}.work").absolute()
-    with join_ranks(settings.device, settings.preset) as ranks, Workers(jobs, scheduler) as workers:
+    with (
+        text_encoding(encoding),
+        join_ranks(settings.device, settings.preset) as ranks,
+        Workers(jobs, scheduler) as workers,
+    ):
         checked = check_data(data, lexicon, workers, allow_commands)
         if settings.preset == "neural":
             trainer = NeuralTrainer(checked, settings, init, workers, work, ranks)
