@@ -10,7 +10,7 @@ setup: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) scikit-build-core nanobind cmake ninja
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots]"
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots,server]"
 	$(BIN)/python -m compileall -q wfst_asr
 	touch $@
 

@@ -33,15 +33,7 @@ from wfst_asr.pipeline.events import Event
     help="Of raw audio or the microphone.",
 )
 @click.option("--microphone", metavar="NAME", help="Its name or number, if it is not the default.")
-@click.option(
-    "--detector", type=click.Choice(["energy", "gmm"]), default="energy", help="Of speech."
-)
-@click.option(
-    "--endpoints",
-    type=(float, float, float),
-    metavar="S S S",
-    help="Seconds of silence that end a finished, a complete and an incomplete sentence.",
-)
+@recognition.endpoint_options
 @click.option(
     "--adapt", type=click.Choice(["online"]), help="Learn the voice from confident results."
 )

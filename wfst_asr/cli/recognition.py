@@ -12,6 +12,7 @@ from wfst_asr.default_data import BUILT_IN
 from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
+from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -53,6 +54,15 @@ pass_options = shared.together(
         help="Slow fast speech down, and recognise it again.",
     ),
     click.option("--compensate-noise", is_flag=True, help="For a model trained on clean speech."),
+)  # fmt: skip
+endpoint_options = shared.together(
+    click.option(
+        "--detector", type=click.Choice(["energy", "gmm"]), default="energy", help="Of speech."
+    ),
+    click.option(
+        "--endpoints", type=(float, float, float), metavar="S S S",
+        help="Seconds of silence that end a finished, a complete and an incomplete sentence.",
+    ),
 )  # fmt: skip
 grammar_options = shared.together(
     click.option(
@@ -110,8 +120,20 @@ def make_recognizer(
         raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
     with text_encoding(options.get("encoding")):
-        for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
-            recognizer.add_grammar(grammar)
+        add_grammars(recognizer, grammars, lm, lists, rules)
+    return recognizer
+
+
+def add_grammars(
+    recognizer: Recognizer,
+    grammars: tuple[str, ...],
+    lm: str | Grammar | None,
+    lists: tuple[str, ...],
+    rules: tuple[str, ...],
+) -> None:
+    """As the options say. A server does this again when their files change."""
+    for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
+        recognizer.add_grammar(grammar)
     for name, path in shared.pairs(lists):
         recognizer.set_list(name, Path(path))
     if rules:
@@ -120,7 +142,6 @@ def make_recognizer(
         wanted = {find_name(rule, names, "no grammar has the top-level rule") for rule in rules}
         for name, rule in known:
             (recognizer.enable if rule in wanted else recognizer.disable)(name, rule)
-    return recognizer
 
 
 def make_pipeline(**options: Any) -> Pipeline:
