@@ -6,7 +6,7 @@
 #include "filter_bank.h"
 #include "look_ahead.h"
 #include "noise_suppressor.h"
-#include "outlook.h"
+#include "phone_look_ahead.h"
 #include "rule_stack.h"
 #include "run_lengths.h"
 
@@ -109,15 +109,15 @@ void bind_search(nb::module_& m) {
       });
 
   m.def(
-      "phone_outlook",
-      [](const Matrix<const float>& scores, size_t reach, const Matrix<float>& outlook) {
-        require(outlook.shape(1) > 0 && scores.shape(1) == 3 * outlook.shape(1) &&
-                    outlook.shape(0) <= scores.shape(0),
+      "phone_look_ahead",
+      [](const Matrix<const float>& scores, size_t reach, const Matrix<float>& look_ahead) {
+        require(look_ahead.shape(1) > 0 && scores.shape(1) == 3 * look_ahead.shape(1) &&
+                    look_ahead.shape(0) <= scores.shape(0),
                 "each phone needs three columns of scores, and each frame a row");
-        phone_outlook(scores.data(), scores.shape(0), outlook.shape(1), reach, outlook.data(),
-                      outlook.shape(0));
+        phone_look_ahead(scores.data(), scores.shape(0), look_ahead.shape(1), reach,
+                         look_ahead.data(), look_ahead.shape(0));
       },
-      "scores"_a, "reach"_a, "outlook"_a.noconvert(), WithoutGil());
+      "scores"_a, "reach"_a, "look_ahead"_a.noconvert(), WithoutGil());
 
   m.def("align_chain", [](Matrix<const int32_t, 6> chain, Matrix<const float> scores, bool best_only) {
     const auto* first = reinterpret_cast<const ChainState*>(chain.data());
@@ -145,15 +145,15 @@ void bind_search(nb::module_& m) {
       .def(
           "advance",
           [](Decoder& self, const Matrix<const float>& scores, const Vector<int32_t>& columns,
-             const std::optional<Matrix<const float>>& outlook) {
+             const std::optional<Matrix<const float>>& look_ahead) {
             require(scores.shape(1) == columns.size(), "each column of scores needs a tied state");
-            require(!outlook || (outlook->shape(0) == scores.shape(0) &&
-                                 outlook->shape(1) == self.phones()),
-                    "the outlook needs a row for each frame and a column for each phone");
+            require(!look_ahead || (look_ahead->shape(0) == scores.shape(0) &&
+                                    look_ahead->shape(1) == self.phones()),
+                    "the look-ahead needs a row for each frame and a column for each phone");
             self.advance(scores.data(), scores.shape(0), span(columns),
-                         outlook ? outlook->data() : nullptr);
+                         look_ahead ? look_ahead->data() : nullptr);
           },
-          "scores"_a, "columns"_a, "outlook"_a = nb::none(), WithoutGil())
+          "scores"_a, "columns"_a, "look_ahead"_a = nb::none(), WithoutGil())
       .def("best",
            [](Decoder& self) {
              nb::list result;

@@ -60,9 +60,9 @@ class TokenPassing : public Decoder {
   size_t phones() const override { return hmms_->phones(); }
 
   void advance(const float* scores, size_t frames, Span<int32_t> columns,
-               const float* outlook) override {
+               const float* look_ahead) override {
     leading_costs_.clear();
-    outlook_.assign(phones() + 1, 0);
+    look_ahead_.assign(phones() + 1, 0);
     int32_t tied_states = hmms_->tied_states();
     for (int32_t tied : columns) {
       require(tied >= 0 && tied < kMaxTiedStates, "a tied state is out of range");
@@ -73,7 +73,7 @@ class TokenPassing : public Decoder {
     for (size_t i = 0; i < columns.size(); ++i) column_of_[columns.first[i]] = int32_t(i);
     for (size_t t = 0; t < frames; ++t) {
       read_scores(scores + t * columns.size(), columns.size());
-      if (outlook) std::copy_n(outlook + t * phones(), phones(), outlook_.begin());
+      if (look_ahead) std::copy_n(look_ahead + t * phones(), phones(), look_ahead_.begin());
       update_hmms();
       narrow_beam();
       enter_hmms();
@@ -273,7 +273,7 @@ class TokenPassing : public Decoder {
         const float weight = arc.weight + hmms_->penalties(hmm).insertion;
         const float cost = weight + emission(hmm.first_tied);
         const float total = tokens->cost + cost;
-        if (!(total + outlook_[hmm.phone] < cutoff_)) continue;
+        if (!(total + look_ahead_[hmm.phone] < cutoff_)) continue;
 
         const int32_t at = active_index_.find_or_add(arc.input, arc.next, active_.size());
         if (at == active_.size()) active_.add({hmm, arc.input, arc.next, total}, width());
@@ -294,7 +294,7 @@ class TokenPassing : public Decoder {
       const int last = active.hmm.size - 1;
       const HmmState* states = hmms_->states(active.hmm);
       const Token* tokens = active_.tokens(at) + last * width();
-      const float cutoff = cutoff_ - outlook_[active.hmm.next_phone];
+      const float cutoff = cutoff_ - look_ahead_[active.hmm.next_phone];
       if (tokens->cost + states[last].step < cutoff) leave(active, tokens, states[last].step);
       if (last > 0 && tokens[-width()].cost + states[last - 1].skip < cutoff)
         leave(active, tokens - width(), states[last - 1].skip);
@@ -421,7 +421,7 @@ class TokenPassing : public Decoder {
 
   std::vector<int32_t> column_of_;  // for each tied state
   std::vector<float> emissions_;    // this frame's cost of each column, and infinity for none
-  std::vector<float> outlook_;      // this frame's row, and a zero for "any phone"
+  std::vector<float> look_ahead_;   // this frame's row, and a zero for "any phone"
   float best_ = 0, cutoff_ = kInfinity;
   int32_t leader_ = 0;  // the active HMM that had the best token after the last update
   size_t collect_at_ = 0;

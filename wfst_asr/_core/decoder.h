@@ -48,10 +48,10 @@ class Decoder {
   virtual void restart() = 0;
   // Consumes `frames` rows of log-likelihoods. Column i belongs to tied state columns[i];
   // states with no column cannot be passed.
-  // `outlook` is null, or has a row for each frame and a column for each phone: how much a
+  // `look_ahead` is null, or has a row for each frame and a column for each phone: how much a
   // path that enters the phone now is expected to lose. It prunes, and changes no cost.
   virtual void advance(const float* scores, size_t frames, Span<int32_t> columns,
-                       const float* outlook) = 0;
+                       const float* look_ahead) = 0;
   virtual size_t phones() const = 0;
   // Extends the cost, frame by frame, of a path that any speech fits. See SearchOptions::doubt.
   virtual void extend_reference(Span<double> costs) = 0;

@@ -48,7 +48,7 @@ class PhoneLookAhead:
     def _losses(self, plain: np.ndarray, rows: int) -> np.ndarray:
         if self.reach > 1:
             losses = np.empty((rows, plain.shape[1] // _STATES), np.float32)
-            _core.phone_outlook(plain, self.reach, losses)
+            _core.phone_look_ahead(plain, self.reach, losses)
             return losses
         # A phone may last one such long row: this one if it is entered, or the next if it is next.
         fits = plain.reshape(len(plain), _STATES, -1).max(axis=1).clip(-1e6)

@@ -17,10 +17,10 @@ inline float least(const float* values, size_t count) {
   return found;
 }
 
-// `scores` is [frame][state][phone] and `outlook` is [frame][phone]. It may have fewer frames.
+// `scores` is [frame][state][phone] and `look_ahead` is [frame][phone]. It may have fewer frames.
 WFST_WIDEST_VECTORS
-inline void phone_outlook(const float* scores, size_t score_frames, size_t phones, size_t reach,
-                          float* outlook, size_t frames) {
+inline void phone_look_ahead(const float* scores, size_t score_frames, size_t phones, size_t reach,
+                             float* look_ahead, size_t frames) {
   constexpr float kWorst = 1e6f;  // stands in for an impossible state, and for NaN
   std::vector<float> ahead(4 * phones);  // the cost from each state on; the fourth is the exit
   std::vector<float> sooner(ahead);
@@ -36,7 +36,7 @@ inline void phone_outlook(const float* scores, size_t score_frames, size_t phone
       const float best = least(ahead.data(), phones);
       std::fill(ahead.begin() + 3 * phones, ahead.end(), best);
     }
-    float* out = outlook + t * phones;
+    float* out = look_ahead + t * phones;
     for (size_t p = 0; p < phones; ++p) out[p] = std::min(ahead[p], ahead[p + phones]);
     const float best = least(out, phones);
     for (size_t p = 0; p < phones; ++p) out[p] -= best;
