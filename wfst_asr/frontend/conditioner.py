@@ -3,7 +3,8 @@
 A recording is heard whole, and then corrected. A stream is corrected by what has been heard so far.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,24 +38,30 @@ class Conditioner:
         self.rate = rate
         self._top = top_hz if top_hz and top_hz >= 1.2 * min(rate / 2, TELEPHONE_HZ) else 0.0
         self._low, self._high, self._sum, self._count = np.inf, -np.inf, 0.0, 0.0
-        self._loudest = np.zeros((0, round(rate * _PROBE_SECONDS)), np.float32)
+        self._telephone = False
 
     def hear(self, samples: np.ndarray) -> None:
+        """Adds to what is known of the offset and the level."""
         if not len(samples):
             return
         self._low = min(self._low, float(samples.min()))
         self._high = max(self._high, float(samples.max()))
-        leak = np.exp(-len(samples) / self.rate / _OFFSET_SECONDS)
+        leak = math.exp(-len(samples) / self.rate / _OFFSET_SECONDS)
         self._sum = leak * self._sum + float(samples.sum())
         self._count = leak * self._count + len(samples)
-        if self._top and self.rate > 2 * TELEPHONE_HZ:
-            size = self._loudest.shape[1]
-            blocks = samples[: len(samples) // size * size].reshape(-1, size)
-            self._loudest = _loudest(np.concatenate([self._loudest, _loudest(blocks)]))
 
-    def forget_band(self) -> None:
-        """The next utterance may come through another channel."""
-        self._loudest = self._loudest[:0]
+    def judge_band(self, samples: np.ndarray) -> None:
+        """Sees whether these samples alone are telephone audio that has been resampled."""
+        size = round(self.rate * _PROBE_SECONDS)
+        blocks = samples[: len(samples) // size * size].reshape(-1, size)
+        if not self._top or self.rate <= 2 * TELEPHONE_HZ or len(blocks) < _PROBES // 3:
+            return
+        blocks = Condition(self._level()[0]).corrected(blocks)
+        loudest = blocks[np.einsum("bs,bs->b", blocks, blocks).argsort()[-_PROBES:]]
+        power = (abs(np.fft.rfft(loudest * np.blackman(size))) ** 2).sum(axis=0)
+        hz = np.fft.rfftfreq(size, 1 / self.rate)
+        upper, lower = power[(hz > 4400) & (hz < self._top)], power[(hz > 1700) & (hz < 3400)]
+        self._telephone = bool(len(upper) and upper.mean() < lower.mean() * 10 ** (_EMPTY_DB / 10))
 
     @property
     def is_quiet(self) -> bool:
@@ -64,16 +71,16 @@ class Conditioner:
         """An offset that rivals the sound is removed, and very quiet audio is made louder."""
         return Condition(*self._level(), self._bandwidth())
 
-    def revised(self, old: Condition, band_too: bool) -> Condition:
+    def revised(self, old: Condition) -> Condition:
         """`old`, unless what has been heard since differs from it enough to matter."""
         offset, gain = self._level()
-        if (
+        if not (
             abs(self._mean - old.offset) > _NOTABLE_OFFSET * (self._high - self._low) > 0
             or max(gain / old.gain, old.gain / gain) > _GAIN_TOLERANCE
             or gain == 1 != old.gain
         ):
-            old = replace(old, offset=offset, gain=gain)
-        return replace(old, bandwidth=self._bandwidth()) if band_too else old
+            offset, gain = old.offset, old.gain
+        return Condition(offset, gain, self._bandwidth())
 
     @property
     def _mean(self) -> float:
@@ -85,30 +92,15 @@ class Conditioner:
         return offset, _QUIET / span if _SILENT < span < _QUIET else 1.0
 
     def _bandwidth(self) -> int | None:
-        if self._is_telephone():
+        if self._telephone:
             return TELEPHONE_HZ
         return self.rate // 2 if self.rate / 2 < 0.9 * self._top else None
-
-    def _is_telephone(self) -> bool:
-        """Whether it was, before it was resampled."""
-        blocks, size = self._loudest, self._loudest.shape[1]
-        if len(blocks) < _PROBES // 3:
-            return False
-        power = (abs(np.fft.rfft((blocks - self._mean) * np.blackman(size))) ** 2).sum(axis=0)
-        hz = np.fft.rfftfreq(size, 1 / self.rate)
-        upper, lower = power[(hz > 4400) & (hz < self._top)], power[(hz > 1700) & (hz < 3400)]
-        return bool(len(upper) and upper.mean() < lower.mean() * 10 ** (_EMPTY_DB / 10))
-
-
-def _loudest(blocks: np.ndarray) -> np.ndarray:
-    """By their variances, which an offset does not change."""
-    energy = np.einsum("bs,bs->b", blocks, blocks) - blocks.sum(axis=1) ** 2 / blocks.shape[1]
-    return blocks[energy.argsort()[-_PROBES:]]
 
 
 def conditioned(audio: Audio, top_hz: float | None = None) -> tuple[Audio, int | None]:
     """A whole recording with its offset and level corrected, and its bandwidth."""
     conditioner = Conditioner(audio.rate, top_hz)
     conditioner.hear(audio.samples)
+    conditioner.judge_band(audio.samples)
     condition = conditioner.condition()
     return Audio(condition.corrected(audio.samples), audio.rate), condition.bandwidth

@@ -129,6 +129,7 @@ def read_ahead(
         heard.append(block)
         if not conditioner.is_quiet or len(heard) == _MOST_BLOCKS_AHEAD:
             break
+    conditioner.judge_band(heard[-1].samples)
     return conditioner, chain(heard, blocks)
 
 
@@ -153,7 +154,7 @@ def _corrected(
     resampler = soxr.ResampleStream(conditioner.rate, rate, 1) if conditioner.rate != rate else None
     for block in blocks:
         conditioner.hear(block.samples)
-        condition = replace(condition, offset=conditioner.revised(condition, False).offset)
+        condition = replace(condition, offset=conditioner.revised(condition).offset)
         samples = condition.corrected(block.samples)
         yield resampler.resample_chunk(samples) if resampler else samples
     if resampler:

@@ -18,7 +18,7 @@ from wfst_asr.search.result import Result
 
 _KEPT_TICKS = 30  # can be heard again
 _REVISABLE_TICKS = 20  # of an utterance, unless some of its words are stable sooner
-_BAND_TICKS = 3  # of an utterance, before its bandwidth is judged
+_BAND_TICKS = 3  # of an utterance, from one judgement of its bandwidth to the next
 
 
 class Stream:
@@ -98,7 +98,6 @@ class Stream:
             if event.result:
                 self.results = [*self.results[-99:], event.result]
                 self._kept.clear()
-                self._conditioner.forget_band()
         return events
 
     def _condition(self, last: bool) -> Condition:
@@ -106,7 +105,9 @@ class Stream:
         old, now = self._endpointer.condition, self._endpointer.open
         if now and (now.stable or now.ticks > _REVISABLE_TICKS):
             return old
-        return self._conditioner.revised(old, bool(now and (last or now.ticks >= _BAND_TICKS)))
+        if now and (last or now.ticks % _BAND_TICKS == 0):
+            self._conditioner.judge_band(np.concatenate(self._kept))
+        return self._conditioner.revised(old)
 
     def _again(self, condition: Condition, last: bool) -> list[Event]:
         """Hears the kept ticks again, under a better condition."""
