@@ -34,6 +34,7 @@ bench: setup
 # The core is built again with the sanitizers. FUZZ takes the options of tests/fuzz.py.
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -O1 -g1
 fuzz: setup
+	$(PIP) atheris
 	PATH="$(CURDIR)/$(BIN):$$PATH" cmake -G Ninja -S wfst_asr/_core -B build/sanitized --log-level=ERROR \
 		-DCMAKE_CXX_FLAGS="$(SANITIZE)" -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" \
 		-Dnanobind_DIR="$$($(BIN)/python -m nanobind --cmake_dir)"

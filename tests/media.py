@@ -1,6 +1,7 @@
-"""Compressed audio and videos, made with PyAV."""
+"""The bytes of compressed audio, videos and archives."""
 
 import io
+import tarfile
 from fractions import Fraction
 
 import av
@@ -34,3 +35,12 @@ def written(samples, form, subtype=None, rate=16000, **options):
 def amr(frames):
     """PyAV has no encoder for it, so these are 12.2 kbit/s frames of arbitrary bits."""
     return b"#!AMR\n" + (b"\x3c" + bytes(range(31))) * frames
+
+
+def archived(name, content):
+    """A tar file with one member."""
+    with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo(f"./{name}")
+        member.size = len(content)
+        archive.addfile(member, io.BytesIO(content))
+    return data.getvalue().rstrip(b"\0") + bytes(1024)

@@ -1,23 +1,14 @@
-import io
 import json
-import tarfile
 
 import numpy as np
 import pytest
+from media import archived
 
 from wfst_asr import InputError, Model, Recognizer
 
 LETTERS = ["|", "G", "O", "N", "A"]
 PIECES = ["<unk>", "▁g", "o", "▁no", "▁a"]
 NEMO = "labels: [x]\ndecoder:\n  vocabulary: [' ', g, o, 'n', a]\n"
-
-
-def nemo_archive():
-    with tarfile.open(fileobj=(data := io.BytesIO()), mode="w") as archive:
-        member = tarfile.TarInfo("./model_config.yaml")
-        member.size = len(NEMO)
-        archive.addfile(member, io.BytesIO(NEMO.encode()))
-    return data.getvalue()
 
 
 def sentence_pieces():
@@ -38,7 +29,7 @@ SAVED = {
     "labels.txt": (" \ng\no\nn\na\n", 6, 5, [1, 2, 0]),
     "tokens.txt": ("  0\ng 1\no 2\nn 3\n<blk> 4\n", 5, 4, [1, 2, 0]),
     "model_config.yaml": (NEMO, 6, 5, [1, 2, 0]),
-    "model.nemo": (nemo_archive(), 6, 5, [1, 2, 0]),
+    "model.nemo": (archived("model_config.yaml", NEMO.encode()), 6, 5, [1, 2, 0]),
     "tokenizer.vocab": ("".join(f"{p}\t{-n}\n" for n, p in enumerate(PIECES)), 6, 5, [1, 2]),
     "tokenizer.model": (sentence_pieces(), 6, 5, [1, 2]),
     "vocab.txt": ("g\n##o\nno\na\n", 6, 5, [1, 2]),

@@ -114,12 +114,12 @@ class Result(Hypothesis):
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints. An alignment's has phones and states too."""
         aligned = self.mismatches is not None
-        optional = {
+        optional: dict[str, Any] = {
             "mismatches": [asdict(m) for m in self.mismatches or []] if aligned else None,
             "bandwidth": self.bandwidth,
             "stretch": self.stretch,
-            "cues": self.cues
-            and [{"start": c.start, "end": c.end, "text": c.text} for c in self.cues],
+            "cues": [{"start": c.start, "end": c.end, "text": c.text} for c in self.cues or []]
+            or None,
         }
         return {
             "text": self.text,

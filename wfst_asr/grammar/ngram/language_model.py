@@ -54,7 +54,10 @@ def from_bytes(data: bytes, source: str) -> Grammar:
             return _machine(_estimate(text, source, 3))
         return _machine(arpa.read_arpa(text, source))
 
-    inputs = [data, "" if data.startswith(arpa.TRIE_MAGIC) else named_encoding() or ""]
+    inputs: list[bytes | str] = [
+        data,
+        "" if data.startswith(arpa.TRIE_MAGIC) else named_encoding() or "",
+    ]
     fst, symbols = make() if len(data) < _CACHED_FROM_BYTES else cached_fst("G", inputs, make)
     return Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
 
