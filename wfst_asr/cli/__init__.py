@@ -18,6 +18,7 @@ _COMMANDS = {
     "decode": "decode",
     "show": "decode",
     "listen": "listen",
+    "serve": "serve",
     "spot": "spot",
     "align": "align",
     "threshold": "spot",

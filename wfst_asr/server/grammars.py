@@ -1,0 +1,78 @@
+"""Grammars as a server needs them: shared among streams, or made from a Vosk phrase list."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_asr.errors import InputError, Place
+from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.grammar.fillers import filler_of
+from wfst_asr.grammar.grammar import MAIN, Grammar
+from wfst_asr.grammar.phrases import phrase_grammar
+from wfst_asr.network.cascade import Network
+from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.pipeline.pipeline import Pipeline
+
+_AGAIN_COST = 2.0  # for each phrase or word after the first
+_LOOSE_COST = 4.0  # for a word outside its phrase
+
+
+class SharedGrammars(GrammarSet):
+    """Lends all searches the same network, so they must take turns and never empty its cache.
+
+    One that has outgrown `megabytes` is left to the searches that have it.
+    """
+
+    def __init__(self, grammars: GrammarSet, megabytes: float) -> None:
+        vars(self).update(vars(grammars))
+        self._idle, self._megabytes = [], megabytes
+        self._shared: Network | None = None
+
+    @contextmanager
+    def network(self) -> Iterator[Network]:
+        if self._shared is None or self._shared.machine.cache_bytes > self._megabytes * 2**20:
+            with super().network() as self._shared:
+                self._idle = []
+        yield self._shared
+
+
+def sharing(pipeline: Pipeline, grammars: GrammarSet) -> Pipeline:
+    """The same model for other grammars, in a process that decodes on one thread."""
+    other = Pipeline.__new__(Pipeline)
+    vars(other).update(vars(pipeline))
+    other.grammars = SharedGrammars(grammars, pipeline.options.cache_mb)
+    other.options = replace(pipeline.options, cache_mb=math.inf)
+    return other
+
+
+def needs_guesses(pipeline: Pipeline, words: Iterable[str]) -> bool:
+    """Whether any may take more than a look in the dictionary."""
+    return not all(filler_of(word) or word in pipeline.model.dictionary for word in words)
+
+
+def phrase_loop(phrases: Sequence[str]) -> Grammar:
+    """Any row of the phrases and, at a cost, of their words.
+
+    Vosk estimates an n-gram model from the list, so its clients count on that: they give all ten
+    digits as one phrase.
+    """
+    source = "phrase_list"
+    grammar = phrase_grammar(source, source, [(Place(source), phrase) for phrase in phrases])
+    if not grammar.words:
+        raise InputError(f"{source}: it has no words; give some, or leave it out")
+    tree = grammar.machines[MAIN]
+    assert isinstance(tree, FlatFst)
+    words, loose = np.array(list(grammar.word_labels.values())), len(tree.finals)
+    finals = np.append(tree.finals, np.float32(0))
+    ends = np.flatnonzero(np.isfinite(finals))
+    arcs = [
+        tree.arcs,
+        make_arcs(words, words, _LOOSE_COST + math.log(len(words)), loose),
+        make_arcs(0, 0, finals[ends] + _AGAIN_COST, tree.start),
+    ]
+    sources = np.concatenate([tree.sources, np.full(len(words), tree.start), ends])
+    grammar.machines[MAIN] = FlatFst.from_arrays(finals, sources, np.concatenate(arcs))
+    return grammar

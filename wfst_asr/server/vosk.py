@@ -1,0 +1,210 @@
+"""Vosk's messages, and what each is answered with."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from wfst_asr.errors import InputError
+from wfst_asr.grammar.fillers import is_wildcard
+from wfst_asr.pipeline.events import Event
+from wfst_asr.search.hypotheses import join_results
+from wfst_asr.search.result import Hypothesis, Result
+from wfst_asr.server.child import Child
+from wfst_asr.server.clients import Client, refusal_for
+from wfst_asr.server.limits import Refusal
+from wfst_asr.server.pcm import Pcm
+from wfst_asr.server.pool import Listening, Pool
+from wfst_asr.server.worker import CLIENT_SOURCE, Task
+
+Reply = dict[str, Any]
+_MAX_ALTERNATIVES = 20
+_PLACE = re.compile(rf"{CLIENT_SOURCE}(?::(\d+))?(?::\d+)?: (.*)")
+
+
+class VoskSession:
+    """One connection. A `Refusal` or an `InputError` from it ends that.
+
+    Attributes:
+        is_over: whether the client has sent `eof`.
+    """
+
+    def __init__(self, pool: Pool, client: Client, about: Callable[[], Reply]) -> None:
+        self._pool, self._client, self._about = pool, client, about
+        self._task, self._phrases = Task(Pcm(8000)), list[str]()
+        self._words, self._details, self._alternatives = True, False, 0
+        self._own: Child | None = None  # the process that has this client's grammar
+        self._listening: Listening | None = None
+        self._offset = self._speech_start = 0.0
+        self._partial = ""
+        self._finals: list[Result] = []
+        self.is_over = False
+
+    async def answer(self, message: bytes | str) -> Reply | None:
+        """As in Vosk, `config` has no reply."""
+        if isinstance(message, bytes):
+            return await self._hear(message)
+        try:
+            request = json.loads(message)
+        except (ValueError, RecursionError):
+            request = None
+        match request:
+            case {"config": dict(config)}:
+                await self._configure(config)
+                return None
+            case {"eof": _} | {"reset": _}:
+                self.is_over = "eof" in request
+                return await self.finish()
+            case {"grammar": str() | None as text}:
+                return await self._try_grammar(text)
+            case {"describe": _}:
+                return self._about()
+        raise InputError(
+            'a text message must be {"config": {...}}, {"eof": 1}, {"reset": 1}, '
+            '{"grammar": "..."} or {"describe": 1}; send audio as binary'
+        )
+
+    async def finish(self) -> Reply:
+        """Ends the utterance in progress, if there is one."""
+        await self._end_stream()
+        return self._final()
+
+    def close(self) -> None:
+        if self._listening:
+            self._listening.close()
+        self._listen_in(None)
+
+    async def _hear(self, data: bytes) -> Reply:
+        self._listening = self._listening or Listening(self._pool, self._task, self._own)
+        self._note(await self._listening.feed(data))
+        most = self._client.limits.max_utterance
+        if self._client.is_speaking and self._listening.seconds - self._speech_start > most:
+            text = f"the utterance was cut at the limit of {most:g} s; pause between sentences"
+            return await self.finish() | error_reply(refusal_for(Refusal("too-long", text)))
+        return self._final() if self._finals else {"partial": self._partial}
+
+    def _note(self, events: Sequence[Event]) -> None:
+        for event in events:
+            self._client.is_speaking = event.kind != "final"
+            self._partial = _written(event.text) if event.kind == "partial" else ""
+            if event.kind == "speech_started":
+                self._speech_start = event.time
+            if event.result:
+                self._finals.append(_later(event.result, self._offset))
+
+    async def _end_stream(self) -> None:
+        if self._listening:
+            self._note(await self._listening.feed(b"", last=True))
+            self._offset += self._listening.seconds
+            self._listening.close()
+            self._listening = None
+
+    async def _configure(self, config: dict[str, Any]) -> None:
+        """Other keys, such as `model`, are passed over."""
+        task, phrases = self._task, config.get("phrase_list", self._phrases) or []
+        if not isinstance(phrases, list) or not all(isinstance(one, str) for one in phrases):
+            raise InputError('phrase_list must be a list of strings, as in ["yes", "no", "[unk]"]')
+        rate = _whole_number(config, "sample_rate", task.pcm.rate)
+        alternatives = _whole_number(config, "max_alternatives", self._alternatives)
+        self._alternatives = min(max(alternatives, 0), _MAX_ALTERNATIVES)
+        self._words = bool(config.get("words", self._words))
+        self._details = bool(config.get("details", self._details))
+        task = replace(task, pcm=Pcm.checked(rate), nbest=self._alternatives or 1)
+        if task != self._task or phrases != self._phrases:
+            await self._end_stream()
+        if phrases != self._phrases:
+            self._listen_in(None)
+            if self._pool.is_light(phrases):
+                task = replace(task, phrases=tuple(phrases))
+            else:
+                task = replace(task, phrases=())
+                self._listen_in((await self._pool.confine(phrases))[0])
+        self._task, self._phrases = task, phrases
+
+    async def _try_grammar(self, text: str | None) -> Reply:
+        """None is the server's. One that is refused changes nothing, and the connection stays."""
+        try:
+            child, warnings = (None, []) if text is None else await self._pool.confine(text)
+        except (InputError, Refusal) as error:
+            return error_reply(refusal_for(error)) | {"problems": _by_line(str(error))}
+        try:
+            await self._end_stream()
+        finally:
+            self._listen_in(child)
+        self._task, self._phrases = replace(self._task, phrases=()), []
+        return {"grammar": "ok", "problems": _by_line("\n".join(warnings))}
+
+    def _listen_in(self, child: Child | None) -> None:
+        if self._own:
+            self._pool.release(self._own)
+        self._own = child
+
+    def _final(self) -> Reply:
+        """Of all utterances that have ended since the last reply."""
+        finals, self._finals = self._finals, []
+        finals = [result for result in finals if not result.rejected] or finals[-1:]
+        result = (
+            join_results(finals, finals[-1].duration) if finals[1:] else next(iter(finals), None)
+        )
+        reply: Reply = {"details": result.to_dict()} if result and self._details else {}
+        if result is None or result.rejected:
+            nothing = [{"text": "", "confidence": 0.0}]
+            return ({"alternatives": nothing} if self._alternatives else {"text": ""}) | reply
+        if not self._alternatives:
+            return self._hypothesis(result) | reply
+        others = [
+            self._hypothesis(h) | {"confidence": h.confidence} for h in result.nbest or [result]
+        ]
+        return {"alternatives": others, "intent": result.intent, "meaning": result.meaning} | reply
+
+    def _hypothesis(self, found: Hypothesis) -> Reply:
+        words = [
+            {"word": _written(w.word), "start": w.start, "end": w.end, "conf": w.confidence}
+            for w in found.words
+        ]
+        return ({"result": words} if self._words and words else {}) | {
+            "text": _written(found.text),
+            "intent": found.intent,
+            "meaning": found.meaning,
+        }
+
+
+def error_reply(refusal: Refusal) -> Reply:
+    return {"error": refusal.text, "reason": refusal.reason}
+
+
+def _whole_number(config: dict[str, Any], key: str, default: int) -> int:
+    """Clients also write 16000.0 and "16000"."""
+    with suppress(TypeError, ValueError, OverflowError):
+        return round(float(config.get(key, default)))
+    raise InputError(f"{key} must be a number, not {config[key]!r:.40}")
+
+
+def _written(text: str) -> str:
+    return " ".join("[unk]" if is_wildcard(word) else word for word in text.split())
+
+
+def _later(result: Result, seconds: float) -> Result:
+    """Times count from the start of the connection, also after `reset`."""
+
+    def moved(found: Hypothesis) -> Any:
+        words = [
+            replace(w, start=round(w.start + seconds, 4), end=round(w.end + seconds, 4))
+            for w in found.words
+        ]
+        return replace(found, words=words)
+
+    return replace(moved(result), nbest=list(map(moved, result.nbest))) if seconds else result
+
+
+def _by_line(message: str) -> list[Reply]:
+    """The line is null where a problem has none."""
+    problems = []
+    for text in message.splitlines():
+        place = _PLACE.fullmatch(text)
+        if not re.fullmatch(r"\d+ problems:", text):
+            line = int(place[1]) if place and place[1] else None
+            problems.append({"line": line, "text": place[2] if place else text})
+    return problems
