@@ -1,7 +1,7 @@
 """Joins grammars, and the rules and lists that they call, into one lazy machine."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Linked:
         closed: the labels that lead to an empty list, or to entries that have been replaced.
         only: the grammar's name if there is just one, since then no marker names it.
         open_ended: the grammars that are n-gram models, and so take any speech.
+        grammars, lists: what was linked.
     """
 
     machine: _core.Machine
@@ -38,6 +39,8 @@ class Linked:
     closed: list[int]
     only: str | None
     open_ended: frozenset[str] = frozenset()
+    grammars: Mapping[str, WordMachine] = field(default_factory=dict)
+    lists: Mapping[str, WordMachine] = field(default_factory=dict)
 
     def blocked(self, off: Collection[Switch]) -> list[int]:
         """The labels that no path may write while these are switched off."""
@@ -82,8 +85,9 @@ def link(
     open_ended = frozenset(name for name, grammar in grammars.items() if UNKNOWN in grammar.lists)
     machines = [lift(part, rule) for part, rule in pieces]
     if alone:
+        only = next(iter(grammars))
         return Linked(
-            machines[0], symbols, markers, switches, closed, next(iter(grammars)), open_ended
+            machines[0], symbols, markers, switches, closed, only, open_ended, grammars, lists
         )
     root = FlatFst.from_arcs([(0, 0, label, 0.0, 1) for label in roots], {1: 0.0})
     callees = np.full(len(symbols), -1, np.int32)
@@ -94,7 +98,7 @@ def link(
         callees,
         _NO_LIMIT if depth is None else depth + 2,  # the root's call and a rule's first are free
     )
-    return Linked(machine, symbols, markers, switches, closed, None, open_ended)
+    return Linked(machine, symbols, markers, switches, closed, None, open_ended, grammars, lists)
 
 
 def _entries(

@@ -150,7 +150,8 @@ class _Interpreter:
         fields, whole = self._spans[0][0].fields, (0, len(self._spoken))
         named = table_of(fields)
         named |= {name: value for name, value in self._defaults.items() if name not in named}
-        if not (slots or named or self.intent) and whole in self._values:
+        is_whole = whole in self._values and len(self._spans) == 1
+        if is_whole and not (slots or named or self.intent):
             meaning = self._evaluated(self._values[whole])  # the sentence is one value
             named = meaning if isinstance(meaning, dict) else {}
         else:

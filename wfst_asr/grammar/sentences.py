@@ -104,6 +104,14 @@ class Matcher:
         tokens = self._tokens(sentence)
         return self.paths(self._lattice(tokens), [len(tokens)], count)
 
+    def again(self, heard: Reading) -> Reading:
+        """The same words, with as few of them as possible taken for free speech."""
+        lattice = []
+        for at, word in enumerate(heard.spoken):
+            lattice += [Link(at, at + 1, fold(word)), Link(at, at + 1, FREE, _FREE_COST, word)]
+        found = self.paths(lattice, [len(heard.spoken)], 1)
+        return found[0][0] if found and len(found[0][0].spoken) == len(heard.spoken) else heard
+
     def paths(
         self, lattice: Sequence[Link], finals: Iterable[int], count: int
     ) -> list[tuple[Reading, float]]:

@@ -6,12 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from wfst_asr.default_data import DEFAULT
 from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, fold
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.linker import Switch
-from wfst_asr.grammar.lists import list_grammar
-from wfst_asr.grammar.markers import UNKNOWN, check_word
+from wfst_asr.grammar.lists import Entries, list_grammar
+from wfst_asr.grammar.markers import DICTATION, UNKNOWN, check_word
+from wfst_asr.grammar.ngram.dictation import as_dictation
+from wfst_asr.grammar.ngram.language_model import load_language_model
+from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network
 from wfst_asr.sharing import DropsCaches
@@ -24,10 +28,13 @@ class GrammarSet(DropsCaches):
     changes drop the composed states, which the next utterance makes again.
     """
 
-    def __init__(self, cascade: Cascade, precompose: bool = False) -> None:
-        self.cascade, self._precompose = cascade, precompose
+    def __init__(
+        self, cascade: Cascade, precompose: bool = False, dictation: PathLike | Grammar = DEFAULT
+    ) -> None:
+        """`dictation` is the n-gram model for free speech. It is loaded when it is first needed."""
+        self.cascade, self._precompose, self._dictation = cascade, precompose, dictation
         self.grammars: dict[str, Grammar] = {}
-        self.lists: dict[str, Grammar] = {}
+        self.lists: dict[str, WordMachine] = {}
         self.off: set[Switch] = set()
         self._added_words: list[str] = []
         self._tied_states: dict[str, np.ndarray] = {}
@@ -47,6 +54,9 @@ class GrammarSet(DropsCaches):
             name = next(option for option in options if option not in self.grammars)
         if any(other is grammar and key != name for key, other in self.grammars.items()):
             raise InputError(f"the grammar {grammar.name} is loaded already; load its file again")
+        if grammar.has_dictation and DICTATION not in self.lists:
+            self.cascade.prepare(words := as_dictation(load_language_model(self._dictation)))
+            self.lists[DICTATION] = words
         self._forget(name)
         self.grammars[name] = grammar
         self.off |= {(name, rule) for rule in grammar.off}
@@ -61,7 +71,7 @@ class GrammarSet(DropsCaches):
         key = (name, None if rule is None else self.grammars[name].check_rule(rule))
         (self.off.discard if on else self.off.add)(key)
 
-    def set_list(self, name: str, entries: Iterable[str] | PathLike) -> None:
+    def set_list(self, name: str, entries: Entries) -> None:
         known = dict.fromkeys(used for grammar in self.grammars.values() for used in grammar.lists)
         name = find_name(name, known, "no grammar has a list (a rule defined as <VOID>) named")
         self._fill(name, entries)
@@ -122,7 +132,7 @@ class GrammarSet(DropsCaches):
             return states
         return np.setdiff1d(states, hmms.plain_states([GARBAGE]))
 
-    def _fill(self, name: str, entries: Iterable[str] | PathLike) -> None:
+    def _fill(self, name: str, entries: Entries) -> None:
         grammar = list_grammar(name, entries)
         self.cascade.prepare(grammar)
         self.lists[name] = grammar

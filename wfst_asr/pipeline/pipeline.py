@@ -12,6 +12,7 @@ from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.acoustic.outside import GivenScores, OwnScores
 from wfst_asr.acoustic.scorer import Scorer
+from wfst_asr.default_data import DEFAULT
 from wfst_asr.files import PathLike
 from wfst_asr.frontend.front_end import FrontEnd, OwnFrontEnd
 from wfst_asr.grammar.grammar import Grammar
@@ -41,6 +42,7 @@ class Pipeline(DropsCaches):
         model: PathLike | Model,
         *,
         lexicon: PathLike | None = None,
+        dictation: PathLike | Grammar = DEFAULT,
         strict: bool = False,
         letter_to_sound: PathLike | None = None,
         normalisation: str | None = None,
@@ -82,7 +84,7 @@ class Pipeline(DropsCaches):
             model.pronouncer(lexicon, strict, letter_to_sound),
             self.options.lexicon_costs,
         )
-        self.grammars = GrammarSet(self.cascade, precompose)
+        self.grammars = GrammarSet(self.cascade, precompose, dictation)
         _ = self.units, self.loop  # refuses impossible options now
 
     @cached_property

@@ -1,5 +1,6 @@
 """One utterance on its way from frames to a result."""
 
+import math
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import score_block
-from wfst_asr.errors import InputError
+from wfst_asr.errors import InputError, log
+from wfst_asr.grammar.sentences import Matcher
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.hypotheses import DecodedPath, Timeline, make_result
@@ -41,11 +43,15 @@ class Utterance(ExitStack):
         self._options = options = options or pipeline.options
         self._frame_step = frame_step or model.front_end.frame_step
         self._stride, self.scorer = model.emissions.stride, model.open_scorer(pipeline.scoring)
+        # A task sets its own costs against garbage. Only a user's wildcards follow the loop.
+        shortfall = options.wildcard_cost * pipeline.step / options.acoustic_scale
+        shortfall = shortfall if grammars in (None, pipeline.grammars) else math.inf
         grammars, loop = grammars or pipeline.grammars, pipeline.loop
         with pipeline.lock:
             states = np.flatnonzero(np.bincount(np.append(grammars.tied_states(), loop.states)))
             self.network = self.enter_context(grammars.network())
             blocked = self.network.words.blocked(grammars.off)
+            self._off = set(grammars.off)
 
         self._wants_garbage = states[-1] == model.tied_states
         self._scores_garbage = model.emissions.has_garbage
@@ -55,7 +61,7 @@ class Utterance(ExitStack):
         self.search = Search(
             self.network, pipeline.units, options, self._request, states, blocked, pipeline.step
         )
-        self._rejection = RejectionPath(loop, options)
+        self._rejection = RejectionPath(loop, options, shortfall)
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
             self.rich = RichGetRicher(model.hmms, self._scored, options, pipeline.step)
@@ -121,9 +127,27 @@ class Utterance(ExitStack):
         paths = [DecodedPath(path, self.network, timeline) for path in found]
         complete = bool(found) and found[0].complete
         seconds = round(self.frames * self._frame_step if duration is None else duration, 4)
-        hypotheses = [path.hypothesis() for path in paths]
-        result = make_result(hypotheses, complete, self._request.distinct, seconds)
+        if complete:
+            self._prefer_fixed_words([path for path in paths if path.has_free_speech])
+        hypotheses = [path.hypothesis() for path in paths[:1]]
+        for path in paths[1:]:
+            try:
+                hypotheses.append(path.hypothesis())
+            except InputError as error:
+                log.warning('%s. So "%s" is left out of the n best', error, path.reading.text)
+        result = make_result(
+            hypotheses, complete, self._request.distinct, seconds, self._request.nbest
+        )
         return replace(result, lattice=self.search.lattice()), paths[0] if complete else None
+
+    def _prefer_fixed_words(self, paths: list[DecodedPath]) -> None:
+        """Whatever the weights, words that a rule has are not returned as free speech."""
+        if paths:
+            words = self.network.words
+            grammars = {n: g for n, g in words.grammars.items() if n not in words.open_ended}
+            matcher = Matcher(grammars, words.lists, self._off)
+            for path in paths:
+                path.reading = matcher.again(path.reading)
 
     def timeline(self) -> Timeline:
         first = np.concatenate(self._searched)

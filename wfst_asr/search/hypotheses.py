@@ -1,7 +1,8 @@
 """From paths through the network to words, times, slots and confidences."""
 
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.grammar.fillers import filler_of
+from wfst_asr.grammar.markers import DICTATION, read_list
 from wfst_asr.grammar.meaning import Reading
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
@@ -18,6 +20,12 @@ from wfst_asr.search.search import Path
 from wfst_asr.search.states import segments_of, word_spans
 
 _EDGE_SECONDS = 0.15  # around a phrase, in which a pause counts for it
+# What hypotheses must differ in. Without an intent, it is the rule that says what is wanted.
+_IDENTITIES: dict[str, Callable[[Hypothesis], object]] = {
+    "words": lambda h: h.text,
+    "slots": lambda h: frozenset(h.slots.items()),
+    "meaning": lambda h: (h.intent or h.rule, json.dumps(h.meaning, sort_keys=True)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,11 @@ class DecodedPath:
             labels = labels[: spoken[len(self.spans)]]
         self.symbols = [linked.symbols[label] for label in labels]
         self.reading = Reading(self.symbols, linked.only)
+        self.has_free_speech = any(
+            read_list(linked.markers[label][1])[0] == DICTATION
+            for label in labels
+            if label in linked.markers
+        )
         self.is_dictation = self.reading.grammar in linked.open_ended
 
     @cached_property
@@ -147,15 +160,16 @@ class DecodedPath:
 
 
 def make_result(
-    found: Sequence[Hypothesis], complete: bool, distinct: str, duration: float
+    found: Sequence[Hypothesis], complete: bool, distinct: str, duration: float, count: int = 1
 ) -> Result:
     """From hypotheses in order of cost. It is rejected only if it is incomplete."""
     unique: dict[object, Hypothesis] = {}
     for hypothesis in found:
         # Different labels can mean the same: slots in another order, a word of two grammars.
-        key = frozenset(hypothesis.slots.items()) if distinct == "slots" else hypothesis.text
-        unique.setdefault(key, hypothesis)
-    best, *others = unique.values() or [Hypothesis("", {}, [], 0.0, math.inf, None, None, {})]
+        unique.setdefault(_IDENTITIES[distinct](hypothesis), hypothesis)
+    best, *others = list(unique.values())[:count] or [
+        Hypothesis("", {}, [], 0.0, math.inf, None, None, {})
+    ]
     nbest = [best, *(_as_alternative(other, best) for other in others)] if complete else []
     return Result(
         **vars(best), complete=complete, rejected=not complete, nbest=nbest, duration=duration

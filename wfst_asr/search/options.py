@@ -60,6 +60,7 @@ class SearchKeywords(TypedDict, total=False):
     rejection_beam: float
     confidence_penalty: float
     garbage_rank: int
+    wildcard_cost: float
     cache_mb: float
     insertion_penalty: Mapping[str, float]
     durations: Mapping[str, Duration]
@@ -111,7 +112,10 @@ class SearchOptions:
         0.0, "A word pays this share of what it loses to that phone loop once more."
     )
     garbage_rank: int = _option(
-        16, "A wildcard scores as the state of this rank, or as silence; at 0, as the phone loop."
+        16, "Garbage scores as the state of this rank; at 0, as the loop. If set, so do wildcards."
+    )
+    wildcard_cost: float = _option(
+        10.0, "What a second of a wildcard costs more than the phone loop. Lower takes more speech."
     )
     cache_mb: float = _option(
         112.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
@@ -140,6 +144,7 @@ class SearchOptions:
                 self.duration_weight,
                 self.confidence_penalty,
                 self.garbage_rank,
+                self.wildcard_cost,
                 self.rich_margin,
             )
             < 0
@@ -162,4 +167,5 @@ class SearchOptions:
         known = [option.name for option in fields(cls)]
         if unknown := set(values) - set(known):
             raise InputError(f"unknown option '{min(unknown)}'; the options are {', '.join(known)}")
-        return cls(**values)
+        by_rank = {"wildcard_cost": math.inf} if "garbage_rank" in values else {}
+        return cls(**{**by_rank, **values})

@@ -51,8 +51,12 @@ class PhoneLoop:
 class RejectionPath:
     """One utterance's search of the loop. It keeps two yardsticks for the words' scores."""
 
-    def __init__(self, loop: PhoneLoop, options: SearchOptions) -> None:
+    def __init__(self, loop: PhoneLoop, options: SearchOptions, shortfall: float) -> None:
+        """Garbage falls behind the loop by `shortfall` a row; at infinity it goes by rank."""
         self._loop, self._rank = loop, min(int(options.garbage_rank), len(loop.states))
+        self._shortfall = loop.garbage_shortfall
+        if shortfall < np.inf:
+            self._rank, self._shortfall = 0, shortfall
         self._decoder = _core.Decoder.create(
             loop.fst.machine,
             loop.units,
@@ -82,7 +86,7 @@ class RejectionPath:
             speech = np.partition(scores, -self._rank, axis=1)[:, -self._rank]
         else:
             loop = np.diff(self._totals[-1][0], prepend=self._totals[-2][0, -1])
-            speech = loop - self._loop.garbage_shortfall
+            speech = loop - self._shortfall
         silence = scores[:, self._loop.silence_columns].max(axis=1)
         return np.maximum(speech, silence)[:, None].astype(np.float32)
 

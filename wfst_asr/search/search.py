@@ -22,9 +22,19 @@ MAX_NBEST = 1000
 
 # The core's roles of labels in a path's identity.
 _IGNORED, _SIGNIFICANT, _INSIDE, _OPENS, _CLOSES, _BLOCKS = range(6)
-_SLOT_ROLES = {Kind.OPEN: _OPENS, Kind.CLOSE: _CLOSES} | dict.fromkeys(
-    (Kind.SET, Kind.ADD, Kind.SINCE, Kind.UNTIL), _SIGNIFICANT
-)
+_SLOT_ROLES = {
+    **dict.fromkeys((Kind.OPEN, Kind.BEGIN), _OPENS),
+    **dict.fromkeys((Kind.CLOSE, Kind.END), _CLOSES),
+    **dict.fromkeys((Kind.SET, Kind.ADD, Kind.SINCE, Kind.UNTIL, Kind.INTENT), _SIGNIFICANT),
+    Kind.TEXT: _INSIDE,
+}
+_MARKER_ROLES = {
+    "words": {Kind.TEXT: _SIGNIFICANT},
+    "slots": _SLOT_ROLES,
+    "meaning": _SLOT_ROLES | {Kind.RULE: _SIGNIFICANT},
+}
+# The search cannot see that other words have the same value, so it looks for more paths.
+_PATHS_FOR_A_MEANING = 4
 T = TypeVar("T")
 
 
@@ -39,8 +49,10 @@ class Request:
     def __post_init__(self) -> None:
         if not (isinstance(self.nbest, int | np.integer) and 1 <= self.nbest <= MAX_NBEST):
             raise InputError(f"nbest must be from 1 to {MAX_NBEST}, not {self.nbest!r}")
-        if self.distinct not in ("words", "slots"):
-            raise InputError(f"distinct must be 'words' or 'slots', not {self.distinct!r}")
+        if self.distinct not in tuple(_MARKER_ROLES):
+            raise InputError(
+                f"distinct must be 'words', 'slots' or 'meaning', not {self.distinct!r}"
+            )
         if self.lattice and (self.nbest > 1 or self.distinct != "words"):
             raise InputError("ask for a lattice or for the n best; a lattice has its own nbest()")
 
@@ -104,14 +116,18 @@ def _by_phone(values: Mapping[str, T], hmms: Hmms) -> list[T | None]:
 
 
 def _roles(words: Linked, distinct: str, blocked: Sequence[int]) -> np.ndarray:
-    by_slots = distinct == "slots"
-    roles = np.full(len(words.symbols), _INSIDE if by_slots else _SIGNIFICANT, np.uint8)
+    roles = np.full(len(words.symbols), _SIGNIFICANT if distinct == "words" else _INSIDE, np.uint8)
     for label, (kind, _) in words.markers.items():
-        roles[label] = _SLOT_ROLES.get(kind, _IGNORED) if by_slots else _IGNORED
-        if kind is Kind.TEXT:
-            roles[label] = _INSIDE if by_slots else _SIGNIFICANT
+        roles[label] = _MARKER_ROLES[distinct].get(kind, _IGNORED)
     roles[list(blocked)] = _BLOCKS
     return roles
+
+
+def _paths_for(request: Request, words: Linked) -> int:
+    if request.nbest == 1 or request.distinct == "words":
+        return request.nbest
+    has_values = (Kind.BEGIN, "") in words.markers.values()
+    return min(request.nbest * (_PATHS_FOR_A_MEANING if has_values else 1), MAX_NBEST)
 
 
 class Search:
@@ -143,7 +159,7 @@ class Search:
             beam=options.beam + (options.nbest_beam if request.nbest > 1 else 0),
             max_active=int(min(options.max_active, 2**31 - 1)),
             acoustic_scale=options.acoustic_scale,
-            nbest=request.nbest,
+            nbest=_paths_for(request, network.words),
             lattice_beam=self._lattice_beam,
             doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),

@@ -1,5 +1,7 @@
 """An n-gram model as the list that free speech inside a grammar calls."""
 
+import zlib
+
 import numpy as np
 
 from wfst_asr.cache import cached_fst
@@ -28,7 +30,7 @@ def as_dictation(model: Grammar) -> WordMachine:
         return FlatFst(len(flat.finals), finals, offsets, np.append(flat.arcs, first)), None
 
     is_large = len(flat.arcs) >= _CACHED_FROM_ARCS
-    key = [first.tobytes(), flat.offsets.tobytes(), str(flat.arcs["weight"].sum())]
+    key = [first.tobytes(), str([zlib.crc32(part.data) for part in (flat.offsets, flat.arcs)])]
     several, _ = cached_fst("dictation", key, make) if is_large else make()
     alone = first.copy()
     alone["next"] = 1
