@@ -22,6 +22,7 @@ from wfst_asr.files import PathLike, listed
 from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.lists import Entries
 from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.network.export import StaticGraph
 from wfst_asr.pipeline.endpointer import Endpoints
@@ -44,6 +45,7 @@ class Recognizer:
         grammar: anything that `load_grammar` takes. More can be added later.
         model: "en-us", a model file, the folder of a CMU Sphinx model, or a `Model`.
         lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
+        dictation: the n-gram model for free speech inside a grammar.
         lexicon: a dictionary file whose words add to, or replace, the model's.
         strict: refuse words whose pronunciation would be a guess.
         letter_to_sound: a file from `recipes.g2p` to guess with.
@@ -75,6 +77,7 @@ class Recognizer:
         model: PathLike | Model = DEFAULT,
         *,
         lm: PathLike | Grammar | None = None,
+        dictation: PathLike | Grammar = DEFAULT,
         lexicon: PathLike | None = None,
         strict: bool = False,
         letter_to_sound: PathLike | None = None,
@@ -101,7 +104,8 @@ class Recognizer:
                 normalisation=normalisation, reject=reject, skip_silence=skip_silence,
                 precompose=precompose, device=device, speaker=speaker, adapt=adapt,
                 fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
-                run_lengths=run_lengths, front_end=front_end, scorer=scorer, **options,
+                run_lengths=run_lengths, front_end=front_end, scorer=scorer, dictation=dictation,
+                **options,
             )  # fmt: skip
         self.model, self.options = pipeline.model, pipeline.options
         self._set, self._lock = pipeline.grammars, pipeline.lock
@@ -133,8 +137,8 @@ class Recognizer:
         """Loads a grammar, switched on, and returns its name. A `name` in use is taken over."""
         with self._reading(encoding):
             compiled = load_grammar(grammar)
-        with self._lock:
-            return self._set.add(compiled, name)
+            with self._lock:
+                return self._set.add(compiled, name)
 
     def remove_grammar(self, name: str) -> None:
         with self._lock:
@@ -149,10 +153,11 @@ class Recognizer:
         with self._lock:
             self._set.switch(grammar, rule, on=False)
 
-    def set_list(
-        self, name: str, entries: Iterable[str] | PathLike, *, encoding: str | None = None
-    ) -> None:
-        """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`."""
+    def set_list(self, name: str, entries: Entries, *, encoding: str | None = None) -> None:
+        """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`.
+
+        An entry with a value is a dict, as in `{"in": "big light[s]", "out": "light.ceiling"}`.
+        """
         with self._reading(encoding), self._lock:
             self._set.set_list(name, entries)
 
@@ -197,7 +202,7 @@ class Recognizer:
                 16-bit bytes), or `(samples, rate)`.
             sample_rate: the rate of the samples.
             nbest: how many hypotheses to find.
-            distinct: what must differ between them: their "words" or their "slots".
+            distinct: what must differ between them: their "words", "slots" or "meaning".
             lattice: whether to make `result.lattice`.
         """
         request = Request(nbest, distinct, lattice)

@@ -15,6 +15,10 @@ from wfst_asr.corpus.audio import read_audio
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 FSDD_SPEAKERS = ["george", "jackson", "lucas", "nicolas", "theo", "yweweler"]
 COMMAND_WORDS = ["down", "go", "left", "no", "off", "on", "right", "stop", "up", "yes"]
+DRINK_GRAMMAR = """#JSGF V1.0;
+public <order> = <GARBAGE> <drink> {coffeeDrink} <GARBAGE>;
+<drink> = americano | cappuccino | espresso | latte | [iced] mocha | [drip | house | iced] coffee;
+"""
 
 
 def default_folder() -> Path:

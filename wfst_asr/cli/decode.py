@@ -28,7 +28,7 @@ from wfst_asr.tasks.batch import decode_batch
 @click.option("--output-dir", type=Path, help="Write a file for each recording here.")
 @click.option("--nbest", default=1, type=click.IntRange(1, MAX_NBEST), metavar="N",
               help="How many hypotheses to find.")  # fmt: skip
-@click.option("--distinct", type=click.Choice(["words", "slots"]), default="words",
+@click.option("--distinct", type=click.Choice(["words", "slots", "meaning"]), default="words",
               help="What must differ between the hypotheses.")  # fmt: skip
 @click.option("--lattices", type=Path, metavar="DIR", help="Write word lattices here, as ID.fst.")
 @click.option(
@@ -115,5 +115,8 @@ def _show_details(result: Result) -> None:
     if not result.rejected:
         for word in result.words:
             click.secho(f"  {word.start:6.2f} {word.end:6.2f}  {word.word}", dim=True)
-        for slot, value in result.slots.items():
+        if result.intent:
+            click.secho(f"  {result.intent}", bold=True)
+        values = result.meaning if isinstance(result.meaning, dict) else {"meaning": result.meaning}
+        for slot, value in values.items():
             click.echo(f"  {click.style(slot, bold=True)} = {value}")

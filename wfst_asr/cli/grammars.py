@@ -24,25 +24,25 @@ _depth_option = click.option(
     help="How deep self-embedding rules may nest.",
 )
 
-context_option = click.option(
-    "--context", multiple=True, metavar="KEY=VALUE",
-    callback=lambda _, __, texts: dict(shared.pairs(texts)),
-    help="For Home Assistant's intents: what is known already, such as area=kitchen.",
-)  # fmt: skip
-
 
 @click.command("compile")
 @click.argument("grammar")
 @click.option("-o", "--output", required=True, type=Path, help="The FST file to write.")
 @_depth_option
+@shared.context_option
 @shared.pronouncing_options
 def compile_command(
-    grammar: str, output: Path, depth: int | None, model: str, **options: Any
+    grammar: str,
+    output: Path,
+    depth: int | None,
+    context: dict[str, str],
+    model: str,
+    **options: Any,
 ) -> None:
     """Compile a grammar or an n-gram model to an OpenFst file, and check its words."""
     from wfst_asr.acoustic.model import Model
 
-    compiled = load_grammar(grammar)
+    compiled = load_grammar(grammar, context=context)
     fst = compiled.to_fst(depth)
     try:
         Model.load(model).pronouncer(**options).pronounce_grammar(compiled)
@@ -59,7 +59,7 @@ def compile_command(
 @click.argument("words", nargs=-1, required=True)
 @shared.rule_option
 @shared.list_option
-@context_option
+@shared.context_option
 def parse_command(
     grammar: str,
     words: tuple[str, ...],
@@ -81,7 +81,7 @@ def parse_command(
 @click.argument("grammar")
 @shared.rule_option
 @shared.list_option
-@context_option
+@shared.context_option
 @click.option("--samples", default=10, type=click.IntRange(0), show_default=True, metavar="N",
               help="Sentences to print.")  # fmt: skip
 @click.option("--sentences", default=1000, type=click.IntRange(1), show_default=True, metavar="N",

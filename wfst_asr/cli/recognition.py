@@ -1,6 +1,7 @@
 """The options that set up a recognizer, for the commands that need one."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from wfst_asr.default_data import BUILT_IN
 from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.cepstral import NORMALISATIONS
+from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
@@ -70,11 +72,17 @@ grammar_options = shared.together(
         "grammars",
         multiple=True,
         metavar="FILE",
-        help="A grammar or a compiled FST. May be repeated.",
+        help="A grammar, a folder of intents, or a compiled FST. May be repeated.",
     ),
     click.option("--lm", metavar="FILE|en-us", help="An n-gram model, for dictation."),
     shared.rule_option,
     shared.list_option,
+    shared.context_option,
+    click.option(
+        "--dictation",
+        metavar="FILE",
+        help="The n-gram model for free speech in a grammar.  [default: en-us]",
+    ),
     click.option("--reject/--no-reject", default=True, help="Whether results may be rejected."),
     click.option("--precompose", is_flag=True, help="Build the whole network before searching."),
 )
@@ -103,6 +111,7 @@ def make_recognizer(
     lm: str | None = None,
     rules: tuple[str, ...] = (),
     lists: tuple[str, ...] = (),
+    context: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Recognizer:
     if needs_grammar and not grammars and lm is None:
@@ -120,7 +129,7 @@ def make_recognizer(
         raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
     with text_encoding(options.get("encoding")):
-        add_grammars(recognizer, grammars, lm, lists, rules)
+        add_grammars(recognizer, grammars, lm, lists, rules, context)
     return recognizer
 
 
@@ -130,10 +139,11 @@ def add_grammars(
     lm: str | Grammar | None,
     lists: tuple[str, ...],
     rules: tuple[str, ...],
+    context: Mapping[str, str] | None = None,
 ) -> None:
     """As the options say. A server does this again when their files change."""
     for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
-        recognizer.add_grammar(grammar)
+        recognizer.add_grammar(load_grammar(grammar, context=context))
     for name, path in shared.pairs(lists):
         recognizer.set_list(name, Path(path))
     if rules:
@@ -150,12 +160,15 @@ def make_pipeline(**options: Any) -> Pipeline:
 
 def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
     def absolute(text: str) -> str:
-        return text if text in BUILT_IN else str(Path(text).absolute())
+        return (
+            text if text in BUILT_IN or text.startswith("builtin:") else str(Path(text).absolute())
+        )
 
     paths = (
         "model",
         "ctc",
         "lm",
+        "dictation",
         "lexicon",
         "letter_to_sound",
         "store" if options["store"] else "speaker",

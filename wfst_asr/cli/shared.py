@@ -47,8 +47,13 @@ rule_option = click.option(
     help="Use only this top-level rule. May be repeated.",
 )
 list_option = click.option(
-    "--list", "lists", multiple=True, metavar="NAME=FILE", help="Fill a list with a file's lines."
+    "--list", "lists", multiple=True, metavar="NAME=FILE", help="Fill a list from a file."
 )
+context_option = click.option(
+    "--context", multiple=True, metavar="KEY=VALUE",
+    callback=lambda _, __, texts: dict(pairs(texts)),
+    help="For Home Assistant's intents: what is known already, such as area=kitchen.",
+)  # fmt: skip
 jobs_option = click.option(
     "--jobs", default=1, type=click.IntRange(1, 1024), show_default=True, metavar="N",
     help="Processes to use, with one thread each.",

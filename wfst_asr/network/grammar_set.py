@@ -54,9 +54,8 @@ class GrammarSet(DropsCaches):
             name = next(option for option in options if option not in self.grammars)
         if any(other is grammar and key != name for key, other in self.grammars.items()):
             raise InputError(f"the grammar {grammar.name} is loaded already; load its file again")
-        if grammar.has_dictation and DICTATION not in self.lists:
-            self.cascade.prepare(words := as_dictation(load_language_model(self._dictation)))
-            self.lists[DICTATION] = words
+        if self._dictation != DEFAULT:  # it may be unusable; ours is only large
+            self._load_dictation(grammar)
         self._forget(name)
         self.grammars[name] = grammar
         self.off |= {(name, rule) for rule in grammar.off}
@@ -106,6 +105,7 @@ class GrammarSet(DropsCaches):
         """Those that the grammars which are on can use."""
         used = np.zeros(self.cascade.hmms.tied.max() + 1, bool)
         for name in self.active():
+            self._load_dictation(self.grammars[name])
             if name not in self._tied_states:
                 self._tied_states[name] = self._survey(name)
             used[self._tied_states[name]] = True
@@ -124,6 +124,12 @@ class GrammarSet(DropsCaches):
             yield network
         finally:
             idle.append(network)
+
+    def _load_dictation(self, grammar: Grammar) -> None:
+        if grammar.has_dictation and DICTATION not in self.lists:
+            self.cascade.prepare(words := as_dictation(load_language_model(self._dictation)))
+            self.lists[DICTATION] = words
+            self._changed(self.grammars)
 
     def _survey(self, name: str) -> np.ndarray:
         grammar, hmms = self.grammars[name], self.cascade.hmms

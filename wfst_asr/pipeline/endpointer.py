@@ -185,7 +185,7 @@ class Endpointer:
         with now.utterance:
             self.open = None
             self._search(now, 0 if in_silence else len(self._waiting), last=True)
-            result, path = now.utterance.finish(self.now)
+            result, path = now.utterance.finish(self.now, goes_on=True)
         hz = self.condition.bandwidth
         result = self._pipeline.judged(result, path, hz)
         result = result if result.text else replace(result, rejected=True)  # a click, or a mute

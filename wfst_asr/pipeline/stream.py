@@ -39,8 +39,9 @@ class Stream:
         self._kept: deque[np.ndarray] = deque(maxlen=_KEPT_TICKS)  # since the last final event
         self._ticks, self._speaking, self._closed = 0, False, False
         self.results: list[Result] = []
-        pipeline.grammars.active()
-        # Loads what scoring needs now, and not when someone speaks.
+        # Loads what the search and scoring need now, and not when someone speaks.
+        with pipeline.lock:
+            pipeline.grammars.tied_states()
         pipeline.models.current(condition.bandwidth).open_scorer(pipeline.scoring)
 
     def __enter__(self) -> Stream:

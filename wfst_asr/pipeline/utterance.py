@@ -9,6 +9,7 @@ import numpy as np
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.errors import InputError, log
+from wfst_asr.grammar.meaning import Reading
 from wfst_asr.grammar.sentences import Matcher
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -120,8 +121,13 @@ class Utterance(ExitStack):
         progress = self.search.progress()
         return progress, DecodedPath(progress.path, self.network, self.timeline())
 
-    def finish(self, duration: float | None = None) -> tuple[Result, DecodedPath | None]:
-        """The result, and its path if that is complete."""
+    def finish(
+        self, duration: float | None = None, goes_on: bool = False
+    ) -> tuple[Result, DecodedPath | None]:
+        """The result, and its path if that is complete.
+
+        A script that fails raises its error, unless the audio `goes_on` to further utterances.
+        """
         self.search.advance(self._no_scores, last=True)
         found, timeline = self.search.paths(), self.timeline()
         paths = [DecodedPath(path, self.network, timeline) for path in found]
@@ -129,12 +135,16 @@ class Utterance(ExitStack):
         seconds = round(self.frames * self._frame_step if duration is None else duration, 4)
         if complete:
             self._prefer_fixed_words([path for path in paths if path.has_free_speech])
-        hypotheses = [path.hypothesis() for path in paths[:1]]
-        for path in paths[1:]:
+        hypotheses = []
+        for path in paths:
             try:
                 hypotheses.append(path.hypothesis())
             except InputError as error:
-                log.warning('%s. So "%s" is left out of the n best', error, path.reading.text)
+                if not (hypotheses or goes_on):
+                    raise
+                log.error('%s. So "%s" has no meaning', error, path.reading.text)
+                path.reading = Reading(path.reading.spoken, path.reading.grammar)
+                hypotheses.append(replace(path.hypothesis(), meaning=None, confidence=0.0))
         result = make_result(
             hypotheses, complete, self._request.distinct, seconds, self._request.nbest
         )

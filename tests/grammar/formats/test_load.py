@@ -56,8 +56,9 @@ def test_the_reported_cases(corpora):
     if not (folder := corpora.parent / "cases" / "meaning").is_dir():
         pytest.skip("the reported cases are absent")
     dim = {"name": "desk lamp", "brightness": 45, "domain": "light"}
+    tea = {"size": "L", "drink": "tea", "hot": True}
     for name, said, intent, meaning in [
-        ("default-then-override.grxml", "large tea", None, {"size": "L", "drink": "tea", "hot": True}),
+        ("default-then-override.grxml", "large tea", None, tea),
         ("rule-values.grxml", "from denver to salem", None, {"from": "DEN", "to": "salem"}),
         ("sum.grxml", "forty two", None, 42),
         ("literals.grxml", "no way", None, "no"),

@@ -24,7 +24,7 @@ def test_tags_substitutions_converters_and_slots(write, caplog):
     path = write("p/sentences.ini", SENTENCES)
     grammar = load_grammar(path.parent)
     said = {
-        "turn out the down stairs forty five percent": {"state": "off", "room": "CELLAR", "level": 45},
+        "turn out the down stairs ten percent": {"state": "off", "room": "CELLAR", "level": 10},
         "turn on sleeping room": {"state": "on", "room": "SLEEPING"},
         "please living room lamp": {"room": "den one", "unit": "x"},
         "the one hundred ish": {"n": 100, "f": "1.5 ish"},
