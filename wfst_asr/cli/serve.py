@@ -4,7 +4,6 @@ import signal
 import sys
 from contextlib import ExitStack
 from dataclasses import fields
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +85,7 @@ def serve_command(
     lm: str | None,
     lists: tuple[str, ...],
     rules: tuple[str, ...],
+    context: dict[str, str] | None,
     phrases: tuple[str, ...],
     host: str,
     port: int,
@@ -128,10 +128,10 @@ def serve_command(
 
         recognizer = recognition.make_recognizer(False, **options)
         ngrams = load_language_model(lm) if lm else None
-        fill = partial(
-            recognition.add_grammars, grammars=grammars, lm=ngrams, lists=lists, rules=rules
+        files = reloading.GrammarFiles(
+            recognizer,
+            lambda own: recognition.add_grammars(own, grammars, ngrams, lists, rules, context),
         )
-        files = reloading.GrammarFiles(recognizer, fill)
         hearing = Hearing(detector, Endpoints(*endpoints or ()), phrases, wake_threshold)
         worker, model = Worker(recognizer.pipeline, hearing), Path(options["model"]).name
         shown = grammars[0] if grammars else None

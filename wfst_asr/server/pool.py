@@ -35,7 +35,7 @@ class Pool:
         self._confined: set[Child] = set()
         self.streams: Counter[Child] = Counter()
         self._keepers = [asyncio.create_task(self._keep(number)) for number in range(jobs)]
-        self._spelling: asyncio.Task[None] | None = None
+        self._preparations: dict[str, asyncio.Task[None]] = {}
 
     @property
     def running(self) -> list[Child]:
@@ -79,9 +79,10 @@ class Pool:
         child = Child(lambda: self.worker, limits.max_grammar_seconds, limits.max_grammar_mb)
         self._confined.add(child)
         try:
-            if await self.call(child, "compile", source):
-                self._spelling = self._spelling or asyncio.create_task(self._learn_spelling())
-                await asyncio.shield(self._spelling)
+            for method in await self.call(child, "compile", source):
+                if method not in self._preparations:
+                    self._preparations[method] = asyncio.create_task(self._prepare(method))
+                await asyncio.shield(self._preparations[method])
             return child, await self.call(child, "adopt")
         except BaseException:
             self.release(child)
@@ -102,7 +103,7 @@ class Pool:
                     await asyncio.sleep(0.02)
 
     async def close(self) -> None:
-        for task in filter(None, [*self._keepers, self._spelling]):
+        for task in (*self._keepers, *self._preparations.values()):
             task.cancel()
         for child in (children := [*self._shared, *self._confined]):
             child.kill()
@@ -124,12 +125,12 @@ class Pool:
             with suppress(Refusal):
                 self._shared[number] = self._start()
 
-    async def _learn_spelling(self) -> None:
+    async def _prepare(self, method: str) -> None:
         """It takes seconds, once, and those are no client's fault."""
         with suppress(Ended, InputError, Refusal):
             child = Child(lambda: self.worker)
             try:
-                await child.call("learn_spelling")
+                await child.call(method)
             finally:
                 child.kill()
 

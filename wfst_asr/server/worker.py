@@ -14,7 +14,7 @@ import numpy as np
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.markers import UNKNOWN
+from wfst_asr.grammar.markers import DICTATION, UNKNOWN
 from wfst_asr.grammar.meaning import Parse
 from wfst_asr.grammar.sentences import Matcher
 from wfst_asr.network.grammar_set import GrammarSet
@@ -134,9 +134,9 @@ class Worker:
 
         def work() -> None:
             grammars = sharing(self.base, restore(self.base)).grammars
+            grammars.tied_states()
             with grammars.network():
-                grammars.tied_states()
-            self._pipeline.grammars = grammars
+                self._pipeline.grammars = grammars
 
         self._replacing = self._background.submit(work)
 
@@ -149,28 +149,43 @@ class Worker:
 
     # One client's grammar, in a process that serves no other
 
-    def compile(self, source: str | Sequence[str]) -> bool:
-        """Of text, or of phrases. Returns whether pronunciations may have to be guessed."""
+    def compile(self, source: str | Sequence[str]) -> list[str]:
+        """Of text, or of phrases. Returns the methods that prepare what else it needs."""
         self._notes = BufferingHandler(100)
         log.handlers, log.propagate = [self._notes], False
         if isinstance(source, str):
             self._own = load_grammar(source, encoding="utf-8", files=False)
         else:
             self._own = phrase_loop(source)
-        return needs_guesses(self.base, self._own.words)
+        needs = {
+            "learn_spelling": needs_guesses(self.base, self._own.words),
+            "load_dictation": self._own.has_dictation and DICTATION not in self.base.grammars.lists,
+        }
+        return [method for method, is_needed in needs.items() if is_needed]
 
     def adopt(self) -> list[str]:
         """Listens for what was compiled from now on, and returns the warnings."""
         assert self._own
         self.base.cascade.pronouncer.guessed.clear()  # so that each guess is reported
-        self.base.grammars = self.base.grammar_set(self._own)
-        self.base.grammars.tied_states()
-        self._pipeline = self.base
+        self._listen_only_for(self._own)
         return [note.getMessage() for note in self._notes.buffer if note.levelno > logging.INFO]
 
+    def _listen_only_for(self, grammar: Grammar) -> None:
+        """The server's lists are not a client's to hear, but its model of free speech is."""
+        grammars, self._pipeline = self.base.grammars, self.base
+        for name in list(grammars.grammars):
+            grammars.remove(name)
+        grammars.lists = {name: part for name, part in grammars.lists.items() if name == DICTATION}
+        grammars.add(grammar)
+        grammars.tied_states()
+
+    # What is slow the first time, and is then found in the disk cache
+
     def learn_spelling(self) -> None:
-        """Leaves the letter-to-sound model in the disk cache."""
         self.base.cascade.pronouncer.pronounce("zorblatt")
+
+    def load_dictation(self) -> None:
+        self._listen_only_for(load_grammar("builtin:dictation"))
 
 
 def _matcher(grammars: GrammarSet) -> Matcher | None:
