@@ -24,6 +24,8 @@ BENCHMARKS = {
     "conditions": "conditions",
     "endurance": "listening",
     "alignment": "alignment",
+    "subtitles": "inputs",
+    "unknown": "inputs",
     "startup": "processes",
     "jobs": "processes",
     "growth": "growth",
