@@ -16,7 +16,7 @@ _CLOCKS = {"true": (1, 0), "0.8 s late": (1, 0.8), "6 s late": (1, 6), "4% fast"
 
 
 def subtitles(folder: Path, report: Report, half: int = 1) -> None:
-    """Two sentences of each speaker, with pauses. Of seven, one has no cues and one a false cue.
+    """A sentence of each speaker, with pauses. One has no cues, and one has a false cue.
 
     The right times are those of each sentence when it is aligned alone.
     """
@@ -24,13 +24,13 @@ def subtitles(folder: Path, report: Report, half: int = 1) -> None:
     recognizer, rng = wfst_asr.Recognizer(), np.random.default_rng(0)
     pieces: list[np.ndarray] = []
     cues: list[tuple[float, float, str, bool]] = []
-    for number, item in enumerate(item for own in speakers for item in own[:2]):
+    for number, item in enumerate(item for own in speakers for item in own[:1]):
         start = sum(map(len, pieces)) / 16000
         pause = rng.normal(0, 3e-4, int(16000 * rng.choice([0, 0.3, 2.5]))).astype(np.float32)
         pieces += [read_audio(item.path).samples, pause]
-        words = [] if number % 7 == 3 else recognizer.align(item.path, item.truth.lower()).words
+        words = [] if number == 3 else recognizer.align(item.path, item.truth.lower()).words
         for at in range(0, len(words), _WORDS_A_CUE):
-            line, is_true = words[at : at + _WORDS_A_CUE], (number % 7, at) != (5, 0)
+            line, is_true = words[at : at + _WORDS_A_CUE], (number, at) != (5, 0)
             text = " ".join(word.word for word in line) if is_true else "purple elephants sing"
             cues.append((start + line[0].start, start + line[-1].end, text, is_true))
     audio, rows = (np.concatenate(pieces), 16000), []
