@@ -20,6 +20,7 @@ from wfst_asr.errors import InputError, Place
 PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 
+_MAX_BYTES = 8 << 30
 _MAX_PACKING, _ALWAYS_UNPACKED = 100, 1 << 25  # times the packed size, and bytes
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 _observer: ContextVar[Callable[[PathLike], None] | None] = ContextVar("observer", default=None)
@@ -53,6 +54,8 @@ def reading(path: PathLike) -> Iterator[None]:
 def read_bytes(path: PathLike) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     with reading(path):
+        if os.stat(path).st_size > _MAX_BYTES:
+            raise InputError(f"{path}: it is over {_MAX_BYTES >> 30} GB; check the path")
         data = Path(path).read_bytes()
     if not data.startswith(b"\x1f\x8b"):
         return data

@@ -24,6 +24,7 @@ AUDIO_SUFFIXES = (
     ".mts",
 )  # fmt: skip
 LONG_SECONDS = 60.0
+_MOST_HELD = 1 << 29  # samples
 
 Mixer = Callable[[np.ndarray], np.ndarray]  # makes one channel of samples by channels
 
@@ -98,7 +99,15 @@ def as_audio(source: Any, sample_rate: int | None = None) -> Audio:
     audio = open_audio(source, sample_rate)
     if isinstance(audio, Audio):
         return audio
-    return Audio(np.concatenate(list(audio.blocks)), audio.rate)
+    blocks = []
+    for block in audio.blocks:
+        blocks.append(block)
+        if audio.seconds * audio.rate > _MOST_HELD:
+            raise InputError(
+                f"{name_of(source)}: this needs the whole recording in memory, and it has over "
+                f"{_MOST_HELD:,} samples; cut it, as with segments"
+            )
+    return Audio(np.concatenate(blocks), audio.rate)
 
 
 def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:

@@ -10,7 +10,7 @@ Span = tuple[float, float, str]
 
 # Both forms are the same strings and numbers. Praat takes all else for comments.
 _TOKEN = re.compile(
-    r'"((?:[^"]++|"")*+)"|(?<![\w.])([-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?!\S)'
+    r'"((?:[^"]++|"")*+)"|(?<![\w.])([-+]?(?:\d++[.,]?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?!\S)'
     r"|![^\n]*|\[[^\[\]\n]*\]",
     re.ASCII,
 )

@@ -20,7 +20,7 @@ from wfst_asr.grammar.yaml_data import expect, json_value, place_of, read_yaml
 Phrases = Iterable[tuple[Place, str]]
 Entries = Iterable[str | Mapping[str, Any]] | PathLike
 _DATA_SUFFIXES = (".yaml", ".yml", ".json")
-_UNSAID = re.compile(r"^[^\w&+%@=*#$€£°-]+|[^\w&+%@=*#$€£°]+$")
+_UNSAID = re.compile(r"^[^\w&+%@=*#$€£°-]+|[^\w&+%@=*#$€£°]{1,40}$")
 
 
 @dataclass(frozen=True)
