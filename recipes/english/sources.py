@@ -53,11 +53,14 @@ def _librispeech(folder: Path) -> Iterator[Recording]:
 
 
 def _speechocean(folder: Path) -> Iterator[Recording]:
+    """Only its adults."""
     for listing in sorted(folder.rglob("speechocean762/*/text")):
+        ages = dict(line.split() for line in listing.with_name("spk2age").read_text().splitlines())
         for line in listing.read_text().splitlines():
             name, text = line.split(maxsplit=1)
             path = listing.parents[1] / "WAVE" / f"SPEAKER{name[1:5]}" / f"{name}.WAV"
-            yield from _listed(path, f"learner-{name[1:5]}", text)
+            if int(ages[name[1:5]]) >= 16:
+                yield from _listed(path, f"learner-{name[1:5]}", text)
 
 
 def _first_common_voice(folder: Path) -> Iterator[Recording]:

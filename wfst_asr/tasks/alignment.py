@@ -17,6 +17,7 @@ from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath, make_result
 from wfst_asr.search.result import Hypothesis, Mismatch, Result, State, Word
 from wfst_asr.search.states import align_chosen, tied_states_at
+from wfst_asr.tasks.edges import with_finer_edges
 from wfst_asr.tasks.transcripts import SKIPPED, Token, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
@@ -47,8 +48,12 @@ def align_tokens(
         found, path = utterance.finish()
         if path is None:
             return None
-        words = list(_with_states(found.words, path, model.hmms, rows, utterance.scorer.score))
-    mismatches, positions = _compared(path, found.words, tokens)
+        heard, score = found.words, utterance.scorer.score
+        if model.emissions.stride > 1:
+            path.timeline = with_finer_edges(path, model.hmms, rows, score)
+            heard = path.words()
+        words = list(_with_states(heard, path, model.hmms, rows, score))
+    mismatches, positions = _compared(path, heard, tokens)
     result = alignment_result(words, mismatches, found.confidence, found.cost, found.duration)
     return Aligned(replace(result, bandwidth=hz), positions)
 

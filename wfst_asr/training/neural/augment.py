@@ -40,8 +40,12 @@ class Augmenter:
             powers = self._mixed(powers, noise * gain, rng)
         return self._recorded(powers, rng)
 
-    def noise_alone(self, frames: int, rng: np.random.Generator) -> np.ndarray:
-        noise = self._noise(frames, rng)
+    def noise_alone(self, frames: int, pause: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Half the time it is the log powers of a real `pause`, forwards and backwards."""
+        if len(pause) > _LOUD_FRAMES and rng.random() < 0.5:
+            noise = np.exp(_stretch(np.concatenate([pause, pause[::-1]]), frames, rng))
+        else:
+            noise = self._noise(frames, rng)
         return self._recorded(noise * (1e8 / self._loudest(noise)), rng)
 
     def _warped(self, logs: np.ndarray, factor: float) -> np.ndarray:
@@ -61,7 +65,11 @@ class Augmenter:
         return self._mixed(powers, tail * gain * self._hiss(len(tail), rng) ** 0.5, rng)
 
     def _noise(self, frames: int, rng: np.random.Generator) -> np.ndarray:
-        steady = self._hiss(frames, rng) * self._colour(rng)
+        steady = self._hiss(frames, rng)
+        if rng.random() < 0.25:  # the burbling that noise suppressors and codecs leave
+            steady = (steady + np.roll(steady, 1, 0) + np.roll(steady, 1, 1)) / 3
+            steady = 0.02 + steady ** (rng.uniform(1, 3.5) / self._interference)
+        steady = steady * self._colour(rng)
         knots = rng.normal(0, rng.uniform(0, 1), 2 + int(frames * rng.uniform(0, 0.06)))
         swell = np.interp(np.linspace(0, len(knots) - 1, frames), np.arange(len(knots)), knots)
         steady *= np.exp(swell)[:, None]

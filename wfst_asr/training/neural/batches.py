@@ -16,7 +16,7 @@ from wfst_asr.training.neural.store import Shard
 # In frames: the lengths that utterances are cut to, from single words to sentences.
 _LENGTHS, _SHARES = (35, 220, 650), (0.12, 0.23, 0.65)
 _SHORTEST, _LONG_PAUSE, _MARGIN = 25, 45, 20
-_NOISE_ALONE = 0.04
+_NOISE_ALONE = 0.05
 
 
 class Piece(NamedTuple):
@@ -92,7 +92,8 @@ class BatchMaker:
             frames.append(self.augmenter.speech(logs, shard.all_logs, rng))
             labels.append(its_labels)
             if rng.random() < _NOISE_ALONE:
-                frames.append(self.augmenter.noise_alone(STRIDE * rows, rng))
+                pause = _longest_pause(shard, piece.utterance)
+                frames.append(self.augmenter.noise_alone(STRIDE * rows, pause, rng))
                 labels.append(Labels(silence, np.array([0, rows])))
         return Batch(np.stack(frames), labels)
 
@@ -122,6 +123,14 @@ class BatchMaker:
         if rng.random() < 0.1:  # digital silence
             example[beyond] = -20
         return example, self.labels(shard, piece, rows, lead)
+
+
+def _longest_pause(shard: Shard, utterance: int) -> np.ndarray:
+    """Its log powers, well clear of the words. There may be none."""
+    segments = shard.segments(utterance)
+    lengths = (segments["end"] - segments["start"]) * (segments["position"] == Position.PAUSE)
+    pause = shard.logs(utterance)[segments["start"][lengths.argmax()] :][: lengths.max()]
+    return pause[_MARGIN // 2 : -_MARGIN // 2]
 
 
 def labels_of(hmms: Hmms, segments: np.ndarray, bounds: np.ndarray, rows: int) -> Labels:

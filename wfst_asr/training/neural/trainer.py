@@ -85,7 +85,7 @@ class NeuralTrainer:
         return self._corpus.shards[0]
 
     def unaligned(self) -> list[str]:
-        shards = zip(self._corpus.shards, self._files("aligned"), strict=True)
+        shards = zip(self._corpus.shards, self._files(_STAGES[-1]), strict=True)
         return [
             recording.id
             for recordings, (_, alignments) in shards
@@ -105,11 +105,15 @@ class NeuralTrainer:
             if self.history:
                 log.info("Going on from %.0f%%, in %s", 100 * loop.learner.progress.done, folder)
             if not self._tuned:
-                self._train(loop, start, _FIRST, self._files("first")[: 1 + _FIRST_SHARDS])
-            aligning = folder / ("start" if self._tuned else _FIRST.name)
-            first(partial(self._align, aligning, start.hmms, "aligned", len(self._corpus.shards)))
+                self._train(loop, start, _FIRST, self._files(_FIRST)[: 1 + _FIRST_SHARDS])
+            latest, count = (
+                folder / ("start" if self._tuned else _FIRST.name),
+                len(self._corpus.shards),
+            )
             for stage in _STAGES:
-                self._train(loop, start, stage, self._files("aligned"))
+                first(partial(self._align, latest, start.hmms, stage, count))
+                self._train(loop, start, stage, self._files(stage))
+                latest = folder / stage.name
         first(self._plot)
         last = {record["stage"]: record["phone_error_rate"] for record in self.history}
         best = min(reversed(_STAGES), key=lambda stage: last.get(stage.name, np.inf))
@@ -131,9 +135,9 @@ class NeuralTrainer:
     def _untrained(self) -> Model:
         data, options = self._data, self._options
         units = tying.half_phones(data.phones, options.units)
-        files = self._files("first")[: 1 + _FIRST_SHARDS]
+        files = self._files(_FIRST)[: 1 + _FIRST_SHARDS]
         (self._init or self._gaussians()).save(self._folder / "aligner")
-        self._align(self._folder / "aligner", units.hmms(), "first", len(files))
+        self._align(self._folder / "aligner", units.hmms(), _FIRST, len(files))
         shards = [Shard(*its) for its in files[1:]]
         front_end = replace(self._plain_front_end, shape=corpus.typical_shape(shards[0].all_logs))
         utterances = (
@@ -162,16 +166,18 @@ class NeuralTrainer:
         trainer = Trainer(self._data.only(chosen), options, self._workers, self._work)
         return Model.load(self._work / run_steps(list(trainer.steps()), self._work).model / "model")
 
-    def _align(self, model: Path, hmms: Hmms, name: str, count: int) -> None:
+    def _align(self, model: Path, hmms: Hmms, stage: Stage, count: int) -> None:
         words = dictionary_of(self._data.entries)
-        self._corpus.align(model, words, hmms.phones, self._folder / name, count)
-        aside, *others = (len(Ragged(path).joined) for _, path in self._files(name)[:count])
+        self._corpus.align(model, words, hmms.phones, self._folder / f"for {stage.name}", count)
+        aside, *others = (len(Ragged(path).joined) for _, path in self._files(stage)[:count])
         if not (aside and any(others)):
             raise InputError("too few utterances could be aligned; check the transcripts")
 
-    def _files(self, name: str) -> list[ShardFiles]:
+    def _files(self, stage: Stage) -> list[ShardFiles]:
         shards = range(len(self._corpus.shards))
-        return [(self._corpus.features(n), self._folder / name / str(n)) for n in shards]
+        return [
+            (self._corpus.features(n), self._folder / f"for {stage.name}" / str(n)) for n in shards
+        ]
 
     # The steps
 
