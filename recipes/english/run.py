@@ -1,5 +1,6 @@
 """python -m recipes.english --corpus DIR --out DIR"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,17 @@ import click
 
 import wfst_asr
 from recipes.common import corpora
+from recipes.common.confidences import examples, weights_of
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
 from recipes.english import scoring, sources
+
+
+def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
+    """With confidences fitted to real commands and wake words, of the tuning halves."""
+    weights = {**model.calibration.weights, **weights_of(examples(tests, model))}
+    return replace(model, calibration=replace(model.calibration, weights=weights))
 
 
 @recipe
@@ -32,6 +40,7 @@ def main(
         raise wfst_asr.InputError("give --corpus, a folder with the corpora of docs/en-neural.md")
     tests = corpora_folder(tests, "coffee", "commands", "librispeech", "noise", "wakewords", "fsdd")
     stages, data, model = Stages(out, start, stop), out / "data", out / "en-neural.model"
+    trained = out / "trained.model"
     training, test = sources.speech(corpus)
     parts = {
         "train": training,
@@ -45,11 +54,14 @@ def main(
 
     def train() -> list[dict[str, Any]]:
         return wfst_asr.train(
-            data / "train", "en-us", model, work_dir=out / "work", plot=out / "curves.png",
-            noise=data / "noise" if parts["noise"] else "", calibration=15.0, **options,
+            data / "train", "en-us", trained, work_dir=out / "work", plot=out / "curves.png",
+            noise=data / "noise" if parts["noise"] else "", **options,
         ).history  # fmt: skip
 
     stages.run("prepare", parts, prepare, [data / name for name in parts])
-    stages.run("train", sorted(options.items()), train, [model])
+    stages.run("train", sorted(options.items()), train, [trained])
+    stages.run(
+        "tune", None, lambda: tuned(wfst_asr.Model.load(trained), tests).save(model), [model]
+    )
     figures = stages.run("test", None, lambda: scoring.figures(model, tests, test, half=1))
     Report(out).table("en-neural on the held-out halves", ["task", "figure"], figures.items())

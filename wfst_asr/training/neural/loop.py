@@ -19,7 +19,7 @@ from wfst_asr.training.neural.store import Shard
 _MEASUREMENTS = 25  # in a run
 _MEASURED_ROWS = 12_000
 _CHECKPOINT_SECONDS = 60
-_BATCH_ROWS, _LEAST_STEPS = (200, 3000), 1500
+_BATCH_ROWS, _LEAST_STEPS = (200, 2400), 1500
 
 ShardFiles = tuple[Path, Path]  # its features, and its alignments
 

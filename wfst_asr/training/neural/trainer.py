@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
 from wfst_asr.acoustic.hmms import Hmms
@@ -39,12 +40,16 @@ from wfst_asr.training.neural.store import Ragged, Shard
 from wfst_asr.training.options import TrainingOptions
 
 _FIRST = Stage("first alignments", 0.13)
-_STAGES = (Stage("cross-entropy", 0.6), Stage("mmi", 1.0, sequence=True))
+_STAGES = (Stage("cross-entropy", 0.38), Stage("mmi", 1.0, sequence=True))
 _FIRST_SHARDS = 6  # Gaussians align only these, since the network does it faster and better
 _RATE, _FINE_TUNING_RATE = 7e-3, 1e-3
 _BANDS = 64
 # The search options that suit such a model, tuned with en-neural.
-_DECODING = {"acoustic_scale": 0.9, "beam": 14.0, "word_cost": 0.5, "silence_cost": 0.5}
+_DECODING = {
+    "acoustic_scale": 0.9, "beam": 13.0, "look_ahead": 1.0, "word_cost": 1.0, "silence_cost": 0.5,
+    "garbage_rank": 8, "wildcard_cost": 10.0,
+}  # fmt: skip
+_CALIBRATION = Calibration(loop_scale=0.9, garbage_shortfall=0.7)
 
 
 class NeuralTrainer:
@@ -157,7 +162,7 @@ class NeuralTrainer:
         emissions = StreamingNeural.quantised(
             module.arrays(), ahead, priors, int(hmms.tied.max()) + 1
         )
-        return Model(front_end, hmms, emissions, Dictionary(), _DECODING)
+        return Model(front_end, hmms, emissions, Dictionary(), _DECODING, calibration=_CALIBRATION)
 
     def _gaussians(self) -> Model:
         """Trained on the first shards, only to align them."""
