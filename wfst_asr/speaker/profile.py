@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
@@ -95,7 +97,7 @@ class Profile:
             "group": self.group,
             "password": self.password and {key: getattr(self.password, key) for key in _PASSWORD},
         }
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for name, found in self._all_statistics().items():
             arrays |= prefixed(f"{name}.", found)
         FORMAT.write(path, header, arrays)

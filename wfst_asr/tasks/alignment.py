@@ -97,7 +97,8 @@ class _Rows:
     """A scorer's rows, by their numbers."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._row = file, np.dtype("f4")
+        self._file = file
+        self._row: np.dtype = np.dtype("f4")
 
     def append(self, rows: np.ndarray) -> None:
         if len(rows):

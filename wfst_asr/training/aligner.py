@@ -1,6 +1,6 @@
 """Aligning transcripts with features, by the one decoder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Aligner:
         self._units = unit_set(model.hmms, self._cascade.context, self._options)
 
     def align(
-        self, transcripts: Sequence[Sequence[str]], features: Sequence[np.ndarray]
+        self, transcripts: Sequence[Sequence[str]], features: Iterable[np.ndarray]
     ) -> Iterator[Aligned | None]:
         """None for an utterance that is too short for its words, or far from them."""
         symbols = [EPSILON, *sorted({word for words in transcripts for word in words})]

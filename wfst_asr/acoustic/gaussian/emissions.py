@@ -101,12 +101,12 @@ class Gaussians(EmissionModel):
 
     def noise_compensator(
         self, front_end: ModelFrontEnd, hmms: Hmms
-    ) -> Callable[[np.ndarray, np.ndarray], Self]:
+    ) -> Callable[[np.ndarray, np.ndarray], Gaussians]:
         compensator = self.once(
             (front_end, hmms), lambda: compensation.NoiseCompensator(front_end, hmms, self.mixtures)
         )
 
-        def in_noise(cepstra: np.ndarray, features: np.ndarray) -> Self:
+        def in_noise(cepstra: np.ndarray, features: np.ndarray) -> Gaussians:
             mixtures = compensator.compensated(cepstra, features)
             return self if mixtures is self.mixtures else replace(self, mixtures=mixtures)
 
