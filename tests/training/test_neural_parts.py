@@ -55,7 +55,7 @@ def test_every_phone_gets_a_row(seed):
     segments = np.zeros(rng.integers(1, 9), SEGMENT)
     segments["phone"], segments["position"] = rng.integers(1, 3, len(segments)), Position.SINGLE
     rows = len(segments) + rng.integers(0, 6)
-    labels = labels_of(HMMS, segments, np.sort(rng.uniform(0, rows, len(segments) + 1)), rows)
+    labels = labels_of(HMMS, segments, np.sort(rng.uniform(-2, rows + 2, len(segments) + 1)), rows)
     assert [p for p in HMMS.phone[labels.hmms] if p] == segments["phone"].tolist()
     assert len(labels.states(HMMS)) == rows and np.diff(labels.bounds).min() > 0
 

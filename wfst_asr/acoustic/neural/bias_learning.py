@@ -12,7 +12,7 @@ from wfst_asr.acoustic.emissions import Arrays, Labelled
 from wfst_asr.acoustic.neural.layout import STRIDE
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 
-_STEPS, _RATE = 8, 0.012
+_STEPS, _RATE = 3, 0.04
 _PIECE_ROWS, _BATCH_ROWS = 200, 600
 
 

@@ -21,7 +21,7 @@ from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.tensor_files import prefixed, unprefixed
 
 _RANGE = 60.0  # no posterior is taken to be further than this below the best, in nats
-_DOUBT = 30.0  # rows of speech after which a speaker's offsets count by half
+_DOUBT = 100.0  # rows of speech after which a speaker's offsets count by half
 _LARGEST = 1e4  # no trained weight comes near it, and none below it overflows
 
 

@@ -16,7 +16,7 @@ from wfst_asr.training.neural.store import Shard
 # In frames: the lengths that utterances are cut to, from single words to sentences.
 _LENGTHS, _SHARES = (35, 220, 650), (0.12, 0.23, 0.65)
 _SHORTEST, _LONG_PAUSE, _MARGIN = 25, 45, 20
-_NOISE_ALONE = 0.05
+_NOISE_ALONE, _CUT_OFF, _MOST_LOST = 0.05, 0.3, 14
 
 
 class Piece(NamedTuple):
@@ -74,8 +74,8 @@ def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iter
                 continue
         tempo = np.exp(rng.uniform(-0.35 if frames < 80 else -0.15, 0.17))
         tempo = min(tempo, frames / (last + 1 - first) / STRIDE)  # a row for each phone
-        rows = (frames / tempo + rng.uniform(0, 2 * _MARGIN)) / STRIDE
-        yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 3)
+        rows = (frames / tempo + max(rng.uniform(-0.5, 2.3), 0) * _MARGIN) / STRIDE
+        yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 1)
         first = None
 
 
@@ -110,7 +110,11 @@ class BatchMaker:
         logs, segments = shard.logs(piece.utterance), shard.segments(piece.utterance)
         start, end = segments["start"][piece.segments][0], segments["end"][piece.segments][-1]
         spare = STRIDE * rows - (end - start) / piece.tempo
-        lead = spare * min(max(rng.uniform(-0.1, 1.1), 0), 1)
+        lead, edge = spare * rng.random(), rng.random()
+        if edge < _CUT_OFF:  # a recording that begins late, or ends early, within its outer phone
+            outer = segments[piece.segments][0 if edge < 0.7 * _CUT_OFF else -1]
+            lost = min(rng.uniform(-0.3, 1.2), 1) * min(outer["end"] - outer["start"], _MOST_LOST)
+            lead = -lost if edge < 0.7 * _CUT_OFF else spare + lost
         sources = np.floor(start + (np.arange(STRIDE * rows) + 0.5 - lead) * piece.tempo)
 
         spoken = segments[segments["position"] != Position.PAUSE]
@@ -136,7 +140,7 @@ def _longest_pause(shard: Shard, utterance: int) -> np.ndarray:
 def labels_of(hmms: Hmms, segments: np.ndarray, bounds: np.ndarray, rows: int) -> Labels:
     """Rounds the segments' `bounds` so that each has a row, and fills the rest with silence."""
     silence, count = hmms.phones.numbers[hmms.phones.silence], np.arange(len(bounds))
-    bounds = count + np.maximum.accumulate(bounds.round().astype(int) - count)
+    bounds = count + np.maximum.accumulate(bounds.round().astype(int).clip(0) - count)
     bounds = np.concatenate([[0], np.minimum(bounds, rows - count[::-1]), [rows]])
     around = np.pad(segments["phone"], 2, constant_values=silence)
     positions = np.pad(segments["position"], 1).clip(max=Position.SINGLE)

@@ -49,7 +49,9 @@ _DECODING = {
     "acoustic_scale": 0.9, "beam": 13.0, "look_ahead": 1.0, "word_cost": 1.0, "silence_cost": 0.5,
     "garbage_rank": 8, "wildcard_cost": 10.0,
 }  # fmt: skip
-_CALIBRATION = Calibration(loop_scale=0.9, garbage_shortfall=0.7)
+_CALIBRATION = Calibration(
+    loop_scale=0.9, garbage_shortfall=0.3, skip_cost=8.0, extra_cost=8.0, alignment_beam=40.0
+)
 
 
 class NeuralTrainer:
