@@ -16,8 +16,7 @@ from wfst_asr.network.cascade import Network
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 
-_AGAIN_COST = 2.0  # for each phrase or word after the first
-_LOOSE_COST = 4.0  # for a word outside its phrase
+_AGAIN_COST = 6.0  # for each phrase or word after the first. Less finds words in any speech.
 
 
 class SharedGrammars(GrammarSet):
@@ -54,7 +53,7 @@ def needs_guesses(pipeline: Pipeline, words: Iterable[str]) -> bool:
 
 
 def phrase_loop(phrases: Sequence[str]) -> Grammar:
-    """Any row of the phrases and, at a cost, of their words.
+    """Any row of the phrases and of their single words.
 
     Vosk estimates an n-gram model from the list, so its clients count on that: they give all ten
     digits as one phrase.
@@ -70,7 +69,7 @@ def phrase_loop(phrases: Sequence[str]) -> Grammar:
     ends = np.flatnonzero(np.isfinite(finals))
     arcs = [
         tree.arcs,
-        make_arcs(words, words, _LOOSE_COST + math.log(len(words)), loose),
+        make_arcs(words, words, math.log(len(words)), loose),
         make_arcs(0, 0, finals[ends] + _AGAIN_COST, tree.start),
     ]
     sources = np.concatenate([tree.sources, np.full(len(words), tree.start), ends])
