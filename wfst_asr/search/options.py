@@ -114,15 +114,16 @@ class SearchOptions:
     garbage_rank: int = _option(
         16, "Garbage scores as the state of this rank; at 0, as the loop. If set, so do wildcards."
     )
-    wildcard_cost: float = _option(
-        10.0, "What a second of a wildcard costs more than the phone loop. Lower takes more speech."
-    )
     cache_mb: float = _option(
         112.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
     # By phone, with "*" for all that are not named:
     insertion_penalty: Mapping[str, float] = field(default_factory=dict)
     durations: Mapping[str, Duration] = field(default_factory=dict)
+    # Programs may give the fields by position, so new ones come last.
+    wildcard_cost: float = _option(
+        10.0, "What a second of a wildcard costs more than the phone loop. Lower takes more speech."
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
