@@ -22,6 +22,7 @@ T = TypeVar("T")
 
 _MAX_BYTES = 8 << 30
 _MAX_PACKING, _ALWAYS_UNPACKED = 100, 1 << 25  # times the packed size, and bytes
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}m")  # left by saving what a terminal showed
 _FIELD = re.compile(r"[^ \t\n\r\f\v]+")
 _observer: ContextVar[Callable[[PathLike], None] | None] = ContextVar("observer", default=None)
 
@@ -95,7 +96,7 @@ def decode_text(data: bytes, source: str, declared: str | None = None) -> str:
     if "\0" in text:
         raise Place(source).error("this is binary data, not text; check the path")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", _COLOUR.sub("", text))
 
 
 def blank_separated(line: str) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from wfst_asr.errors import InputError, Place
+from wfst_asr.errors import InputError, Place, log
 from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.mel import MelCepstra
@@ -80,6 +80,8 @@ def read_params(path: Path) -> Params:
                 raise place.error(f"expected a key such as -nfilt, not '{word}'; mend the line")
     if key is not None:
         raise place.error(f"-{key} has no value; add one")
+    if not params:
+        log.warning("%s is missing or empty, so the front end is Sphinx's default one", path)
     return params
 
 

@@ -33,6 +33,8 @@ class DataReader:
             found = self._segments(listing, {r.id: r for r in found}, has_audio)
         if (listing := folder / "reco2file_and_channel").exists():
             found = self._with_files(found, listing)
+        if not found:
+            self._problems.add(f"{folder}: it lists no utterances; check wav.scp and segments")
         speakers = self._speakers(folder)
         for recording in found if needs_speakers and (folder / "utt2spk").exists() else []:
             if recording.id not in speakers:
