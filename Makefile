@@ -16,8 +16,8 @@ $(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/*)
 
 demo: setup
 	@echo 'Recognising grammars/demo.flac (synthetic speech) with grammars/voice-dialling.gram'
-	$(BIN)/wfst-asr decode --grammar grammars/voice-dialling.gram grammars/demo.flac
-	$(BIN)/wfst-asr decode --grammar grammars/voice-dialling.gram --format json grammars/demo.flac
+	$(BIN)/wfst-asr decode --model en-neural --grammar grammars/voice-dialling.gram grammars/demo.flac
+	$(BIN)/wfst-asr decode --model en-neural --grammar grammars/voice-dialling.gram --format json grammars/demo.flac
 
 test: setup
 	$(BIN)/pytest -q

@@ -138,6 +138,7 @@ def targets(folder):
             "letter-to-sound-1.fst", lambda p: LetterToSound.load(p).guess("musa")
         ),
         "model": stored("model-1", lambda path: decode(model=path)),
+        "neural": stored("model-3-neural", lambda path: decode(model=path)),
         "profile": stored("profile-1", lambda path: decode(speaker=path)),
         "lexicon.dict": (
             b";; c\nsa 0.5 s a\nsa(2) s e\nmi m i\n",

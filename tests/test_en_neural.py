@@ -39,7 +39,13 @@ def edges(result):
 
 def test_it_is_small_and_decodes_without_torch(python, dialling, demo):
     assert NEURAL_FILE.stat().st_size < 10e6
-    code = "import sys, wfst_asr.cli\ntry: wfst_asr.cli.main()\nfinally: assert 'torch' not in sys.modules"
+    code = """
+import sys, wfst_asr.cli
+try:
+    wfst_asr.cli.main()
+finally:
+    assert "torch" not in sys.modules
+"""
     options = "--model", "en-neural", "--grammar", dialling, "--format", "json"
     result = json.loads(python("-c", code, "decode", *options, demo))
     assert (result["text"], result["rejected"]) == (SAID, False)

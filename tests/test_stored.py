@@ -52,6 +52,11 @@ def test_models_of_version_2(name, kind, synthetic, tmp_path):
     assert old.transcribe(audio, detector="gmm")[0].text == result.text
 
 
+def test_a_streaming_neural_model_of_version_3(synthetic):
+    recognizer = Recognizer(STORED / "grammar-1.fst", STORED / "model-3-neural")
+    assert recognizer.recognize(synthetic / "voice6/voice6-0.wav").text == "sa emi sa emi"
+
+
 def test_a_speaker_store_of_version_1(synthetic, tmp_path):
     store = SpeakerStore(shutil.copytree(STORED / "speakers-1", tmp_path / "store"))
     assert (store.speaker, store.group, store.names()) == ("Zoë", "home", ["Zoë"])

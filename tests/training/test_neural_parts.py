@@ -65,7 +65,10 @@ def test_augmentation_stays_finite_on_digital_silence_and_on_loud_speech():
     augmenter = Augmenter(front_end, rng.normal(10, 3, (50, 64)).astype(np.float16))
     for level, count in itertools.product((-20, 28), [3, 90] * 30):
         logs = np.full((count, 64), level, np.float32)
-        for rows in (augmenter.speech(logs, logs, rng), augmenter.noise_alone(count, logs.clip(-7), rng)):
+        for rows in (
+            augmenter.speech(logs, logs, rng),
+            augmenter.noise_alone(count, logs.clip(-7), rng),
+        ):
             assert rows.shape == (count, 65) and abs(rows).max() < 10
 
 

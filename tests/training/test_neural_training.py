@@ -12,7 +12,7 @@ from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import Problems
 from wfst_asr.training.neural import learner, loop
 
-SMALL = {"width": 32, "blocks": 2, "epochs": 10}
+SMALL = {"width": 24, "blocks": 2, "epochs": 6}
 
 
 def error_rate(synthetic, model):

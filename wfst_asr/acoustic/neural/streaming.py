@@ -43,6 +43,7 @@ class StreamingNeural(EmissionModel):
     def __post_init__(self) -> None:
         if not (
             all((abs(w) < _LARGEST).all() for w in self.weights.values() if w.dtype != np.int8)
+            and 0 < self.size <= 1 << 20
             and self.priors.shape == self.weights["last.bias"].shape
             and ((self.priors > 0) & (self.priors <= 1)).all()
             and self.weights["last.weight"].shape[1:] == self.weights["first.bias"].shape
@@ -139,7 +140,7 @@ class Posteriors:
         states = outputs_of(hmms)
         roots = hmms.roots()[states]
         if len(states) != len(priors) or (np.diff(roots[roots != states]) < 0).any():
-            raise ValueError("the network's outputs are not the tied states of the HMMs")
+            raise InputError("the model's network does not fit its HMMs; copy or train it again")
         self._layer, self._outputs = layer, len(states)
         self._starts = np.flatnonzero(np.diff(roots, prepend=-1))
         self._column = np.zeros(size, int)  # among the outputs, followed by their sums

@@ -103,6 +103,7 @@ class NeuralTrainer:
     def run(self) -> Model:
         """The model of the stage that does best on the speech set aside."""
         first, folder = self._ranks.on_first, self._folder
+        stages = _STAGES[-1:] if self._tuned else _STAGES  # cross-entropy would undo its MMI
         first(self._prepare)
         start = Model.load(folder / "start")
         _keep_freed_memory()
@@ -117,13 +118,13 @@ class NeuralTrainer:
                 folder / ("start" if self._tuned else _FIRST.name),
                 len(self._corpus.shards),
             )
-            for stage in _STAGES:
+            for stage in stages:
                 first(partial(self._align, latest, start.hmms, stage, count))
                 self._train(loop, start, stage, self._files(stage))
                 latest = folder / stage.name
         first(self._plot)
         last = {record["stage"]: record["phone_error_rate"] for record in self.history}
-        best = min(reversed(_STAGES), key=lambda stage: last.get(stage.name, np.inf))
+        best = min(reversed(stages), key=lambda stage: last.get(stage.name, np.inf))
         if self._ranks.is_first:
             log.info("Keeping the model of the stage %s", best.name)
         return replace(Model.load(folder / best.name), dictionary=self._data.dictionary)
