@@ -13,7 +13,7 @@ from wfst_asr.files import bare, blank_separated, fold
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.linker import Switch, link
-from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, read_list
+from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, is_reserved, read_list
 from wfst_asr.grammar.meaning import Parse, Reading
 from wfst_asr.grammar.typed import spoken_forms
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
@@ -171,7 +171,9 @@ class Matcher:
                 states = [at, *range(spare, spare := spare + len(words) - 1), at + 1]
                 cost = _FORM_COST * rank / len(words)
                 lattice += [Link(*states[n : n + 2], word, cost) for n, word in enumerate(words)]  # type: ignore[call-arg]
-            lattice.append(Link(at, at + 1, FREE, _FREE_COST, bare(token).strip("{}") or token))
+            written = bare(token) or token
+            written = written.strip("{<>}") if is_reserved(written) else written
+            lattice.append(Link(at, at + 1, FREE, _FREE_COST, written))
             if WILDCARD in self._labels:
                 ends = range(at + 1, len(tokens) + 1)
                 lattice += [Link(at, end, WILDCARD, _FREE_COST * (end - at)) for end in ends]

@@ -13,6 +13,7 @@ _PIECE = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _CURRENCIES = {"$": "dollars", "€": "euros", "£": "pounds"}
+_NUMBER_WORDS = (*numerals.UNITS, *numerals.TENS, *numerals.SCALES)
 
 
 def spoken_forms(token: str) -> list[list[str]]:
@@ -26,6 +27,9 @@ def spoken_forms(token: str) -> list[list[str]]:
             w for word in cut for piece in _PIECE.finditer(word) for w in _said(piece, by_digit)
         ]
         ways.append(said + [unit] * bool(unit))  # type: ignore[list-item]
+    if cut and not unit:  # a number that touches its unit, as templates may ask: "fiftypercent"
+        *before, last = cut
+        ways += [[*before, n, last[len(n) :]] for n in _NUMBER_WORDS if last.startswith(n)]
     return [list(way) for way in dict.fromkeys(tuple(filter(None, way)) for way in ways)]
 
 
