@@ -11,6 +11,7 @@ from recipes.common.harness import Report, corpora_folder, recipe
 BENCHMARKS = {
     "coffee": "grammars",
     "commands": "grammars",
+    "wildcards": "grammars",
     "search": "search",
     "kaldi": "kaldi",
     "dictation": "dictation",

@@ -30,6 +30,19 @@ def commands(folder: Path, report: Report) -> None:
     _compare("Ten commands", grammar, corpora.commands(folder), str, report)
 
 
+def wildcards(folder: Path, report: Report) -> None:
+    """The drink of each coffee order, with wildcards for all the rest."""
+    items, rows = corpora.coffee(folder), []
+    chosen = items[:80], corpora.held_out(items)
+    for model in ("en-us", "en-neural"):
+        recognizer = wfst_asr.Recognizer(corpora.DRINK_GRAMMAR, model)
+        truths = {item.path: item.truth["coffeeDrink"] for part in chosen for item in part}
+        found = {path: recognizer.recognize(path).slots.get("coffeeDrink") for path in truths}
+        right = [[found[item.path] == truths[item.path] for item in part] for part in chosen]
+        rows.append([model, *(f"{sum(part)} of {len(part)}" for part in right)])
+    report.table("Drinks between wildcards", ["model", "the first orders", "held-out half"], rows)
+
+
 def _compare(
     title: str,
     grammar: str,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -62,10 +63,11 @@ class Grammar(WordMachine):
         for kind, text in self.markers.values():
             if kind in (Kind.CLOSE, Kind.SINCE, Kind.UNTIL, Kind.SET):
                 names.append(text.partition("=")[0])
-            elif kind is Kind.END:
-                names += [step[1] for step in json.loads(text) if step[0] in ("slot", "property")]
-            elif kind is Kind.INTENT:
-                names += json.loads(text)[1]
+            with suppress(ValueError, TypeError, LookupError):  # `parse` reports damaged markers
+                if kind is Kind.END:
+                    names += [str(s[1]) for s in json.loads(text) if s[0] in ("slot", "property")]
+                elif kind is Kind.INTENT:
+                    names += map(str, json.loads(text)[1])
         return [name for name in dict.fromkeys(names) if name[:1] not in ("", " ")]
 
     def parse(

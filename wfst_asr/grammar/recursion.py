@@ -60,12 +60,13 @@ def in_written_order(symbols: Iterable[str]) -> Iterator[str]:
     """The symbols of a path as they would be if no recursion had been removed."""
     levels: list[list[Any]] = [[]]  # those that are open; each holds symbols and levels
     holes: list[list[Any] | None] = [None]  # in each, where the level after it goes
-    waiting = None
+    waiting: list[Any] | None = None
     for symbol in symbols:
         if symbol == _TURN:
-            if (level := waiting) is None:
-                levels[-1].append(level := [])
-            levels.append(level)
+            if waiting is None:
+                waiting = []
+                levels[-1].append(waiting)
+            levels.append(waiting)
             holes.append(waiting := None)
         elif len(levels) == 1 or symbol not in (_TURNED, _BEFORE, _AFTER):
             levels[-1].append(symbol)

@@ -43,8 +43,8 @@ def read_yaml(text: str, source: str) -> Any:
             return json.loads(text)  # which may have tabs and surrogates, unlike YAML
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         raise Place(source, mark.line + 1 if mark else 0).error(
-            f"this is not YAML or JSON ({problem}); mend it. A sentence that begins with a "
-            "bracket needs quotes"
+            f"this is not YAML or JSON ({problem}); mend it. Indent with plain spaces, and quote "
+            "a sentence that begins with a bracket"
         ) from None
 
 
@@ -90,7 +90,10 @@ def expect(value: Any, kind: type, what: str, place: Place) -> Any:
     if kind is str and isinstance(value, int | float) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, kind):
-        wanted = {Mapping: "a table of 'name: value'", list: "a list, with '- ' before each item"}
+        wanted: dict[type, str] = {
+            Mapping: "a table of 'name: value'",
+            list: "a list, with '- ' before each item",
+        }
         cure = wanted.get(
             kind, "text in quotes (YAML takes on, off, yes and no for true and false)"
         )

@@ -11,7 +11,7 @@ turn <state> [the:] ($room){room!upper} [(0..100,5){level} percent]
 \\[please] (living room):(den one){room} <Other.unit>{unit:x}
 
 [Other]
-unit = lamp
+unit = "lamp"  ; as other .ini files have it
 [the] (one: hundred:100 | 7){n!int} (:1.5 ish){f!lower} [now]{when}
 (yes:true | no:0){sure!bool} (two:2)!float{x!object!unit,m} ($rhasspy/days){day}
 call ($who){who} (:){none}

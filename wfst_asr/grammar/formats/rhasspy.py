@@ -23,6 +23,7 @@ _TOKENS = re.compile(
     | !(?P<converter>(?:{_WORD}|:)*) | (?P<sign>[|()\[\]]) | (?P<word>{_WORD}+)""",
     re.VERBOSE,
 )
+_COMMENT = re.compile(r"\s+(;|#\s).*")
 _RULE = re.compile(r"([^\s=()\[\]{}|]+)\s*=(.*)", re.DOTALL)
 _SETTING = re.compile(r"[\w.-]+ ?: [^(){}\[\]<$]*$")
 _NUMBERS = re.compile(
@@ -73,6 +74,7 @@ def _lines(text: str, source: str) -> list[tuple[str, Place, str]]:
         line, place, indent = whole.strip(), Place(source, number), len(whole) - len(whole.lstrip())
         if not line or line[0] in "#;":
             continue
+        line = _COMMENT.sub("", line)
         if rule_indent is not None and indent > rule_indent and not _RULE.fullmatch(line):
             found[-1] = (*found[-1][:2], f"{found[-1][2]} {line}")
         elif section := SECTION.fullmatch(line):
@@ -128,7 +130,8 @@ class _Parser(ExpressionParser):
     END = "the end of the line"
 
     def __init__(self, text: str, place: Place, intent: str, reader: _Reader) -> None:
-        super().__init__(_TOKENS, text.replace("\\[", "["), place.source, place.line)
+        text = re.sub(r'^"([^"]*)"$', r"\1", text.strip()).replace("\\[", "[")
+        super().__init__(_TOKENS, text, place.source, place.line)
         self._intent, self._reader = intent, reader
 
     def whole(self) -> Expansion:

@@ -11,7 +11,6 @@ from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, UNKNOWN
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
-_ENTRY_COST = 0.0
 _CACHED_FROM_ARCS = 100_000
 
 
@@ -20,9 +19,8 @@ def as_dictation(model: Grammar) -> WordMachine:
     flat = model.machines[MAIN]
     if UNKNOWN not in model.lists or not isinstance(flat, FlatFst):
         raise InputError(f"{model.source} is no n-gram model; give an ARPA file, or 'en-us'")
-    first = flat.arcs[: flat.offsets[1]].copy()  # state 0 is the empty history
+    first = flat.arcs[: flat.offsets[1]]  # state 0 is the empty history
     first = first[first["output"] > 0]
-    first["weight"] += _ENTRY_COST
 
     def make() -> tuple[FlatFst, None]:
         finals = np.append(np.zeros_like(flat.finals), np.float32(np.inf))

@@ -4,7 +4,7 @@ The function takes the words and the tags' slots, which are seen nowhere else.
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cache
 from string import ascii_lowercase
@@ -15,6 +15,7 @@ from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import DICTATION
 from wfst_asr.grammar.tree import NULL, Expansion, Repeat, either, optional
 from wfst_asr.grammar.values import calendar, numerals
+from wfst_asr.grammar.values.calendar import Slots, Words
 from wfst_asr.grammar.values.numerals import (
     UNITS,
     as_json,
@@ -25,8 +26,6 @@ from wfst_asr.grammar.values.numerals import (
     then,
     value_of,
 )
-
-Words, Slots = Sequence[str], Mapping[str, str]
 
 PREFIX = "builtin."  # of the name of such a rule
 _YES = (

@@ -16,7 +16,8 @@ from wfst_asr.grammar.values.numerals import (
     value_of,
 )
 
-Words, Slots = Sequence[str], Mapping[str, str]
+Words = Sequence[str]
+Slots = Mapping[str, str]
 
 MONTHS = {
     "january": 31, "february": 28, "march": 31, "april": 30, "may": 31, "june": 30, "july": 31,
@@ -49,7 +50,8 @@ def _number(slots: Slots, name: str) -> int:
 
 
 def _years(leap: bool = False) -> Expansion:
-    near, far = [], []
+    near: list[int] = []
+    far: list[int] = []
     for year in range(1000, 3000):
         if not leap or (year % 4 == 0 and (year % 100 or year % 400 == 0)):
             (near if 1900 <= year < 2100 else far).append(year)

@@ -79,7 +79,7 @@ def with_fractions(numbers: range, digits: str) -> Expansion:
     ways = [cardinals(numbers)]
     if tenths:
         below = _between(numbers, -LIMIT, 0)  # -3 and a half more is said as -2.5
-        sizes = range(-below[-1] - 1, -below[0], below.step) if below else range(0)
+        sizes = range(-below[-1] - 1, -below[0], numbers.step) if below else range(0)
         ways.append(then(cardinals(_between(numbers, 0, LIMIT)), _fraction(tenths)))
         ways.append(
             then(said("minus", "negative"), cardinals(sizes), _fraction([10 - n for n in tenths]))
