@@ -48,6 +48,7 @@ def test_models_of_version_2(name, kind, synthetic, tmp_path):
     assert (old.model.kind, result.text) == (kind, "sa emi sa emi") and result == new.recognize(
         audio
     )
+    assert len(old.model.mixtures.weights) == old.model.tied_states
     assert result.cost == pytest.approx(COSTS[name], abs=0.05)
     assert old.transcribe(audio, detector="gmm")[0].text == result.text
 

@@ -102,7 +102,7 @@ class Model:
 
     @property
     def mixtures(self) -> Mixtures:
-        """Its Gaussians. A model of another kind has no such attribute."""
+        """Its Gaussians. A streaming neural or CTC model has no such attribute."""
         return self.emissions.mixtures  # type: ignore[attr-defined]
 
     @property

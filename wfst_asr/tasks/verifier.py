@@ -85,8 +85,9 @@ class Verifier:
             raise InputError("strictness must lie between 0 and 2; the default is 0.5")
         self.store = store if isinstance(store, SpeakerStore) else SpeakerStore(store)
         self._strictness = strictness
+        own: Any = {name: value for name, value in options.items() if name != "lm"}  # not needed
         with text_encoding(encoding):
-            self._pipeline = Pipeline(model, **options)
+            self._pipeline = Pipeline(model, **own)
         self._digits = [digit for digit in DIGITS if digit in self._pipeline.model.dictionary]
 
     def enroll(

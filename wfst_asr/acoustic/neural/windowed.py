@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from wfst_asr.acoustic.emissions import Arrays, EmissionModel, ScoringOptions
+from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.scorer import Score, StatelessScorer
 from wfst_asr.errors import InputError
@@ -69,6 +70,15 @@ class WindowedNeural(EmissionModel):
     @property
     def has_garbage(self) -> bool:
         return self.architecture == "cslu"
+
+    @property
+    def mixtures(self) -> Mixtures:
+        """The moments as one Gaussian a state, for `Model.mixtures`."""
+        size, dimension = self.means.shape
+        return Mixtures(
+            self.means[:, None], self.variances[:, None], np.ones((size, 1, 1), np.float32),
+            np.arange(size, dtype=np.int32), np.zeros(dimension, np.int32),
+        )  # fmt: skip
 
     def fits(self, dimension: int) -> bool:
         return dimension == self.means.shape[1]

@@ -32,7 +32,8 @@ def tie(
     """From the powers and the segments of utterances, by the trees that Gaussian models use."""
     tables = None
     if units.has_context:
-        shape, sums = context_shape(units), {}
+        shape = context_shape(units)
+        sums: dict[int, np.ndarray] = {}
         for powers, segments in utterances:
             halves = _half_statistics(front_end.open_normaliser().feed(powers), segments)
             context = (
