@@ -180,7 +180,8 @@ async def _visits(server: Server, clips: Sequence[bytes], numbers: Iterator[int]
     async def visitor() -> None:
         for number in numbers:
             async with asyncio.timeout(120), _connect(server) as link:
-                await _visit(link, clips[number % len(clips)], number % 10 == 9)
+                clip = clips[number % len(clips)]
+                await _visit(link, clip if number % 5 == 4 else clip[:_PIECE], number % 10 == 9)
 
     await asyncio.gather(*(visitor() for _ in range(_AT_ONCE)))
     await asyncio.sleep(0.5)
@@ -189,7 +190,7 @@ async def _visits(server: Server, clips: Sequence[bytes], numbers: Iterator[int]
 def connections(
     folder: Path, report: Report, count: int = 10_000, jobs: int = 2, model: str = NEURAL
 ) -> None:
-    """Each sends the half second in which an order begins."""
+    """A fifth send the half second in which an order begins, and the others 0.1 s before it."""
     clips = []
     for order in _orders(folder, 31):
         loudness = abs(np.frombuffer(order, "<i2").astype(int))

@@ -131,9 +131,17 @@ def strict(tmp_path_factory, dialling):
     """With small limits."""
     with started(
         tmp_path_factory.mktemp("strict"), "--grammar", dialling, "--max-connections", 3,
-        "--max-message", 20_000, "--max-utterance", 1, "--max-idle", 2, "--max-grammars", 1,
+        "--max-message", 20_000, "--max-utterance", 1, "--max-grammars", 1,
         "--max-grammar-size", 5000, "--max-grammar-seconds", 0.7, "--max-grammar-mb", 400,
     ) as running:  # fmt: skip
+        yield running
+
+
+@pytest.fixture(scope="session")
+def impatient(tmp_path_factory):
+    """Drops clients after three seconds. It has a wake word, and no grammar."""
+    folder = tmp_path_factory.mktemp("impatient")
+    with started(folder, "--phrase", "computer", "--max-idle", 3) as running:
         yield running
 
 

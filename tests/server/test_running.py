@@ -100,6 +100,7 @@ def test_the_limit_on_connections(strict):
 
 def test_the_limit_on_messages(strict):
     with strict.vosk() as client:
+        assert client.link.ping().wait(120)
         assert client.ask(bytes(20_000)) == {"partial": ""}
         assert "20,000 bytes" in client.ask(bytes(20_001))["error"]
         assert client.close_code() == 1009
@@ -113,22 +114,27 @@ def test_an_utterance_is_cut_at_the_limit_and_silence_is_not(strict, speech):
         assert "text" in client.ask({"eof": 1})
 
 
-def test_silent_clients_are_dropped(strict):
-    with socket.create_connection(("127.0.0.1", strict.port), 120) as slow, strict.vosk() as client:
+def test_silent_clients_are_dropped(impatient):
+    with (
+        impatient.vosk() as client,
+        socket.create_connection(("127.0.0.1", impatient.port), 120) as slow,
+        socket.create_connection(("127.0.0.1", impatient.wyoming_port), 120) as half,
+    ):
         slow.sendall(b"GET / HTTP/1.1\r\nHo")
-        assert client.link.ping().wait(120)
+        half.sendall(b'{"type": "audio-chunk", "payload_length": 9}\nhalf')
         assert client.reply()["reason"] == "idle" and client.close_code() == 1008
+        assert read_event(half.makefile("rb")).data["code"] == "idle"
         assert slow.recv(1) == b""
 
 
-def test_a_client_that_never_reads_costs_only_its_own_connection(strict):
-    with socket.create_connection(("127.0.0.1", strict.wyoming_port), 120) as deaf:
+def test_a_client_that_never_reads_costs_only_its_own_connection(impatient):
+    with socket.create_connection(("127.0.0.1", impatient.wyoming_port), 120) as deaf:
         ping = json.dumps({"type": "ping", "data": {"text": "x" * 19_000}}).encode() + b"\n"
         with pytest.raises(ConnectionError):
             for number in range(20_000):
                 deaf.sendall(ping)
                 if number == 100:
-                    assert status(strict) == 101
+                    assert status(impatient) == 101
 
 
 def test_the_limits_on_a_clients_grammar(strict):

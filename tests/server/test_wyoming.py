@@ -45,7 +45,7 @@ def transcripts(replies):
     return [Transcript.from_event(r).text for r in replies if Transcript.is_type(r.type)]
 
 
-def test_describe_offers_what_the_server_was_started_for(server, strict):
+def test_describe_offers_what_the_server_was_started_for(server, strict, impatient):
     [reply] = exchange(server, Event("unheard-of"), Describe())
     info = Info.from_event(reply)
     [program] = info.asr
@@ -56,6 +56,8 @@ def test_describe_offers_what_the_server_was_started_for(server, strict):
     assert [model.name for model in info.intent[0].models] == ["voice_dialling", "volume"]
     assert [model.phrase for model in info.wake[0].models] == ["the doctor", "smart mirror"]
     assert Info.from_event(exchange(strict, Describe())[0]).wake == []
+    only_waking = Info.from_event(exchange(impatient, Describe())[0])
+    assert (only_waking.asr, only_waking.intent, len(only_waking.wake)) == ([], [], 1)
     assert "--phrase" in Error.from_event(exchange(strict, Detect())[0]).text
 
 
@@ -130,7 +132,6 @@ def test_a_bad_event_is_refused_with_its_cure(server, event, cure):
         (b'{"type": "audio-chunk", "payload_length": 1e99}\n', "too-large"),
         (b'{"type": "describe", "data_length": 20001}\n', "too-large"),
         (b"x" * 30_000, "too-large"),
-        (b'{"type": "audio-chunk", "payload_length": 9}\nhalf', "idle"),
     ],
     ids=lambda value: str(value)[:50],
 )

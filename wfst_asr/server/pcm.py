@@ -55,20 +55,23 @@ class Converter:
 
     def samples(self, data: bytes, last: bool) -> np.ndarray:
         """Bytes that are left over at the end are dropped."""
-        width, channels = self._pcm.width, self._pcm.channels
-        if not self._has_begun and (width, channels) == (2, 1):
-            data = self._without_header(data)
+        if (self._pcm.width, self._pcm.channels) == (2, 1):
+            data = data if self._has_begun else self._without_header(data)
+            samples = np.frombuffer(data, "<i2", len(data) // 2) * np.float32(2**-15)
+        else:
+            samples = self._mixed(data)
         self._has_begun = True
+        return self._resampler.resample_chunk(samples, last) if self._resampler else samples
+
+    def _mixed(self, data: bytes) -> np.ndarray:
+        width, channels = self._pcm.width, self._pcm.channels
         count = len(data) // (width * channels) * channels
         wide = np.zeros((count, 4), np.uint8)
         wide[:, 4 - width :] = np.frombuffer(data, np.uint8, count * width).reshape(count, width)
         if width == 1:
             wide[:, 3] ^= 0x80
         frames = wide.view("<i4").reshape(-1, channels).astype(np.float32) / np.float32(2**31)
-        samples = one_channel(frames) if count else frames.ravel()
-        if self._resampler:
-            return self._resampler.resample_chunk(np.ascontiguousarray(samples), last)
-        return samples
+        return np.ascontiguousarray(one_channel(frames)) if count else frames.ravel()
 
     def _without_header(self, data: bytes) -> bytes:
         """Some clients send a WAV file as it is."""

@@ -20,7 +20,7 @@ from wfst_asr.server.worker import Task, Worker
 
 _TICKS_A_TURN = 3  # a stream has one turn at a time, so one that sends much delays no other
 _STUCK_SECONDS = 120.0  # of CPU time, for one turn
-_PATIENCE = 12  # a confined process may take this many times its CPU seconds on the clock
+_CLOCK_SECONDS = 120.0  # beyond its CPU time, for a confined process that waits or is starved
 _LIGHT_CHARACTERS = 2000  # of phrases, which a shared process compiles in passing
 _RESTART_SECONDS = 0.5
 
@@ -48,15 +48,16 @@ class Pool:
 
     async def call(self, child: Child, method: str, *arguments: object) -> Any:
         """Of a `Worker`'s method."""
-        is_confined, limits = child in self._confined, self._limits
+        if child not in self._confined:
+            try:
+                return await child.call(method, *arguments)
+            except Ended:
+                raise Refusal("failed", "the decoding process ended; connect again") from None
+        limits = self._limits
         try:
-            async with asyncio.timeout(
-                _PATIENCE * limits.max_grammar_seconds if is_confined else None
-            ):
+            async with asyncio.timeout(_CLOCK_SECONDS + limits.max_grammar_seconds):
                 return await child.call(method, *arguments)
         except (Ended, TimeoutError) as end:
-            if not is_confined:
-                raise Refusal("failed", "the decoding process ended; connect again") from None
             child.kill()
             is_late = not isinstance(end, Ended) or end.late
             cost = f"{limits.max_grammar_seconds:g} s" if is_late else f"{limits.max_grammar_mb} MB"

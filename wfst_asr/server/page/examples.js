@@ -7,7 +7,7 @@ grammar coffee;
 // Try: "I'd like two large coffees with oat milk"
 public <order> = [i'd like | can i have] <count> [<size>] <drink> [<milk>] [please];
 
-<count> = a {count=1} | <builtin.number> {count};
+<count> = a | <builtin.number> {count};
 <size>  = (small | medium | large) {size};
 <drink> = (coffee | coffees) {drink=coffee}
         | (chocolate | chocolates) {drink=chocolate}
