@@ -96,12 +96,20 @@ def test_joined_files_are_read_to_the_end(kind):
 
 
 @pytest.mark.parametrize(
-    "kinds", [("ogg", "opus"), ("mp3", "constant.mp3"), ("bare.mp3", "mp3"), ("wav", "m4a")]
+    "kinds",
+    [
+        ("ogg", "opus"),
+        ("mp3", "constant.mp3"),
+        ("bare.mp3", "mp3"),
+        ("mp3", "bare.mp3"),
+        ("wav", "m4a"),
+    ],
 )
 def test_joined_files_may_differ_in_codec_rate_and_channels(kinds):
     first, second = ((KINDS | UNMEASURED)[kind] for kind in kinds)
     tag = (b"TAG" + bytes(125)) * kinds[0].endswith("mp3")
-    assert heard(first(tone(400)) + tag + second(tone(700)))[0] == [400, 700]
+    for between in {b"", tag}:
+        assert heard(first(tone(400)) + between + second(tone(700)))[0] == [400, 700]
 
 
 @pytest.mark.parametrize("kind", KINDS)

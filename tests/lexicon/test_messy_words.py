@@ -127,3 +127,7 @@ def test_files_of_other_toolkits_are_named(write, tmp_path, model):
     }.items():  # fmt: skip
         with pytest.raises(InputError, match=f"{name}: this is .*{what}"):
             load_grammar(tmp_path / name)
+
+
+def test_half_an_emoji_can_be_compiled():
+    assert load_grammar('["go \\ud83d"]').to_fst().input_symbols().member("\ufffd")

@@ -94,7 +94,8 @@ def broken(source: str, detail: str) -> InputError:
 
 def parts(fd: int, source: str) -> Iterator[Part]:
     """Raises an error for one that is shorter than its header says."""
-    file, at = _File(fd, source), 0
+    file = _File(fd, source)
+    at: int | None = 0
     refuse_playlist(file.read(0, HEAD_BYTES), source)
     while at is not None:
         part, at = file.part_at(at)
@@ -155,12 +156,12 @@ class _File:
 
     def _frames(self, kind: str, start: int) -> tuple[Part, int | None]:
         run = mp3_frames.run_at(self._fd, start, self._size)
-        if run.stated and run.count < run.stated - 1:  # some count the header as a frame
-            raise broken(self._source, f"it has {run.count} of {run.stated} frames")
+        if run.stated and run.frames < run.stated - 1:  # some count the header as a frame
+            raise broken(self._source, f"it has {run.frames} of {run.stated} frames")
         following: int | None = run.end
         if self._is_last_tag(run.end) or not kind_of(self.read(run.end, HEAD_BYTES)):
             following = mp3_frames.next_frames(self._fd, run.end)
-        measured = run.count == run.stated and b"VBRI" not in self.read(start, 40)
+        measured = run.frames == run.stated and b"VBRI" not in self.read(start, 40)
         return Part(kind, start, run.end, measured), following
 
     def _end(self, kind: str, start: int) -> int | None:
@@ -251,7 +252,7 @@ class _File:
         raise broken(self._source, "its last page is missing")
 
     def _mov(self, start: int) -> int:
-        at, names = start, set()
+        at, names = start, set[bytes]()
         while len(box := self.read(at, 8)) == 8 and box[4:].isalnum():
             size, name = struct.unpack(">I4s", box)
             size = self._number(at + 8, 8) if size == 1 else size or self._size - at

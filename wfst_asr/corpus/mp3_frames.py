@@ -27,7 +27,7 @@ class Run(NamedTuple):
     """Frames that follow each other. `stated` is their number by a Xing, Info or VBRI header."""
 
     end: int
-    count: int
+    frames: int
     stated: int | None
 
 

@@ -20,6 +20,7 @@ from wfst_asr.grammar.yaml_data import expect, json_value, place_of, read_yaml
 Phrases = Iterable[tuple[Place, str]]
 Entries = Iterable[str | Mapping[str, Any]] | PathLike
 _DATA_SUFFIXES = (".yaml", ".yml", ".json")
+_HALF_CHARACTER = re.compile("[\ud800-\udfff]")  # left where a name was cut inside an emoji
 _UNSAID = re.compile(r"^[^\w&+%@=*#$€£°-]+|[^\w&+%@=*#$€£°]{1,40}$")
 
 
@@ -80,7 +81,7 @@ class PhraseTree(WordMachine):
                 for form in templates.forms(entry.template, entry.place):
                     self._add(templates.words_of(form), entry.place, entry)
             else:
-                self._add(entry[1].split(), entry[0])
+                self._add(_HALF_CHARACTER.sub("\ufffd", entry[1]).split(), entry[0])
         self._note_twins()
         main = _prefix_tree(self._phrases)
         super().__init__(name, source, list(self._labels), {MAIN: main}, self._places)
