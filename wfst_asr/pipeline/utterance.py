@@ -21,6 +21,8 @@ from wfst_asr.search.rich_get_richer import RichGetRicher
 from wfst_asr.search.search import Progress, Request, Search
 
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
+# A wildcard is never far behind, so it would push out a word whose beginning is unclear.
+_WILDCARD_WIDENING = 2.0
 
 
 class Utterance(ExitStack):
@@ -59,6 +61,8 @@ class Utterance(ExitStack):
         self._scored = states[:-1] if self._wants_garbage and not self._scores_garbage else states
         self._loop_columns = states.searchsorted(loop.states)
         self._no_scores = np.zeros((0, len(states)), np.float32)
+        if self._wants_garbage and shortfall < math.inf:
+            options = replace(options, beam=options.beam * _WILDCARD_WIDENING)
         self.search = Search(
             self.network, pipeline.units, options, self._request, states, blocked, pipeline.step
         )
