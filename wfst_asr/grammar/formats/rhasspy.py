@@ -79,6 +79,8 @@ def _lines(text: str, source: str) -> list[tuple[str, Place, str]]:
             found[-1] = (*found[-1][:2], f"{found[-1][2]} {line}")
         elif section := SECTION.fullmatch(line):
             intent, rule_indent = section[1].strip(), None
+            if not intent:
+                raise place.error("this intent has no name; write one between the brackets")
         elif intent is None:
             raise place.error("a sentence stands before any intent; write [IntentName] above it")
         else:
