@@ -17,7 +17,7 @@ from typing import Any
 from wfst_asr.errors import InputError, log
 from wfst_asr.server.limits import Refusal
 
-_LOW_PRIORITY = 10
+_LOW_PRIORITY = 5  # any lower, and its client would starve on a busy machine
 
 
 class Ended(Exception):
