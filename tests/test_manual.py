@@ -92,7 +92,8 @@ def test_the_examples_run(page, desk, run, demo):
 def test_the_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
-        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+        assert path.is_file(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text() if anchor else "", re.M)
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
         ]
