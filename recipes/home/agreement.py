@@ -13,7 +13,7 @@ from wfst_asr.grammar.grammar import matcher_of
 
 
 @recipe
-@click.option("--count", default=5000, show_default=True, help="Sentences to sample.")
+@click.option("--count", default=3000, show_default=True, help="Sentences to sample.")
 @click.option("--devices", default=2000, show_default=True, help="Names in the home.")
 def main(corpus: Path | None, out: Path, count: int, devices: int) -> None:
     """Sentences that hassil cannot read itself are left out."""

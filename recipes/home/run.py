@@ -52,7 +52,7 @@ def _groups(voices: Sequence[str]) -> dict[str, Callable[[Command], bool]]:
         ),
         "... longer": lambda c: not c.is_free and len(c.text.split()) >= _LONG_WORDS,
         "with free speech": lambda c: c.is_free,
-    } | {voice: lambda c, voice=voice: c.voice == voice for voice in voices}  # type: ignore[misc]
+    } | {voice: lambda c, voice=voice: c.voice == voice for voice in voices}
 
 
 @recipe

@@ -165,7 +165,7 @@ def list_grammar(name: str, entries: Entries) -> PhraseTree:
         if Path(entries).suffix.lower() not in _DATA_SUFFIXES:
             return PhraseTree(name, place.source, phrase_lines(text, place.source))
         entries = expect(read_yaml(text, place.source), list, "the file", place)
-    values = None if isinstance(entries, str | Mapping) else list(entries)  # type: ignore[arg-type]
+    values = None if isinstance(entries, str | Mapping) else list(entries)
     if values is None or not all(isinstance(value, str | Mapping) for value in values):
         raise place.error(
             "give the entries as a list of strings or of tables with 'in' and 'out', "

@@ -170,7 +170,9 @@ class Matcher:
             for rank, words in enumerate(known):
                 states = [at, *range(spare, spare := spare + len(words) - 1), at + 1]
                 cost = _FORM_COST * rank / len(words)
-                lattice += [Link(*states[n : n + 2], word, cost) for n, word in enumerate(words)]  # type: ignore[call-arg]
+                lattice += [
+                    Link(states[n], states[n + 1], word, cost) for n, word in enumerate(words)
+                ]
             written = bare(token) or token
             written = written.strip("{<>}") if is_reserved(written) else written
             lattice.append(Link(at, at + 1, FREE, _FREE_COST, written))

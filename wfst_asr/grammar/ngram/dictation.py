@@ -28,7 +28,10 @@ def as_dictation(model: Grammar) -> WordMachine:
         return FlatFst(len(flat.finals), finals, offsets, np.append(flat.arcs, first)), None
 
     is_large = len(flat.arcs) >= _CACHED_FROM_ARCS
-    key = [first.tobytes(), str([zlib.crc32(part.data) for part in (flat.offsets, flat.arcs)])]
+    key: list[bytes | str] = [
+        first.tobytes(),
+        str([zlib.crc32(part.data) for part in (flat.offsets, flat.arcs)]),
+    ]
     several, _ = cached_fst("dictation", key, make) if is_large else make()
     alone = first.copy()
     alone["next"] = 1
