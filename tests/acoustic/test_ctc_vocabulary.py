@@ -59,7 +59,8 @@ def test_from_python(write):
     assert heard(Model.ctc(table), np.exp(scores) / np.exp(scores).sum(1)[:, None]) == ("go", True)
     assert heard(Model.ctc(write("m/vocab.json", json.dumps(table)).parent), scores)[0] == "go"
     assert heard(Model.ctc(["<s>", "<pad>", "</s>", "<unk>", *LETTERS]), logits(9, 0, [5, 6, 4]))[1]
-    assert heard(Model.ctc(["-", *LETTERS]), scores) == ("go", True)
+    for blank in ("-", "∅", "*", "ε", "PAD", "#0"):
+        assert heard(Model.ctc([blank, *LETTERS]), scores) == ("go", True)
     with pytest.raises(InputError, match="check the tokens"):
         heard(Model.ctc(table), scores[:, :4])
 

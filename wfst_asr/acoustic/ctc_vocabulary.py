@@ -18,6 +18,7 @@ Vocabulary: TypeAlias = Sequence[str] | Mapping[str, int] | PathLike
 
 _BLANKS = ("<blk>", "<blank>", "<ctc_blank>", "[blank]", "<pad>", "[pad]", "<b>")
 _BLANKS_AT_AN_END = ("", "_", "-", "ε", "<eps>", "<epsilon>", "<s>", "<sil>", "blank", "blk")
+_TEXT = re.compile(r"[ '|]|[^\W\d]|(▁|##).*|<unk>|<space>|\[unk\]")  # so it is no blank
 _FAIRSEQ = ["<s>", "<pad>", "</s>", "<unk>"]  # its first columns, which its files leave out
 _IN_A_FOLDER = (
     "vocab.json", "tokenizer.json", "tokens.txt", "dict.ltr.txt", "model_config.yaml",
@@ -44,8 +45,8 @@ def _with_blank(tokens: list[str], blank: int | str | None) -> tuple[list[str], 
             return tokens, 0
         if named := [name for name in _BLANKS if name in names]:
             return tokens, names.index(named[0])
-        is_first = names[0] in _BLANKS_AT_AN_END or re.fullmatch(r"<(?!unk|space).+>", names[0])
-        blank = "first" if is_first else "last"
+        is_text = _TEXT.fullmatch(names[0]) and names[0] not in _BLANKS_AT_AN_END
+        blank = "last" if is_text else 0
     if isinstance(blank, str) and blank not in ("first", "last"):
         if blank not in tokens:
             raise InputError(f"no token is '{blank}'; give the blank's column, first or last")
