@@ -46,7 +46,7 @@ _RATE, _FINE_TUNING_RATE = 7e-3, 1e-3
 _BANDS = 64
 # The search options that suit such a model, tuned with en-neural.
 _DECODING = {
-    "acoustic_scale": 0.9, "beam": 13.0, "look_ahead": 1.0, "word_cost": 1.0, "silence_cost": 0.5,
+    "acoustic_scale": 0.8, "beam": 14.0, "look_ahead": 1.0, "word_cost": 1.5, "silence_cost": 0.2,
     "garbage_rank": 8, "wildcard_cost": 10.0,
 }  # fmt: skip
 _CALIBRATION = Calibration(
