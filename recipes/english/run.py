@@ -13,10 +13,18 @@ from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
 from recipes.english import scoring, sources
+from wfst_asr.acoustic.neural.streaming import StreamingNeural
+
+# Of what was counted. Less gives fewer words for noises, and loses more speech in loud noise.
+_SILENCE_PRIOR = 0.5
 
 
 def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
-    """With confidences fitted to real commands and wake words, of the tuning halves."""
+    """With silence favoured, and confidences fitted to the tuning halves' real tasks."""
+    assert isinstance(emissions := model.emissions, StreamingNeural)
+    priors = emissions.priors.copy()
+    priors[0] *= _SILENCE_PRIOR
+    model = replace(model, emissions=replace(emissions, priors=priors))
     weights = {**model.calibration.weights, **weights_of(examples(tests, model))}
     return replace(model, calibration=replace(model.calibration, weights=weights))
 
