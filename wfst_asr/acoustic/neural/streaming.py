@@ -125,9 +125,8 @@ class StreamingNeural(EmissionModel):
         return self._layer("last")
 
     def _layer(self, name: str) -> _core.Linear8:
-        return _core.Linear8(
-            *(self.weights[f"{name}.{part}"] for part in ("weight", "scale", "bias"))
-        )
+        weight, scale, bias = (self.weights[f"{name}.{p}"] for p in ("weight", "scale", "bias"))
+        return _core.Linear8(weight, scale, bias)
 
 
 class Posteriors:
