@@ -4,14 +4,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from rapidfuzz.distance import Levenshtein
-
 import wfst_asr
 from recipes.common import corpora
 from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.pipeline.recording import analyse, decode
 from wfst_asr.tasks.spotting import Spotter
-from wfst_asr.training.calibration import fitted_weights
+from wfst_asr.training.calibration import fitted_weights, right_words
 
 Example = tuple[str, str, list[float], bool]  # the kind of confidence, the source, features, truth
 
@@ -50,10 +48,9 @@ def examples(folder: Path, model: wfst_asr.Model) -> Iterator[Example]:
     dictation = wfst_asr.Recognizer(model=model, lm="en-us").pipeline
     for item in prose[::2]:
         if best := decode(dictation, analyse(dictation, item.path))[1]:
-            edits = Levenshtein.editops(best.reading.spoken, folded_words(item.truth))
-            wrong = {edit.src_pos for edit in edits if edit.tag != "insert"}
-            for at, span in enumerate(best.spans):
-                yield "dictated word", "dictation", best.evidence.of_phones(span), at not in wrong
+            rights = right_words(best.reading.spoken, folded_words(item.truth))
+            for span, right in zip(best.spans, rights, strict=True):
+                yield "dictated word", "dictation", best.evidence.of_phones(span), right
 
     said = corpora.wakewords(folder)[::2]
     spotter = Spotter(words.pipeline, sorted({item.truth for item in said}))

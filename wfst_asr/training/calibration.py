@@ -145,7 +145,7 @@ def _from_lists(
             result, path = decode(pipeline, analyse(pipeline, clip.audio), grammars=grammars)
             if path and (features := path.utterance_features()):
                 yield "utterance", features, result.text == clip.text
-                rights = _rights(path.reading.spoken, clip.words)
+                rights = right_words(path.reading.spoken, clip.words)
                 for span, right in list(zip(path.spans, rights, strict=True))[::3]:
                     yield "word", path.evidence.of_phones(span), right
 
@@ -164,7 +164,7 @@ def _from_dictation(pipeline: Pipeline, clips: Sequence[Clip], model: Grammar) -
     for clip in clips:
         if path := decode(pipeline, analyse(pipeline, clip.audio), grammars=grammars)[1]:
             for span, right in zip(
-                path.spans, _rights(path.reading.spoken, clip.words), strict=True
+                path.spans, right_words(path.reading.spoken, clip.words), strict=True
             ):
                 yield "dictated word", path.evidence.of_phones(span), right
 
@@ -180,6 +180,7 @@ def _from_spotting(
                 yield "phrase", features, hit.phrase in clip.text
 
 
-def _rights(heard: Sequence[str], said: Sequence[str]) -> list[bool]:
+def right_words(heard: Sequence[str], said: Sequence[str]) -> list[bool]:
+    """For each word that was heard, whether it was said."""
     wrong = {edit.src_pos for edit in Levenshtein.editops(heard, said) if edit.tag != "insert"}
     return [at not in wrong for at in range(len(heard))]
