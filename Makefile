@@ -7,9 +7,10 @@ INSTALLED := .venv/installed
 
 setup: $(INSTALLED)
 
+# Without build isolation, packages that come as source need a setuptools that makes wheels.
 $(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(PIP) scikit-build-core nanobind cmake ninja
+	$(PIP) scikit-build-core nanobind cmake ninja "setuptools>=70.1"
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots,server]"
 	$(BIN)/python -m compileall -q wfst_asr
 	touch $@
