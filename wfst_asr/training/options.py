@@ -11,7 +11,9 @@ from wfst_asr.frontend.cepstral import NORMALISATIONS
 
 UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail", "cslu")
 FOR_BOTH = ("preset", "units", "sample_rate", "tied_states", "epochs", "calibration")
-NEURAL_ONLY = ("init", "noise", "minutes", "learning_rate", "width", "blocks", "device", "plot")
+NEURAL_ONLY = (
+    "init", "noise", "minutes", "learning_rate", "width", "blocks", "add_blocks", "device", "plot",
+)  # fmt: skip
 _CONFLICTS = (
     ("codebooks", "sat"), ("codebooks", "mmi"), ("codebooks", "allocation"),
     ("network", "sat"), ("network", "ranks"),
@@ -81,6 +83,7 @@ class TrainingOptions:
     calibration: float = _option(
         4.0, "Minutes of speech to fit confidences on, at most; 0 for none.", least=0, most=1000
     )
+    add_blocks: int = _option(0, "Make the neural model of --init deeper.", least=0, most=64)
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -149,6 +152,7 @@ class TrainingKeywords(TypedDict, total=False):
     learning_rate: float
     width: int
     blocks: int
+    add_blocks: int
     device: str
     plot: PathLike
     calibration: float

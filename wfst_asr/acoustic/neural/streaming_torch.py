@@ -50,6 +50,19 @@ class ConvModule(nn.Module):
         x = self.blocks(self.first(padded.unfold(1, WINDOW, STRIDE).transpose(2, 3).flatten(2)))
         return self.last(layer_norm(x, x.shape[-1:]))
 
+    def deepen(self, count: int) -> None:
+        """Spreads new blocks among the others. They look only back, and change nothing yet."""
+        (hidden, width), depth = self.hidden_matrices()[1].shape, len(self.blocks)
+        for place in np.linspace(0, depth, count + 2)[-2:0:-1].round().astype(int).tolist():
+            block = Block(width, hidden, 0)
+            for parameter in block.project.parameters():
+                nn.init.zeros_(parameter)
+            self.blocks.insert(place, block)
+
+    @property
+    def ahead(self) -> list[int]:
+        return [block.ahead for block in self.blocks if isinstance(block, Block)]
+
     def hidden_matrices(self) -> list[nn.Parameter]:
         return [p for p in self.parameters() if p.ndim == 2 and p is not self.last.weight]
 

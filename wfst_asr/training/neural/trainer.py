@@ -72,6 +72,8 @@ class NeuralTrainer:
         self._init, self._work = init, work
         # A model of this kind is trained further. One of any other only aligns.
         self._tuned = init if init and isinstance(init.emissions, StreamingNeural) else None
+        if options.add_blocks and not self._tuned:
+            raise InputError("add_blocks needs a neural model as init; for a new one, give blocks")
         rate = options.sample_rate or (8000 if data.rate < 12000 else 16000)
         rate = self._tuned.front_end.sample_rate if self._tuned else rate
         self._plain_front_end = LogMel(rate, (0.0,) * _BANDS)
@@ -137,8 +139,17 @@ class NeuralTrainer:
             corpus.write_noises(self._folder / "noises", self._plain_front_end, self._noises)
         self._corpus.extract(self._plain_front_end)
         if not (self._folder / "start").exists():
-            start = self._tuned or self._untrained()
+            start = self._deepened(self._tuned) if self._tuned else self._untrained()
             replace(start, dictionary=Dictionary()).save(self._folder / "start")
+
+    def _deepened(self, model: Model) -> Model:
+        before = model.emissions
+        assert isinstance(before, StreamingNeural)
+        module = ConvModule.of(before.unquantised(), before.ahead)
+        with seeded(1):
+            module.deepen(self._options.add_blocks)
+        after = before.quantised(module.arrays(), module.ahead, before.priors, before.size)
+        return replace(model, emissions=after)
 
     def _untrained(self) -> Model:
         data, options = self._data, self._options
