@@ -12,7 +12,7 @@ from recipes.common.confidences import examples, weights_of
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
-from recipes.english import scoring, sources
+from recipes.english import labelling, scoring, sources
 from wfst_asr.acoustic.neural.streaming import StreamingNeural
 
 # Of what was counted. Less gives fewer words for noises, and loses more speech in loud noise.
@@ -44,10 +44,18 @@ def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
 @click.option("--learning-rate", default=0.0)
 @click.option("--width", default=wfst_asr.TrainingOptions.width, show_default=True)
 @click.option("--blocks", default=wfst_asr.TrainingOptions.blocks, show_default=True)
+@click.option("--add-blocks", default=0, help="To the model of --init.")
+@click.option("--label", is_flag=True, help="Also train on Common Voice that Moonshine labels.")
 @click.option("--device", default="cpu", show_default=True)
 @click.option("--jobs", default=1, show_default=True)
 def main(
-    corpus: Path | None, out: Path, start: str, stop: str, tests: Path | None, **options: Any
+    corpus: Path | None,
+    out: Path,
+    start: str,
+    stop: str,
+    tests: Path | None,
+    label: bool,
+    **options: Any,
 ) -> None:
     """Train en-neural on the corpora below --corpus. The same command goes on after a stop."""
     if corpus is None:
@@ -56,6 +64,10 @@ def main(
     stages, data, model = Stages(out, start, stop), out / "data", out / "en-neural.model"
     trained = out / "trained.model"
     training, test = sources.speech(corpus)
+    if label:
+        clips = sources.unlisted(corpus)
+        heard = labelling.label([clip.path for clip in clips], out / "labels", options["jobs"])
+        training += sources.model_labelled(clips, heard, test)
     parts = {
         "train": training,
         "common-voice": test,

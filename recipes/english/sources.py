@@ -3,16 +3,21 @@
 import csv
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from recipes.common.moonshine import Heard
 from wfst_asr import InputError
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
 
 _TEST_SHARE = 8  # one Common Voice speaker in so many is never trained on
 _TEST_CLIPS_A_SPEAKER = 8
+_SITTING = 100  # Common Voice numbers its clips as they come in, so a sitting's lie this close
+_LEAST_CERTAINTY = 0.7
 
 
 def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
@@ -24,7 +29,7 @@ def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
     spoken: dict[str, int] = {}
     for recording in _common_voice(folder):
         spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
-        if zlib.crc32(recording.speaker.encode()) % _TEST_SHARE:
+        if not _is_tested(recording.speaker):
             training.append(recording)
         elif spoken[recording.speaker] <= _TEST_CLIPS_A_SPEAKER:
             test.append(recording)
@@ -32,6 +37,40 @@ def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
         raise InputError(f"{folder}: none of the corpora of docs/en-neural.md is there; add one")
     seen = {recording.words for recording in training}
     return training, [recording for recording in test if recording.words not in seen]
+
+
+def unlisted(folder: Path) -> list[Recording]:
+    """The clips of Common Voice that are not validated, less the sittings of test speakers.
+
+    Nothing says who speaks in most of them, so each sitting counts as a speaker.
+    """
+    found = []
+    for listing in sorted(folder.rglob("validated.tsv")):
+        valid, invalid = _rows(listing), _rows(listing.with_name("invalidated.tsv"))
+        tested = np.array(
+            [_number(r["path"]) for r in valid + invalid if _is_tested(r["client_id"])]
+        )
+        listed, before, sitting = {row["path"] for row in valid}, -_SITTING, 0
+        for path in sorted(listing.parent.glob("clips/*.mp3"), key=lambda p: _number(p.name)):
+            number = _number(path.name)
+            sitting, before = sitting if number - before < _SITTING else number, number
+            if path.name not in listed and not (abs(tested - number) <= _SITTING).any():
+                found.append(Recording(path.stem, path, f"sitting-{sitting}"))
+    return found
+
+
+def model_labelled(
+    recordings: Sequence[Recording], heard: Sequence[Heard], test: Sequence[Recording]
+) -> list[Recording]:
+    """Those that the model is sure of, unless they have most of the words of a test sentence."""
+    sentences = [set(recording.words or ()) for recording in test]
+    return [
+        labelled
+        for recording, (text, certainty) in zip(recordings, heard, strict=True)
+        if certainty >= _LEAST_CERTAINTY
+        for labelled in _listed(recording.path, recording.speaker, text)
+        if all(len(its.intersection(labelled.words or ())) < 0.7 * len(its) for its in sentences)
+    ]
 
 
 def noises(folder: Path, tested: list[Path]) -> list[Recording]:
@@ -75,11 +114,23 @@ def _first_common_voice(folder: Path) -> Iterator[Recording]:
 
 def _common_voice(folder: Path) -> Iterator[Recording]:
     for listing in sorted(folder.rglob("validated.tsv")):
-        lines = listing.read_text("utf-8").splitlines()
-        for row in csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE):
+        for row in _rows(listing):
             yield from _listed(
                 listing.parent / "clips" / row["path"], row["client_id"], row["sentence"]
             )
+
+
+def _rows(listing: Path) -> list[dict[str, str]]:
+    lines = listing.read_text("utf-8").splitlines() if listing.exists() else []
+    return list(csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
+def _number(clip: str) -> int:
+    return int("0" + re.sub(r"\D", "", Path(clip).stem))
+
+
+def _is_tested(speaker: str) -> bool:
+    return not zlib.crc32(speaker.encode()) % _TEST_SHARE
 
 
 def _listed(path: Path, speaker: str, text: str) -> Iterator[Recording]:
