@@ -16,19 +16,20 @@ from wfst_asr.files import write_atomically
 from wfst_asr.frontend.speech import loud_span
 from wfst_asr.parallel import PerProcess, Workers
 
-_CLIPS_A_FILE, _BATCH = 400, 16
+_CLIPS_A_FILE, _BATCH = 256, 64
 _FRAME, _MARGIN = RATE // 100, 20
 
 
-def label(paths: Sequence[Path], folder: Path, jobs: int) -> list[Heard]:
+def label(paths: Sequence[Path], folder: Path, jobs: int) -> dict[Path, Heard]:
     """What is heard in each. The `folder` keeps it for the next run."""
+    paths = sorted(paths, key=lambda path: (path.stat().st_size, path.name))
     parts = [paths[at : at + _CLIPS_A_FILE] for at in range(0, len(paths), _CLIPS_A_FILE)]
     heard: list[Heard] = []
     with Workers(jobs) as workers:
         for found in workers.map(partial(_kept, PerProcess(Moonshine), folder), parts):
             heard += found
             log.info("Labelled %d of %d clips", len(heard), len(paths))
-    return heard
+    return dict(zip(paths, heard, strict=True))
 
 
 def _kept(model: PerProcess[Moonshine], folder: Path, paths: Sequence[Path]) -> list[Heard]:

@@ -3,7 +3,8 @@
 import csv
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from wfst_asr.errors import Problems
 _TEST_SHARE = 8  # one Common Voice speaker in so many is never trained on
 _TEST_CLIPS_A_SPEAKER = 8
 _SITTING = 100  # Common Voice numbers its clips as they come in, so a sitting's lie this close
-_LEAST_CERTAINTY = 0.7
+_CLIPS_A_SITTING = 24  # more voices teach more than more of one voice
+_LEAST_CERTAINTY = 0.75
 
 
 def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
@@ -44,7 +46,7 @@ def unlisted(folder: Path) -> list[Recording]:
 
     Nothing says who speaks in most of them, so each sitting counts as a speaker.
     """
-    found = []
+    found: dict[int, list[Recording]] = defaultdict(list)
     for listing in sorted(folder.rglob("validated.tsv")):
         valid, invalid = _rows(listing), _rows(listing.with_name("invalidated.tsv"))
         tested = np.array(
@@ -55,20 +57,24 @@ def unlisted(folder: Path) -> list[Recording]:
             number = _number(path.name)
             sitting, before = sitting if number - before < _SITTING else number, number
             if path.name not in listed and not (abs(tested - number) <= _SITTING).any():
-                found.append(Recording(path.stem, path, f"sitting-{sitting}"))
-    return found
+                found[sitting].append(Recording(path.stem, path, f"sitting-{sitting}"))
+    return [
+        clip
+        for clips in found.values()
+        for clip in sorted(clips, key=lambda c: zlib.crc32(c.id.encode()))[:_CLIPS_A_SITTING]
+    ]
 
 
 def model_labelled(
-    recordings: Sequence[Recording], heard: Sequence[Heard], test: Sequence[Recording]
+    recordings: Sequence[Recording], heard: Mapping[Path, Heard], test: Sequence[Recording]
 ) -> list[Recording]:
     """Those that the model is sure of, unless they have most of the words of a test sentence."""
     sentences = [set(recording.words or ()) for recording in test]
     return [
         labelled
-        for recording, (text, certainty) in zip(recordings, heard, strict=True)
-        if certainty >= _LEAST_CERTAINTY
-        for labelled in _listed(recording.path, recording.speaker, text)
+        for recording in recordings
+        if heard[recording.path].certainty >= _LEAST_CERTAINTY
+        for labelled in _listed(recording.path, recording.speaker, heard[recording.path].text)
         if all(len(its.intersection(labelled.words or ())) < 0.7 * len(its) for its in sentences)
     ]
 
