@@ -14,6 +14,7 @@ from wfst_asr.corpus.audio import read_audio
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECIPE_PAGES = sorted((ROOT / "recipes").rglob("README.md"))
 SAID = "please call the doctor at the office"
 AUDIO = "order.wav talk.flac call.wav take1.wav take2.wav take3.wav attempt.wav".split()  # noqa: SIM905
 
@@ -88,7 +89,7 @@ def test_the_examples_run(page, desk, run, demo):
                     Path(output).write_text(done.stdout)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + RECIPE_PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -102,7 +103,7 @@ def test_the_links_lead_somewhere(page):
 def test_the_manual_names_every_command_and_the_modules_that_it_names_exist():
     from wfst_asr.cli import cli
 
-    text = "".join(page.read_text() for page in PAGES)
+    text = "".join(page.read_text() for page in PAGES + RECIPE_PAGES)
     assert [name for name in cli.list_commands(None) if f"`{name}`" not in text] == []
     named = re.findall(r"`((?:\w+/)+\w+\.(?:py|h|cpp))`", text)
     assert [n for n in named if not ((ROOT / n).exists() or (ROOT / "wfst_asr" / n).exists())] == []
