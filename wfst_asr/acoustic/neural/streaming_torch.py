@@ -1,17 +1,40 @@
 """The streaming convolutional network in torch. `_core/conv_net.h` runs the same in 8 bits."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import nn
-from torch.nn.functional import layer_norm, pad
+from torch.nn.functional import conv2d, layer_norm, pad
 
 from wfst_asr.acoustic.emissions import Arrays
 from wfst_asr.acoustic.neural.layout import STRIDE, WINDOW
 
 _TAPS = 7
+
+
+def _convolved(x: torch.Tensor, taps: torch.Tensor, bias: torch.Tensor | None) -> torch.Tensor:
+    """As a picture of one line with its channels last, which torch convolves fastest."""
+    return conv2d(x.transpose(1, 2)[:, :, None], taps, bias, groups=len(taps))[:, :, 0].mT
+
+
+class _Convolution(torch.autograd.Function):
+    """On a processor, torch's own gradient takes ten times as long as the convolution."""
+
+    @staticmethod
+    def forward(ctx: Any, x: torch.Tensor, taps: torch.Tensor, bias: torch.Tensor) -> torch.Tensor:
+        ctx.save_for_backward(x, taps)
+        return _convolved(x, taps, bias)
+
+    @staticmethod
+    def backward(ctx: Any, slope: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        x, taps = ctx.saved_tensors
+        products = slope.new_zeros(_TAPS, *slope.shape[1:])
+        for shifted, its_slope in zip(x.unfold(1, slope.shape[1], 1).mT, slope, strict=True):
+            products.addcmul_(shifted, its_slope)
+        backwards = _convolved(pad(slope, (0, 0, _TAPS - 1, _TAPS - 1)), taps.flip(-1), None)
+        return backwards, products.sum(dim=1).T.reshape(taps.shape), slope.sum(dim=(0, 1))
 
 
 class Block(nn.Module):
@@ -27,8 +50,8 @@ class Block(nn.Module):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         padded = pad(x, (0, 0, _TAPS - 1 - self.ahead, self.ahead))
-        # As a picture of one line with its channels last, which torch convolves fastest.
-        y = self.convolve(padded.transpose(1, 2)[:, :, None])[:, :, 0].transpose(1, 2)
+        convolve = _Convolution.apply if x.is_cpu else _convolved
+        y = convolve(padded, self.convolve.weight, self.convolve.bias)
         hidden = self.expand(layer_norm(y, y.shape[-1:]).flatten(0, 1)).relu_()
         return x + self.project(hidden).view_as(x)
 
