@@ -17,6 +17,19 @@ class StoredMachine(Machine):
         self, start: int, finals: np.ndarray, offsets: np.ndarray, arcs: np.ndarray, /
     ) -> None: ...
 
+class PackedMachine(Machine):
+    def __init__(
+        self,
+        start: int,
+        finals: np.ndarray,
+        offsets: np.ndarray,
+        arcs: np.ndarray,
+        widths: tuple[int, int, int],
+        /,
+    ) -> None: ...
+
+def prefix_tree(labels: np.ndarray, ends: np.ndarray, /) -> tuple[bytes, bytes]: ...
+
 class LazyMachine(Machine):
     @property
     def expansions(self) -> int: ...

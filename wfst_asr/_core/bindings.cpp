@@ -179,6 +179,7 @@ NB_MODULE(_core, m) {
   static_assert(sizeof(Arc) == 16 && sizeof(Step) == 40, "Python views these as numpy records");
   nb::set_leak_warnings(false);  // a recognizer that is still alive at exit is no leak
   bind_machines(m);
+  bind_stored(m);
   bind_search(m);
   bind_neural(m);
   m.def(

@@ -39,5 +39,6 @@ nb::bytes raw(const std::vector<T>& items) {
 }
 
 void bind_neural(nb::module_& m);
+void bind_stored(nb::module_& m);
 
 }  // namespace wfst

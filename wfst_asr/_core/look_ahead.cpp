@@ -88,7 +88,7 @@ void LookAheadComposition::expand(Key key, std::vector<Move>& moves) {
   if (key.c == kEitherMayMove)
     for (const Arc& x : node.links)
       moves.push_back({x.input, kEpsilon, x.weight, {x.next, key.b, kEitherMayMove}});
-  move_right(key, right_->arcs(key.b), !node.links.empty(), moves);
+  move_right(key, right_->peek(key.b, scratch_), !node.links.empty(), moves);
 }
 
 void LookAheadComposition::follow_commitment(Key key, std::vector<Move>& moves) const {
@@ -127,10 +127,11 @@ void LookAheadComposition::descend(Key key, std::vector<Move>& moves) {
 }
 
 Span<LookAheadComposition::Match> LookAheadComposition::matches_of(State right_state) {
-  const Arcs arcs = right_->arcs(right_state);
   const size_t index = indexed_.number({right_state, 0, 0});
-  if (index < matches_.size()) return matches_[index];
+  if (index == matches_.size()) matches_.emplace_back();
+  if (matches_[index].first) return matches_[index];
 
+  const Arcs arcs = right_->peek(right_state, scratch_);
   size_t count = 0;
   for (const Arc& y : arcs) count += forest_->leaves_writing(y.input).size();
   Match* const first = arena_.allocate(count);
@@ -140,8 +141,7 @@ Span<LookAheadComposition::Match> LookAheadComposition::matches_of(State right_s
       if (const float cost = leaf.cost + y.weight; cost < kInfinity)
         *last++ = {leaf.number, cost, y.output, y.next};
   std::sort(first, last, [](const Match& x, const Match& y) { return x.leaf < y.leaf; });
-  matches_.push_back({first, last});
-  return matches_.back();
+  return matches_[index] = {first, last};
 }
 
 void LookAheadComposition::forget_operands(std::vector<Key>& live) {

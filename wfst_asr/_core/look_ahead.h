@@ -95,6 +95,7 @@ class LookAheadComposition : public PairMachine {
   KeyTable indexed_;  // right states whose matches are known
   std::vector<Span<Match>> matches_;
   Arena<Match> arena_;
+  std::vector<Arc> scratch_;
 };
 
 }  // namespace wfst

@@ -76,6 +76,8 @@ class Machine {
   virtual float final_weight(State state) = 0;
   // Valid until the next forget().
   virtual Arcs arcs(State state) = 0;
+  // For a reader that keeps what it needs of them: valid only until `scratch` changes.
+  virtual Arcs peek(State state, std::vector<Arc>& /*scratch*/) { return arcs(state); }
 
   virtual bool input_sorted() const = 0;
   virtual bool output_sorted() const = 0;
