@@ -59,16 +59,16 @@ def test_pieces_change_nothing_and_wait_less_than_300_ms(twins, seed):
     np.testing.assert_array_equal(rows, model.open_scorer().feed(whole, last=True))
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 67, 33), (7, 384, 16)])
-def test_the_plain_and_the_vector_kernel_are_exact_and_never_saturate(shape):
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 67, 33), (7, 384, 16), (23, 192, 97)])
+def test_every_kernel_is_exact_and_never_saturates(shape):
     (rows, inputs, outputs), rng = shape, np.random.default_rng(0)
     weights = rng.choice(np.array([-128, -127, 3, 127], np.int8), (outputs, inputs))
     x = rng.choice([0, 5, 127, 127], (rows, inputs)).astype(np.float32)
     x[:, 0], x[:, -1] = 0, 127  # so that each level is 1
     ones = np.ones(outputs, np.float32)
-    for plain in (True, False):
+    for kernel in range(len(_core.kernels())):
         y = np.empty((rows, outputs), np.float32)
-        _core.Linear8(weights, ones / 2, ones, plain).apply(x, y)
+        _core.Linear8(weights, ones / 2, ones, kernel).apply(x, y)
         np.testing.assert_array_equal(y, x @ weights.T / 2 + 1)
 
 

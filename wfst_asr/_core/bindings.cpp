@@ -3,9 +3,7 @@
 
 #include "chain.h"
 #include "decoder.h"
-#include "filter_bank.h"
 #include "look_ahead.h"
-#include "noise_suppressor.h"
 #include "phone_look_ahead.h"
 #include "rule_stack.h"
 #include "run_lengths.h"
@@ -178,6 +176,7 @@ void bind_search(nb::module_& m) {
 NB_MODULE(_core, m) {
   static_assert(sizeof(Arc) == 16 && sizeof(Step) == 40, "Python views these as numpy records");
   nb::set_leak_warnings(false);  // a recognizer that is still alive at exit is no leak
+  bind_front_end(m);
   bind_machines(m);
   bind_stored(m);
   bind_search(m);
@@ -193,29 +192,4 @@ NB_MODULE(_core, m) {
                  densities.shape(1), mixed.data());
       },
       "codes"_a, "palette"_a, "outputs"_a, "densities"_a, "mixed"_a.noconvert(), WithoutGil());
-  nb::class_<FilterBank>(m, "FilterBank")
-      .def("__init__",
-           [](FilterBank* self, Vector<float> window, Matrix<const float> weights) {
-             require(weights.shape(1) > 1, "the filters need bins");
-             new (self) FilterBank(copied(window), weights.data(), weights.shape(0), weights.shape(1));
-           })
-      .def(
-          "apply",
-          [](const FilterBank& self, const nb::ndarray<const float, nb::ndim<2>, nb::device::cpu>& frames,
-             const Matrix<float>& powers) {
-            require(frames.shape(1) == self.length() && (frames.stride(1) == 1 || frames.size() <= 1) &&
-                        powers.shape(0) == frames.shape(0) && powers.shape(1) == self.filters(),
-                    "each frame needs a row of samples and a row for its powers");
-            self.apply(frames.data(), frames.stride(0), frames.shape(0), powers.data());
-          },
-          "frames"_a, "powers"_a.noconvert(), WithoutGil());
-  nb::class_<NoiseSuppressor>(m, "NoiseSuppressor")
-      .def(nb::init<size_t>())
-      .def(
-          "apply",
-          [](NoiseSuppressor& self, const Matrix<float>& powers) {
-            require(powers.shape(1) == self.bands(), "the number of bands has changed");
-            for (size_t t = 0; t < powers.shape(0); ++t) self.apply(powers.data() + t * self.bands());
-          },
-          "powers"_a.noconvert(), WithoutGil());
 }

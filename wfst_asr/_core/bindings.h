@@ -32,6 +32,8 @@ std::vector<T> copied(const Vector<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
+void bind_front_end(nb::module_& m);
+
 // The bytes of a vector, for numpy to view with the right dtype.
 template <class T>
 nb::bytes raw(const std::vector<T>& items) {

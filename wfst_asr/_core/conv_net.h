@@ -92,10 +92,9 @@ class ConvStream {
       }
     }
     normalise(x);
-    std::vector<float> hidden(rows * block.expand->outputs());
-    block.expand->apply(x.data(), width, rows, hidden.data());
-    for (float& value : hidden) value = value > 0 ? value : 0;
-    block.project->apply(hidden.data(), block.expand->outputs(), rows, x.data());
+    const std::unique_ptr<float[]> hidden(new float[rows * block.expand->outputs()]);
+    block.expand->apply(x.data(), width, rows, hidden.get(), 0);
+    block.project->apply(hidden.get(), block.expand->outputs(), rows, x.data());
     const float* own = held.data() + (taps - 1 - block.ahead) * width;
     for (size_t i = 0; i < x.size(); ++i) x[i] += own[i];
     drop(held, rows * width);
@@ -105,12 +104,8 @@ class ConvStream {
   void normalise(std::vector<float>& rows) const {
     const size_t width = net_->width();
     for (float* row = rows.data(); row != rows.data() + rows.size(); row += width) {
-      float sum = 0, squares = 0;
-#pragma omp simd reduction(+ : sum)
-      for (size_t c = 0; c < width; ++c) sum += row[c];
-      const float mean = sum / width;
-#pragma omp simd reduction(+ : squares)
-      for (size_t c = 0; c < width; ++c) squares += (row[c] - mean) * (row[c] - mean);
+      const float mean = sum_of(row, width) / width;
+      const float squares = sum_of(width, [=](size_t c) { return (row[c] - mean) * (row[c] - mean); });
       const float scale = 1 / std::sqrt(squares / width + 1e-5f);
       for (size_t c = 0; c < width; ++c) row[c] = (row[c] - mean) * scale;
     }

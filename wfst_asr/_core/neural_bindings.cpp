@@ -1,32 +1,28 @@
 // The part of the core's Python face that neural models use.
+#include <nanobind/stl/string.h>
+
 #include "bindings.h"
 #include "conv_net.h"
-#include "running_mean.h"
+#include "posteriors.h"
 
 namespace wfst {
 
 void bind_neural(nb::module_& m) {
-  nb::class_<RunningMean>(m, "RunningMean")
-      .def("__init__", [](RunningMean* self, Vector<float> shape) { new (self) RunningMean(copied(shape)); })
-      .def(
-          "apply",
-          [](RunningMean& self, const Matrix<const float>& logs, const Vector<float>& energies,
-             const Matrix<float>& rows) {
-            require(logs.shape(1) == self.bands() && rows.shape(1) == self.bands() + 1 &&
-                        energies.size() == logs.shape(0) && rows.shape(0) == logs.shape(0),
-                    "each frame needs its bands, an energy and a row");
-            for (size_t t = 0; t < logs.shape(0); ++t) self.apply(&logs(t, 0), energies(t), &rows(t, 0));
-          },
-          "logs"_a, "energies"_a, "rows"_a.noconvert(), WithoutGil());
+  m.def("kernels", [] {
+    std::vector<std::string> names;
+    for (const auto& [name, kernel] : products8::kernels()) names.push_back(name);
+    return names;
+  });
 
   nb::class_<Linear8>(m, "Linear8")
       .def(
           "__init__",
-          [](Linear8* self, Matrix<const int8_t> weights, Vector<float> scales, Vector<float> biases, bool plain) {
+          [](Linear8* self, Matrix<const int8_t> weights, Vector<float> scales, Vector<float> biases, size_t kernel) {
             require(weights.shape(0) == scales.size(), "each output needs a scale");
-            new (self) Linear8(weights.data(), weights.shape(1), copied(scales), copied(biases), plain);
+            new (self) Linear8(weights.data(), weights.shape(1), copied(scales), copied(biases),
+                               products8::kernels().at(kernel).second);
           },
-          "weights"_a.noconvert(), "scales"_a, "biases"_a, "plain"_a = false)
+          "weights"_a.noconvert(), "scales"_a, "biases"_a, "kernel"_a = 0)
       .def(
           "apply",
           [](const Linear8& self, const Matrix<const float>& x, const Matrix<float>& y) {
@@ -37,6 +33,23 @@ void bind_neural(nb::module_& m) {
           "x"_a, "y"_a.noconvert(), WithoutGil());
 
   using Layer = std::shared_ptr<Linear8>;
+  nb::class_<Posteriors>(m, "Posteriors")
+      .def("__init__",
+           [](Posteriors* self, Layer layer, Vector<int64_t> bounds, Vector<float> offsets) {
+             new (self) Posteriors(layer, copied(bounds), copied(offsets));
+           })
+      .def(
+          "score",
+          [](const Posteriors& self, const Matrix<const float>& x, const Vector<int64_t>& wanted,
+             const Matrix<float>& scores) {
+            const Span<int64_t> columns = span(wanted);
+            require(x.shape(1) == self.inputs() && scores.shape(0) == x.shape(0) && scores.shape(1) == wanted.size() &&
+                        std::all_of(columns.begin(), columns.end(), [&](size_t c) { return c < self.columns(); }),
+                    "the rows or the columns do not fit the layer");
+            self.score(x.data(), x.shape(0), columns, scores.data());
+          },
+          "x"_a, "wanted"_a, "scores"_a.noconvert(), WithoutGil());
+
   nb::class_<ConvNet>(m, "ConvNet")
       .def("__init__", [](ConvNet* self, size_t dimension, size_t stride, Layer first,
                           std::vector<std::tuple<Vector<float>, size_t, Layer, Layer>> parts) {

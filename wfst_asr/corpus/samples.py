@@ -1,13 +1,17 @@
 """Arrays, tensors and bytes as one channel of floats between -1 and 1."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from wfst_asr import _core
 from wfst_asr.errors import InputError
 
 MAX_CHANNELS = 16  # of an array, where more means that it is no audio
 _RATES = range(1000, 768001)
+_SIXTEEN_BIT_STEP = np.float32(2**-15)
+_MOST_PLAIN = 16  # floats beyond it are on the scale of 16-bit or wider integers
 
 
 def checked_rate(rate: Any, name: str) -> int:
@@ -19,10 +23,10 @@ def checked_rate(rate: Any, name: str) -> int:
 def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
     """One channel of float32. Integers are scaled by the range of their type."""
     if isinstance(source, bytes | bytearray | memoryview):
-        if len(bytes(source)) % 2:
+        if len(data := bytes(source)) % 2:
             raise InputError(f"{name}: an odd number of bytes cannot be 16-bit samples")
-        source = np.frombuffer(source, "<i2")
-    elif hasattr(source, "detach"):  # a tensor, told apart without importing torch
+        return np.frombuffer(data, "<i2") * _SIXTEEN_BIT_STEP
+    if hasattr(source, "detach"):  # a tensor, told apart without importing torch
         source = source.detach().cpu()
         source = source.float() if source.is_floating_point() else source
     samples = np.asarray(source)
@@ -32,6 +36,10 @@ def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
         # Python's integers become int64, which no recorder writes: take them for 16 bits.
         half = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)
         samples = samples.astype(np.float32) / half - (samples.dtype.kind == "u")
+    if samples.ndim == 1 and samples.dtype == np.float32:  # the usual kind, checked in one pass
+        low, high, total = _core.extent(samples)
+        if -_MOST_PLAIN <= low <= high <= _MOST_PLAIN and math.isfinite(total):
+            return samples
     if not np.isfinite(samples).all():
         raise InputError(f"{name}: there are NaN or infinite values; remove them")
     if samples.ndim == 2:
@@ -40,7 +48,7 @@ def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
             raise InputError(f"{name}: the shape {samples.shape} is not samples by channels")
         samples = one_channel(samples) if samples.size else samples.ravel()
     peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
-    if peak > 16:  # floats on the scale of 16-bit or wider integers
+    if peak > _MOST_PLAIN:
         samples = samples / max(peak, 32768)
     return samples.astype(np.float32, copy=False)
 

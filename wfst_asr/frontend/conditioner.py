@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wfst_asr import _core
 from wfst_asr.corpus.audio import Audio
 
 TELEPHONE_HZ = 4000
@@ -38,24 +39,24 @@ class Conditioner:
         self.rate = rate
         self._top = top_hz if top_hz and top_hz >= 1.2 * min(rate / 2, TELEPHONE_HZ) else 0.0
         self._low, self._high, self._sum, self._count = np.inf, -np.inf, 0.0, 0.0
-        self._telephone = False
+        self.judges_band, self._telephone = bool(self._top) and rate > 2 * TELEPHONE_HZ, False
 
     def hear(self, samples: np.ndarray) -> None:
         """Adds to what is known of the offset and the level."""
         if not len(samples):
             return
-        self._low = min(self._low, float(samples.min()))
-        self._high = max(self._high, float(samples.max()))
+        low, high, total = _core.extent(samples)
+        self._low, self._high = min(self._low, low), max(self._high, high)
         leak = math.exp(-len(samples) / self.rate / _OFFSET_SECONDS)
-        self._sum = leak * self._sum + float(samples.sum())
+        self._sum = leak * self._sum + total
         self._count = leak * self._count + len(samples)
 
     def judge_band(self, samples: np.ndarray) -> None:
         """Sees whether these samples alone are telephone audio that has been resampled."""
         size = round(self.rate * _PROBE_SECONDS)
-        blocks = samples[: len(samples) // size * size].reshape(-1, size)
-        if not self._top or self.rate <= 2 * TELEPHONE_HZ or len(blocks) < _PROBES // 3:
+        if not self.judges_band or len(samples) // size < _PROBES // 3:
             return
+        blocks = samples[: len(samples) // size * size].reshape(-1, size)
         blocks = Condition(self._level()[0]).corrected(blocks)
         loudest = blocks[np.einsum("bs,bs->b", blocks, blocks).argsort()[-_PROBES:]]
         power = (abs(np.fft.rfft(loudest * np.blackman(size))) ** 2).sum(axis=0)
@@ -80,7 +81,9 @@ class Conditioner:
             or gain == 1 != old.gain
         ):
             offset, gain = old.offset, old.gain
-        return Condition(offset, gain, self._bandwidth())
+        bandwidth = self._bandwidth()
+        is_same = (offset, gain, bandwidth) == (old.offset, old.gain, old.bandwidth)
+        return old if is_same else Condition(offset, gain, bandwidth)
 
     @property
     def _mean(self) -> float:

@@ -1,25 +1,23 @@
-"""Speech detectors for streams. Each takes raw cepstra and says which frames are speech."""
+"""Speech detectors for streams. Each analyses samples, and says which frames are speech."""
+
+from typing import Protocol
 
 import numpy as np
 
+from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.frontend.mel import MelCepstra
+from wfst_asr.frontend.mel import energy_alone
 from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB
-from wfst_asr.frontend.stages import Windowed
 
 _HISTORY_SECONDS = 3.0
 _ABOVE_FLOOR_DB, _BELOW_PEAK_DB = 10.0, 42.0
 
 
-def energy_alone(front_end: ModelFrontEnd) -> Windowed:
-    """An analysis to detect speech by, for a front end that has no cepstra."""
-    rate, window = front_end.sample_rate, max(0.025, front_end.frame_step)
-    return MelCepstra(
-        rate, front_end.frame_step, window, size=1, filters=16,
-        fft_size=1 << round(window * rate).bit_length(), high_hz=min(6800, 0.45 * rate),
-    )  # fmt: skip
+class Detector(Protocol):
+    def feed(self, samples: np.ndarray, last: bool) -> tuple[np.ndarray, bytes]:
+        """The analysed frames, and a byte for each frame that is now judged: 1 for speech."""
 
 
 class EnergyDetector:
@@ -27,30 +25,22 @@ class EnergyDetector:
     loudest. Digital silence is no evidence of the floor.
     """
 
-    def __init__(self, analysis: Windowed, margin_db: float = _ABOVE_FLOOR_DB) -> None:
-        self._per_db, self._margin = analysis.energy_per_db, margin_db
-        self._history = round(_HISTORY_SECONDS / analysis.frame_step)
-        self._recent = np.zeros((0, analysis.size), np.float32)
+    def __init__(self, front_end: ModelFrontEnd, margin_db: float = _ABOVE_FLOOR_DB) -> None:
+        history = round(_HISTORY_SECONDS / front_end.frame_step)
+        self._native = _core.EnergyDetector(history, DIGITAL_SILENCE_DB, margin_db, _BELOW_PEAK_DB)
+        both, own = front_end.open_with_energy(), front_end.energy_analysis
+        self._analysis, self._has_column = both or front_end.open_analysis(), bool(both)
+        self._energy, self._per_db = None, own.energy_per_db if own else 1.0
+        if not (both or own):
+            energy = energy_alone(front_end.sample_rate, front_end.frame_step)
+            self._energy, self._per_db = energy.open(), energy.energy_per_db
 
-    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        energy = piece[:, 0] / self._per_db
-        heard = piece[energy > DIGITAL_SILENCE_DB]
-        self._recent = np.concatenate([self._recent, heard])[-self._history :]
-        if not len(self._recent):
-            return np.zeros(len(piece), bool)
-        levels = np.sort(self._recent[:, 0])
-        quiet = 1 + len(levels) // 5
-        floor, peak = (
-            float(levels[:quiet].sum()) / quiet / self._per_db,
-            float(levels[-1]) / self._per_db,
-        )
-        return energy > max(floor + self._margin, peak - _BELOW_PEAK_DB)
-
-    @property
-    def background(self) -> np.ndarray:
-        """The mean of the quietest fifth of the recent frames."""
-        quietest = self._recent[self._recent[:, 0].argsort()[: 1 + len(self._recent) // 5]]
-        return quietest.sum(axis=0) / max(len(quietest), 1)
+    def feed(self, samples: np.ndarray, last: bool) -> tuple[np.ndarray, bytes]:
+        analysed = self._analysis.feed(samples, last)
+        if self._has_column:
+            return analysed[:, :-1], self._native.feed(analysed, analysed.shape[1] - 1, 1.0)
+        cepstra = self._energy.feed(samples, last) if self._energy else analysed
+        return analysed, self._native.feed(cepstra, 0, self._per_db)
 
 
 class GmmDetector:
@@ -68,7 +58,9 @@ class GmmDetector:
     ) -> None:
         if not isinstance(front_end, CepstralFrontEnd):
             raise InputError("the detector 'gmm' needs the model's own cepstra; use 'energy'")
-        self._energy = EnergyDetector(front_end.cepstra, margin_db=5.0)
+        self._energy = EnergyDetector(front_end, margin_db=5.0)
+        self._cepstra = front_end.cepstra
+        self._recent = np.zeros((0, front_end.cepstra.size), np.float32)
         self._features = front_end.after_normalising()
         self._silence = np.array(front_end.means.silence or 0, np.float32) * (
             front_end.normalisation != "none"
@@ -81,15 +73,23 @@ class GmmDetector:
         )
         self._is_speech, self._loud = is_speech, np.zeros(0, bool)
 
-    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        self._loud = np.append(self._loud, self._energy.feed(piece))
-        x = self._features.feed(
-            piece + (self._silence - self._energy.background) * self._moves, last
-        )
+    def feed(self, samples: np.ndarray, last: bool) -> tuple[np.ndarray, bytes]:
+        piece, is_loud = self._energy.feed(samples, last)
+        self._loud = np.append(self._loud, np.frombuffer(is_loud, bool))
+        shift = (self._silence - self._background(piece)) * self._moves
+        x = self._features.feed(piece + shift, last)
         densities = np.einsum("td,gd->tg", np.hstack([x, x * x]), self._linear) + self._constants
         speech, other = (
             np.logaddexp.reduce(densities[:, side], axis=1)
             for side in (self._is_speech, ~self._is_speech)
         )
         loud, self._loud = self._loud[: len(x)], self._loud[len(x) :]
-        return loud & (speech > other)
+        return piece, (loud & (speech > other)).tobytes()
+
+    def _background(self, piece: np.ndarray) -> np.ndarray:
+        """The mean of the quietest fifth of the recent frames, with these."""
+        heard = piece[piece[:, 0] / self._cepstra.energy_per_db > DIGITAL_SILENCE_DB]
+        history = round(_HISTORY_SECONDS / self._cepstra.frame_step)
+        self._recent = np.concatenate([self._recent, heard])[-history:]
+        quietest = self._recent[self._recent[:, 0].argsort()[: 1 + len(self._recent) // 5]]
+        return quietest.sum(axis=0) / max(len(quietest), 1)

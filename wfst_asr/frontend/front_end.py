@@ -67,6 +67,10 @@ class ModelFrontEnd(FrontEnd):
     def open_analysis(self) -> Stage:
         return self.open()
 
+    def open_with_energy(self) -> Stage | None:
+        """The analysis with one more column, each frame's decibels, if that comes cheaply."""
+        return None
+
     def features(self, analysed: np.ndarray) -> np.ndarray:
         """Of one whole utterance."""
         return analysed

@@ -1,6 +1,6 @@
 """Log Mel powers less a running mean: the input of streaming neural models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.filter_bank import mel_corners
 from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.mel import energy_alone
 from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage
 
 POWER_FLOOR = 1e-3  # far below the rounding noise of 16-bit samples
@@ -51,25 +52,32 @@ class LogMel(ModelFrontEnd):
         return mel_corners(_LOW_HZ, _HIGH_SHARE * self.sample_rate / 2, self.bands)
 
     def open(self) -> Stage:
-        return Chain([self.open_powers(), self.open_normaliser()])
+        return _Rows(_core.LogMel(self._framer().native, _filter_bank(self), self._mean()))
+
+    def open_with_energy(self) -> Stage:
+        return _Rows(_core.LogMel(self._framer().native, _filter_bank(self, True), self._mean()))
 
     def open_powers(self) -> Stage:
-        """From samples to the power in each band. Training augments these."""
-        length = round(_WINDOW * self.sample_rate)
-        framer = Framer(length, self.sample_rate // 100, preemphasis=0.97, pad_last=True)
-        return Chain([framer, FrameWise(self._powers)])
+        """The first half of `open`: from samples to each band's power, which training augments."""
+        return Chain([self._framer(), FrameWise(self._powers)])
 
     def open_normaliser(self) -> Stage:
-        """From powers to rows."""
-        mean = _core.RunningMean(np.array(self.shape, np.float32))
+        """The second half: from powers to rows."""
+        mean = self._mean()
 
         def normalised(powers: np.ndarray) -> np.ndarray:
             rows = np.empty((len(powers), self.dimension), np.float32)
-            powers = powers + np.float32(POWER_FLOOR)
-            mean.apply(np.log(powers), np.log(powers.mean(axis=1)), rows)
+            mean.apply(powers, rows)
             return rows
 
         return FrameWise(normalised)
+
+    def _framer(self) -> Framer:
+        length = round(_WINDOW * self.sample_rate)
+        return Framer(length, self.sample_rate // 100, preemphasis=0.97, pad_last=True)
+
+    def _mean(self) -> _core.RunningMean:
+        return _core.RunningMean(np.array(self.shape, np.float32), POWER_FLOOR)
 
     def _powers(self, frames: np.ndarray) -> np.ndarray:
         powers = np.empty((len(frames), self.bands), np.float32)
@@ -78,11 +86,23 @@ class LogMel(ModelFrontEnd):
         return powers
 
 
+class _Rows:
+    def __init__(self, native: _core.LogMel) -> None:
+        self._native, self._width = native, native.width
+
+    def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
+        rows = self._native.feed(piece, last)
+        return np.ndarray((len(rows) // 4 // self._width, self._width), np.float32, rows)
+
+
 @lru_cache(maxsize=8)  # kept apart from the front end, which workers are sent by pickling
-def _filter_bank(front_end: LogMel) -> _core.FilterBank:
+def _filter_bank(front_end: LogMel, with_energy: bool = False) -> _core.FilterBank:
     length = round(_WINDOW * front_end.sample_rate)
     points = 1 << (length - 1).bit_length()
     hz = np.arange(points // 2 + 1) * front_end.sample_rate / points
     low, centre, high = (front_end.corners[at:][: front_end.bands, None] for at in range(3))
     bank = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
+    if with_energy:
+        energy = energy_alone(front_end.sample_rate, front_end.frame_step)
+        bank = np.vstack([bank, replace(energy, fft_size=points).filter_bank])
     return _core.FilterBank(np.hanning(length).astype(np.float32), bank.astype(np.float32))

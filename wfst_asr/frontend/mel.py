@@ -103,6 +103,15 @@ class MelCepstra(FilterBankCepstra):
         return np.einsum("tf,cf->tc", np.log(powers + _POWER_FLOOR), self.cosines)
 
 
+def energy_alone(rate: int, frame_step: float) -> MelCepstra:
+    """An analysis to detect speech by, for a front end that has no cepstra."""
+    window = max(0.025, frame_step)
+    return MelCepstra(
+        rate, frame_step, window, size=1, filters=16,
+        fft_size=1 << round(window * rate).bit_length(), high_hz=min(6800, 0.45 * rate),
+    )  # fmt: skip
+
+
 def _rounded(samples: float) -> int:
     """Halves go up, as in Sphinx: 10 ms at 22,050 Hz are 221 samples."""
     return int(samples + 0.5 + 1e-6)

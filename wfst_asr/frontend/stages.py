@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from wfst_asr import _core
 from wfst_asr.errors import InputError
 
 _FRAMES_AT_ONCE = 1024  # keeps them in the processor's cache
@@ -88,19 +89,9 @@ class Framer:
     """
 
     def __init__(self, length: int, step: int, preemphasis: float, pad_last: bool) -> None:
-        self._pad_last = pad_last
-        self._length, self._step, self._preemphasis = length, step, preemphasis
-        self._previous = np.zeros(1, np.float32)
-        self._pending = np.zeros(0, np.float32)
+        self.native = _core.Framer(length, step, preemphasis, pad_last)
+        self._length, self._strides = length, (4 * step, 4)
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
-        samples = np.concatenate([self._previous, piece * 32768], dtype=np.float32)
-        self._previous = samples[-1:]
-        signal = np.concatenate([self._pending, samples[1:] - self._preemphasis * samples[:-1]])
-        count = max(0, (len(signal) - self._length) // self._step + 1)
-        if last and self._pad_last and len(signal) > count * self._step:
-            signal = np.pad(signal, (0, self._length))
-            count += 1
-        self._pending = signal[count * self._step :]
-        strides = (self._step * signal.itemsize, signal.itemsize)
-        return np.ndarray((count, self._length), np.float32, signal, strides=strides)
+        count, signal = self.native.feed(piece, last)
+        return np.ndarray((count, self._length), np.float32, signal, strides=self._strides)

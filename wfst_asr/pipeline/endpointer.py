@@ -8,7 +8,7 @@ import soxr
 
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition
-from wfst_asr.frontend.detectors import EnergyDetector, GmmDetector, energy_alone
+from wfst_asr.frontend.detectors import Detector, EnergyDetector, GmmDetector
 from wfst_asr.pipeline.events import Event
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
@@ -77,24 +77,23 @@ class Endpointer:
         self._resampler = None
         if rate != front_end.sample_rate:
             self._resampler = soxr.ResampleStream(rate, front_end.sample_rate, 1)
-        self._analysis, self._normaliser = front_end.open_analysis(), front_end.open_live()
+        self._normaliser = front_end.open_live()
 
-        energy = front_end.energy_analysis or energy_alone(front_end)
-        self._energy = None if front_end.energy_analysis else energy.open()
-        self._detector: EnergyDetector | GmmDetector = EnergyDetector(energy)
-        if options.detector == "gmm":
+        self._detector: Detector
+        if options.detector == "energy":
+            self._detector = EnergyDetector(front_end)
+        elif options.detector == "gmm":
             loop = pipeline.loop
             is_speech = ~np.isin(np.arange(len(loop.states)), loop.pause_columns)
             moments = model.emissions.state_moments(loop.states)
             self._detector = GmmDetector(front_end, *moments, is_speech)
-        elif options.detector != "energy":
+        else:
             raise InputError(f"the detector must be 'energy' or 'gmm', not {options.detector!r}")
 
         self._step = front_end.frame_step
-        self._frames, self._quiet, self._run = round(start / self._step), 0, 0
-        self._waiting: list[
-            tuple[int, np.ndarray]
-        ] = []  # ticks, each with its first frame's number
+        self._frames, self._quiet = round(start / self._step), 0
+        self._onset, self._run = b"\1" * max(1, round(_ONSET_SECONDS / self._step)), 0
+        self._waiting: list[tuple[int, np.ndarray]] = []  # ticks, with their first frames' numbers
         self.open: OpenUtterance | None = None
 
     @property
@@ -105,10 +104,10 @@ class Endpointer:
         samples = self.condition.corrected(samples)
         if self._resampler:
             samples = self._resampler.resample_chunk(samples, last)
-        analysed = self._analysis.feed(samples, last)
+        analysed, decisions = self._detector.feed(samples, last)
         self._waiting.append((self._frames, analysed))
         self._frames += len(analysed)
-        onset = self._detect(self._energy.feed(samples, last) if self._energy else analysed, last)
+        onset = self._detect(decisions)
         self._quiet = 0 if onset is not None else self._quiet + 1
 
         events = []
@@ -124,15 +123,14 @@ class Endpointer:
         del self._waiting[:-_LEAD_IN]
         return events
 
-    def _detect(self, cepstra: np.ndarray, last: bool) -> int | None:
+    def _detect(self, decisions: bytes) -> int | None:
         """The frame at which a run of speech began, if there is one that is no mere click."""
-        decisions, onset = self._detector.feed(cepstra, last).tolist(), None
-        least = max(1, round(_ONSET_SECONDS / self._step))
-        for frame, is_speech in enumerate(decisions, self._frames - len(decisions)):
-            self._run = self._run + 1 if is_speech else 0
-            if onset is None and self._run >= least:
-                onset = frame + 1 - self._run
-        return onset
+        if not decisions:
+            return None
+        decisions = b"\1" * self._run + decisions
+        self._run = min(len(decisions) - len(decisions.rstrip(b"\1")), len(self._onset) - 1)
+        at = decisions.find(self._onset)
+        return None if at < 0 else self._frames - len(decisions) + at
 
     def _listen(self, now: OpenUtterance, last: bool) -> list[Event]:
         now.ticks += 1

@@ -60,14 +60,14 @@ class Stream:
             if not (self._ticks or len(self._samples)):
                 data = without_header(data, self._conditioner.rate)
             chunk, self._bytes = data[: len(data) // 2 * 2], data[len(data) // 2 * 2 :]
-        samples = np.concatenate([self._samples, as_samples(chunk)])
-        whole = len(samples) - len(samples) % self._tick_samples
+        samples, size, events = as_samples(chunk), self._tick_samples, []
+        if len(self._samples):
+            samples = np.concatenate([self._samples, samples])
+        whole = len(samples) - len(samples) % size
         self._samples = samples[whole:].copy()
-        return [
-            event
-            for piece in samples[:whole].reshape(-1, self._tick_samples)
-            for event in self._tick(piece)
-        ]
+        for at in range(0, whole, size):
+            events += self._tick(samples[at : at + size])
+        return events
 
     def finish(self) -> list[Event]:
         """Ends the audio, and with it any utterance. Leaving a `with` block does this too."""
@@ -86,7 +86,7 @@ class Stream:
         self._kept.append(samples.copy())
         self._ticks += 1
         condition = self._condition(last)
-        if condition == self._endpointer.condition:
+        if condition is self._endpointer.condition:
             found = self._endpointer.tick(samples, last)
         else:
             found = self._again(condition, last)
@@ -106,7 +106,7 @@ class Stream:
         old, now = self._endpointer.condition, self._endpointer.open
         if now and (now.stable or now.ticks > _REVISABLE_TICKS):
             return old
-        if now and (last or now.ticks % _BAND_TICKS == 0):
+        if now and self._conditioner.judges_band and (last or now.ticks % _BAND_TICKS == 0):
             self._conditioner.judge_band(np.concatenate(self._kept))
         return self._conditioner.revised(old)
 

@@ -20,7 +20,6 @@ from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.tensor_files import prefixed, unprefixed
 
-_RANGE = 60.0  # no posterior is taken to be further than this below the best, in nats
 _DOUBT = 100.0  # rows of speech after which a speaker's offsets count by half
 _LARGEST = 1e4  # no trained weight comes near it, and none below it overflows
 
@@ -140,23 +139,16 @@ class Posteriors:
         roots = hmms.roots()[states]
         if len(states) != len(priors) or (np.diff(roots[roots != states]) < 0).any():
             raise InputError("the model's network does not fit its HMMs; copy or train it again")
-        self._layer, self._outputs = layer, len(states)
-        self._starts = np.flatnonzero(np.diff(roots, prepend=-1))
-        self._column = np.zeros(size, int)  # among the outputs, followed by their sums
-        self._column[roots[self._starts]] = len(states) + np.arange(len(self._starts))
+        starts = np.flatnonzero(np.diff(roots, prepend=-1))
+        self._column = np.zeros(size, np.int64)  # among the outputs, followed by their sums
+        self._column[roots[starts]] = len(states) + np.arange(len(starts))
         self._column[states] = np.arange(len(states))
-        summed = np.append(priors, np.add.reduceat(priors, self._starts))
-        self._offsets = (PRIOR_WEIGHT * np.log(summed)).astype(np.float32)
+        offsets = PRIOR_WEIGHT * np.log(np.append(priors, np.add.reduceat(priors, starts)))
+        self._native = _core.Posteriors(layer, np.append(starts, len(states)), offsets)
 
     def score(self, rows: np.ndarray, states: np.ndarray) -> np.ndarray:
-        logits = np.empty((len(rows), self._outputs), np.float32)
-        self._layer.apply(rows, logits)
-        logits -= logits.max(axis=1, keepdims=True)
-        sums = np.add.reduceat(np.exp(logits.clip(-_RANGE, 0, out=logits)), self._starts, axis=1)
-        columns = self._column[states]
-        scores = np.hstack([logits, np.log(sums)]).take(columns, axis=1)
-        scores -= np.log(sums.sum(axis=1, keepdims=True))
-        scores -= self._offsets[columns]
+        scores = np.empty((len(rows), len(states)), np.float32)
+        self._native.score(rows, self._column[states], scores)
         return scores
 
 
