@@ -134,6 +134,7 @@ def targets(folder):
     return found | {
         "grammar.fst": stored("grammar-1.fst", grammar),
         "lattice.fst": stored("lattice-1.fst", lambda path: wfst_asr.Lattice.load(path).nbest(3)),
+        "timed.fst": stored("lattice-2.fst", lambda p: wfst_asr.Lattice.load(p).best(mbr=True)),
         "letters.fst": stored(
             "letter-to-sound-1.fst", lambda p: LetterToSound.load(p).guess("musa")
         ),

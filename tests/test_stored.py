@@ -29,6 +29,12 @@ def test_a_lattice_of_version_1():
     assert Lattice.load(STORED / "lattice-1.fst").nbest()[0][0] == "sa emi sa emi"
 
 
+def test_a_lattice_of_version_2():
+    lattice = Lattice.load(STORED / "lattice-2.fst")
+    assert [choice.word for choice in lattice.best()][2:4] == ["the", "doctor"]
+    assert (lattice.frame_step, lattice.language_weight) == (0.01, 8)
+
+
 def test_a_letter_to_sound_model_of_version_1():
     assert LetterToSound.load(STORED / "letter-to-sound-1.fst").guess("musa")[0].phones == tuple(
         "musa"

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from wfst_asr.pipeline.stream import Stream as Stream
     from wfst_asr.recognizer import Recognizer as Recognizer
     from wfst_asr.search.lattice import Lattice as Lattice
+    from wfst_asr.search.lattice import sweep_weights as sweep_weights
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
     from wfst_asr.search.result import Hit as Hit
@@ -62,7 +63,7 @@ _PUBLIC = {
     "pipeline.events": "Event",
     "pipeline.stream": "Stream",
     "tasks.verifier": "Verdict Verifier",
-    "search.lattice": "Lattice",
+    "search.lattice": "Lattice sweep_weights",
     "search.options": "Duration SearchOptions",
     "search.result": "Hit Hypothesis Mismatch Phone Result State Word",
     "search.threshold": "choose_threshold",

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pynini
 import pytest
-from search.test_lattices import KALDI
+from search.test_static_graphs import KALDI
 
 from wfst_asr import InputError, Model, Recognizer
 

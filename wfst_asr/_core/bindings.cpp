@@ -180,6 +180,7 @@ NB_MODULE(_core, m) {
   bind_machines(m);
   bind_stored(m);
   bind_search(m);
+  bind_lattices(m);
   bind_neural(m);
   m.def(
       "mix_runs",

@@ -40,6 +40,7 @@ nb::bytes raw(const std::vector<T>& items) {
   return nb::bytes(items.data(), items.size() * sizeof(T));
 }
 
+void bind_lattices(nb::module_& m);
 void bind_neural(nb::module_& m);
 void bind_stored(nb::module_& m);
 

@@ -144,7 +144,9 @@ class TokenPassing : public Decoder {
     Token end = finish()[0];
     if (!end.alive()) return {};
     Traceback copy = history_.traceback;
-    end.step = copy.add({history_.base + end.cost, end.step, history_.frame, kEpsilon, kEpsilon});
+    end.step = copy.add(
+        {history_.base + end.cost, end.step, history_.frame, kEpsilon, kEpsilon, end.weights});
+    copy.cut_rivals({&end.step}, options_.lattice_beam);
     copy.collect({&end.step});
     return copy.steps();
   }
@@ -335,7 +337,7 @@ class TokenPassing : public Decoder {
       reached_[from].queued = false;
       const Arcs arcs = network_->arcs(reached_[from].state);
       if (arcs.empty() || arcs.first->input != kEpsilon) continue;
-      require(++reached_[from].visits <= int64_t(reached_.size() + 1) * width(),
+      require(++reached_[from].visits <= int64_t(reached_.size() + 1) * width() + Policy::kVisitsForRivals,
               "the network has a cycle of epsilon arcs with a negative cost");
       require(size_t(reached_.size()) < kMostReached,
               "epsilon arcs lead to too many states; the network may have an endless chain of them");
@@ -352,9 +354,12 @@ class TokenPassing : public Decoder {
     if (!(tokens->cost + cost < cutoff_)) return;
     const int32_t at = reached_index_.find_or_add(state, 0, reached_.size());
     if (at == reached_.size()) reached_.add({state}, width());
+    const int32_t before = reached_.tokens(at)->step;
     const bool improved = policy_.offer(reached_.tokens(at), tokens, cost, cutoff_,
                                         [&](Token& token) { record(token, hmm ? 0 : cost, hmm, output); });
-    if (improved && !std::exchange(reached_[at].queued, true)) queue_.push_back(at);
+    const bool has_new_rival = Policy::kVisitsForRivals > 0 && reached_.tokens(at)->step != before &&
+                               reached_[at].visits < Policy::kVisitsForRivals;
+    if ((improved || has_new_rival) && !std::exchange(reached_[at].queued, true)) queue_.push_back(at);
   }
 
   void clear_reached() {
@@ -374,9 +379,11 @@ class TokenPassing : public Decoder {
   // The tokens that end here, with their final weights.
   std::vector<Token> finish() {
     std::vector<Token> winners(width());
-    for (int32_t at = 0; at < reached_.size(); ++at)
-      policy_.offer(winners.data(), reached_.tokens(at), network_->final_weight(reached_[at].state),
-                    kInfinity, [](Token&) {});
+    for (int32_t at = 0; at < reached_.size(); ++at) {
+      const float weight = network_->final_weight(reached_[at].state);
+      policy_.offer(winners.data(), reached_.tokens(at), weight, kInfinity,
+                    [=](Token& token) { token.weights += weight; });
+    }
     return winners;
   }
 
@@ -393,6 +400,7 @@ class TokenPassing : public Decoder {
         steps.push_back(&token.step);
         paths.push_back(&token.path);
       });
+      if (options_.lattice_beam > 0) history_.traceback.cut_rivals(steps, options_.lattice_beam);
       history_.traceback.collect(steps);
       if (Policy::kUsesPaths) history_.paths.collect(paths);
       collect_at_ = 2 * (history_.traceback.size() + steps.size()) + kCollectEvery;

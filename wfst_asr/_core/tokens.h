@@ -45,6 +45,7 @@ struct SingleToken {
 class OneBest : public SingleToken {
  public:
   static constexpr bool kUsesPaths = false;
+  static constexpr int kVisitsForRivals = 0;
 
   void merge(Token* own, float own_cost, const Token* other, float other_cost, float) {
     const float stay = own->cost + own_cost, move = other->cost + other_cost;
@@ -68,6 +69,7 @@ class OneBest : public SingleToken {
 class NBest {
  public:
   static constexpr bool kUsesPaths = true;
+  static constexpr int kVisitsForRivals = 0;
   NBest(History& history, int n) : paths_(history.paths), n_(n), merged_(n), moved_(n) {}
   int width() const { return n_; }
 
@@ -125,11 +127,14 @@ class NBest {
   std::vector<Token> merged_, moved_;
 };
 
-// Viterbi, but a close loser with another path is noted in the winner's traceback as a rival.
-// The traceback then is a lattice in which every path has its true cost.
+// Viterbi, but a close loser is noted in the winner's traceback as a rival. The traceback then
+// is a lattice of all paths within the beams, each at its true cost.
 class Rivals : public SingleToken {
  public:
-  static constexpr bool kUsesPaths = true;
+  static constexpr bool kUsesPaths = false;
+  // A state's epsilon arcs are followed again for rivals that come late, but not round a cycle
+  // for ever.
+  static constexpr int kVisitsForRivals = 4;
   Rivals(History& history, float beam) : history_(history), beam_(beam) {}
 
   bool merge(Token* own, float own_cost, const Token* other, float other_cost, float cutoff) {
@@ -139,10 +144,10 @@ class Rivals : public SingleToken {
     const bool replaced = loser.cost < own->cost;
     if (replaced) std::swap(*own, loser);
     const float excess = loser.cost - own->cost;
-    if (loser.cost < cutoff && excess < beam_ && loser.path != own->path)
+    if (loser.cost < cutoff && excess < beam_ && loser.step != own->step)
       own->step = history_.traceback.add({history_.base + own->cost, own->step,
                                           history_.entered(*own), kEpsilon, kEpsilon, 0, loser.step,
-                                          excess});
+                                          excess, loser.weights - own->weights});
     return replaced;
   }
 

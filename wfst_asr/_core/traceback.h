@@ -15,6 +15,7 @@ struct Step {
   float weights = 0;  // the part of the cost since the previous step that is not acoustic
   int32_t rival = kNone;  // another way to get here ...
   float rival_excess = 0;  // ... which costs this much more
+  float rival_weights = 0;  // what `weights` is on the way from the rival
 };
 
 class Traceback {
@@ -56,6 +57,32 @@ class Traceback {
     int32_t common = int32_t(outputs.size());
     for (int32_t other : others) common = std::min(common, std::max(agreed[other], ~agreed[other]));
     return common;
+  }
+
+  // Cuts off the rivals that make every way to a step in `live` dearer by more than `beam`, and
+  // leads paths around the steps that then say nothing.
+  void cut_rivals(const std::vector<int32_t*>& live, float beam) {
+    std::vector<float> excess(steps_.size(), kInfinity);
+    for (const int32_t* step : live) excess[*step] = 0;
+    for (size_t at = steps_.size(); at-- > 1;) {
+      Step& step = steps_[at];
+      if (excess[at] == kInfinity) continue;
+      excess[step.previous] = std::min(excess[step.previous], excess[at]);
+      if (step.rival == kNone) continue;
+      const float through = excess[at] + step.rival_excess;
+      if (through > beam) step.rival = kNone;
+      else excess[step.rival] = std::min(excess[step.rival], through);
+    }
+    const auto around = [&](int32_t at) {
+      const Step& step = steps_[at];
+      return at == kOrigin || step.hmm || step.output || step.rival != kNone ? at : step.previous;
+    };
+    for (size_t at = 1; at < steps_.size(); ++at) {
+      if (excess[at] == kInfinity) continue;
+      Step& step = steps_[at];
+      step.previous = around(step.previous);
+      if (step.rival != kNone) step.rival = around(step.rival);
+    }
   }
 
   // Drops the steps that do not lead to one in `live`, and renumbers those.

@@ -37,7 +37,9 @@ _COMMANDS = {
     "validate": "train",
     "features": "train",
     "score": "score",
-    "rescore": "score",
+    "lattice": "lattices",
+    "sweep": "lattices",
+    "rescore": "lattices",
     "info": "models",
     "convert": "models",
 }

@@ -19,7 +19,7 @@ ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("weight", "<f4"), ("next",
 STEP = np.dtype(
     [
         ("cost", "f8"), ("previous", "i4"), ("frame", "i4"), ("unit", "i4"), ("output", "i4"),
-        ("weights", "f4"), ("rival", "i4"), ("rival_excess", "f4"),
+        ("weights", "f4"), ("rival", "i4"), ("rival_excess", "f4"), ("rival_weights", "f4"),
     ],
     align=True,
 )  # fmt: skip

@@ -152,7 +152,19 @@ class Utterance(ExitStack):
         result = make_result(
             hypotheses, complete, self._request.distinct, seconds, self._request.nbest
         )
-        return replace(result, lattice=self.search.lattice()), paths[0] if complete else None
+        if self._request.lattice:
+            result = self._with_lattice(result)
+        return result, paths[0] if complete else None
+
+    def _with_lattice(self, result: Result) -> Result:
+        from wfst_asr.search.lattice import Lattice
+        from wfst_asr.search.lattice_table import Timing
+
+        network, options, steps = self.network, self._options, self.search.traceback()
+        rows, step = np.concatenate(self._searched) // self._stride, self._stride * self._frame_step
+        timing = Timing(network.context.part, rows, step, options.acoustic_scale)
+        lattice = Lattice.from_traceback(steps, network.words, options.lattice_beam, timing)
+        return replace(result, lattice=lattice)
 
     def _prefer_fixed_words(self, paths: list[DecodedPath]) -> None:
         """Whatever the weights, words that a rule has are not returned as free speech."""

@@ -18,10 +18,10 @@ _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 def to_text(name: str, result: Result) -> str:
     """Kaldi's `id words`. Several hypotheses get the ids `id-1`, `id-2` and so on."""
     if result.rejected:
-        return f"{_field(name)}\n"
+        return f"{as_field(name)}\n"
     if len(result.nbest) < 2:
-        return f"{_field(name)} {result.text}".rstrip() + "\n"
-    return "".join(f"{_field(name)}-{n} {h.text}\n" for n, h in enumerate(result.nbest, 1))
+        return f"{as_field(name)} {result.text}".rstrip() + "\n"
+    return "".join(f"{as_field(name)}-{n} {h.text}\n" for n, h in enumerate(result.nbest, 1))
 
 
 def to_json(name: str, result: Result) -> str:
@@ -31,7 +31,7 @@ def to_json(name: str, result: Result) -> str:
 def to_ctm(name: str, result: Result, channel: str = "1", start: float = 0.0) -> str:
     """`start` is where the result's audio begins in the recording that is named."""
     return "".join(
-        f"{_field(name)} {channel} {start + w.start:.2f} {w.end - w.start:.2f} {w.word} "
+        f"{as_field(name)} {channel} {start + w.start:.2f} {w.end - w.start:.2f} {w.word} "
         f"{w.confidence:.2f}\n"
         for w in _accepted(result)
     )
@@ -81,7 +81,7 @@ def _accepted(result: Result) -> list[Word]:
     return [] if result.rejected else result.words
 
 
-def _field(name: str) -> str:
+def as_field(name: str) -> str:
     """An id that is one field of a line."""
     return "_".join(name.split())
 

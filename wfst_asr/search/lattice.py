@@ -1,126 +1,228 @@
-"""Word lattices: the sentences that nearly won, as an OpenFst acceptor."""
+"""Word lattices: the sentences that nearly won, with their words' frames and costs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pynini
 
-from wfst_asr import _core
-from wfst_asr.corpus.error_rate import folded_words
+from wfst_asr.corpus.error_rate import ErrorRate, Transcripts, error_rate, folded_words
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
-from wfst_asr.fst.files import checked_flat, read_fst, stored_name
-from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, make_arcs, symbol_table
-from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
-from wfst_asr.grammar.linker import Linked, link
+from wfst_asr.fst.drawing import draw
+from wfst_asr.fst.files import read_fst
+from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, symbol_table
+from wfst_asr.grammar.formats.load import GrammarSource
+from wfst_asr.grammar.linker import Linked
+from wfst_asr.search import confusion, lattice_files
+from wfst_asr.search.confusion import Choice
+from wfst_asr.search.lattice_rescoring import MAX_STATES, PRECISION, rescored
+from wfst_asr.search.lattice_table import ArcTable, Timing
+from wfst_asr.sharing import DropsCaches
 
-FORMAT, VERSION = "wfst-asr-lattice", 1
-_PRECISION = 1e-4
-_MAX_STATES = 5_000_000
+_MOST_DRAWN = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """`fst` has one path for each sentence, at that sentence's whole cost.
+class Arc(NamedTuple):
+    """A word, or "" for a pause and for the way to the end.
 
-    It has no states if the search found no complete sentence.
+    Attributes:
+        source, target: states. Paths lead from state 0 to the highest.
+        start, end: frames, of which the last is `end - 1`.
+        acoustic: the negative log-likelihood of those frames, not scaled.
+        graph: the costs of the grammar, the lexicon and the penalties. The search pays for a
+            word ahead of time, so a part of them lies on the arc before.
+        posterior: the probability of the sentences that have this arc.
     """
 
-    fst: pynini.Fst
+    source: int
+    target: int
+    word: str
+    start: int
+    end: int
+    acoustic: float
+    graph: float
+    posterior: float
+
+
+class Lattice(DropsCaches):
+    """Has one path for each sentence, which costs `graph + acoustic / language_weight`.
+
+    It has no arcs if the search found no complete sentence. Methods return new lattices.
+    """
+
+    def __init__(self, fst: pynini.Fst | ArcTable) -> None:
+        """From a machine such as `save` writes or `fst` is."""
+        is_table = isinstance(fst, ArcTable)
+        self._table: ArcTable = fst if is_table else lattice_files.from_stored(fst, "the machine")
 
     @classmethod
-    def from_traceback(cls, steps: np.ndarray, words: Linked, beam: float) -> Lattice:
-        """Each step is a state, with an arc from the step before and one from its rival."""
-        labels, relabel = {EPSILON: 0}, np.zeros(len(words.symbols), np.int32)
-        for label in np.unique(steps["output"]).tolist():
-            if label and label not in words.markers:
-                relabel[label] = labels.setdefault(words.symbols[label], len(labels))
-        # Relative to the best way into each step, a rival costs its excess and the rest nothing.
-        # Small weights keep determinisation precise; the best path's cost is added afterwards.
-        joins = np.flatnonzero(steps["rival"] >= 0)
-        spoken = relabel[steps["output"][1:]]
-        arcs = [make_arcs(spoken, spoken, 0, np.arange(1, len(steps))),
-                make_arcs(0, 0, steps["rival_excess"][joins], joins)]  # fmt: skip
-        finals = np.where(np.arange(len(steps)) == len(steps) - 1, 0, np.inf)
-        sources = np.append(steps["previous"][1:], steps["rival"][joins])
-        fst = FlatFst.from_arrays(finals, sources, np.concatenate(arcs)).to_fst()
-        if len(steps):
-            fst = fst.prune(weight=beam).rmepsilon(weight=beam).project("input")
-            fst = pynini.determinize(fst, _PRECISION, nstate=_MAX_STATES, weight=beam)
-            fst.minimize(_PRECISION)
-            for state in fst.states():
-                fst.set_final(state, float(fst.final(state)) + steps["cost"][-1])
-        table = symbol_table(labels, f"{FORMAT} {VERSION} words")
-        return cls(labelled(fst, table, table))
+    def from_traceback(
+        cls, steps: np.ndarray, words: Linked, beam: float, timing: Timing | None = None
+    ) -> Lattice:
+        return cls(ArcTable.from_traceback(steps, words, beam, timing))
 
     @classmethod
     def load(cls, path: PathLike) -> Lattice:
-        fst = read_fst(read_bytes(path), str(path))
-        table = fst.input_symbols()
-        if table is None or stored_name(table.name(), FORMAT, VERSION, str(path)) is None:
-            raise InputError(f"{path}: not a lattice; write lattices with decode --lattices")
-        checked_flat(fst, str(path))
-        if fst.properties(pynini.CYCLIC, True):
-            raise InputError(f"{path}: damaged (it has a cycle); make it again")
-        return cls(fst)
+        return cls(lattice_files.from_stored(read_fst(read_bytes(path), str(path)), str(path)))
 
     def save(self, path: PathLike) -> None:
-        write_atomically(path, self.fst.write_to_string())
+        fst = lattice_files.to_stored(self._table) if self.frame_step else self.fst
+        write_atomically(path, fst.write_to_string())
+
+    @property
+    def frame_step(self) -> float:
+        """In seconds. It is 0 in a lattice of version 1, which has only whole costs."""
+        return self._table.step
+
+    @property
+    def language_weight(self) -> float:
+        """The inverse of the acoustic scale."""
+        return 1 / self._table.acoustic_scale
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        table, words = self._table, ("", *self._table.words[1:])
+        rows = zip(table.arcs.tolist(), table.posteriors().tolist(), strict=True)
+        return [
+            Arc(source, target, words[word], start, end, acoustic, graph, posterior)
+            for (acoustic, graph, source, target, word, start, end), posterior in rows
+        ]
+
+    @cached_property
+    def fst(self) -> pynini.Fst:
+        """A deterministic acceptor of the sentences, at their whole costs."""
+        flat = self._table.acceptor()
+        fst = replace(flat, finals=np.where(flat.finals < np.inf, 0, flat.finals)).to_fst()
+        if len(flat.arcs):
+            fst = pynini.determinize(fst.rmepsilon(), PRECISION, nstate=MAX_STATES)
+            fst.minimize(PRECISION)
+            for state in fst.states():
+                fst.set_final(state, float(fst.final(state)) + float(flat.finals[-1]))
+        symbols = lattice_files.word_symbols(self._table)
+        return labelled(fst, symbols, symbols)
 
     def nbest(self, count: int = 1) -> list[tuple[str, float]]:
         """The cheapest sentences and their costs."""
-        return self._sentences(pynini.shortestpath(self.fst, nshortest=count))
+        fst = self._table.acceptor().to_fst()
+        return self._sentences(pynini.shortestpath(fst, nshortest=count))
+
+    def best(self, mbr: bool = False) -> list[Choice]:
+        """The words of the cheapest sentence or, with `mbr`, of the one with the least Bayes risk,
+        that is the fewest expected word errors. That one need not be a path of the lattice."""
+        return (confusion.least_risk if mbr else confusion.best_words)(self._table)
+
+    def confusion_network(self) -> list[list[Choice]]:
+        """Slots of rival words in the order of time, each with its likeliest first."""
+        return confusion.confusion_network(self._table)
 
     def oracle(self, reference: str | Sequence[str]) -> str:
         """The sentence with the fewest word errors against `reference`."""
-        said, flat = folded_words(reference), FlatFst.from_fst(self.fst)
+        said, labels = folded_words(reference), self._table.arcs["word"]
         edits = [(at, 0, 0, 1.0, at + 1) for at in range(len(said))]  # deletions
-        for label, word in self._words().items():
+        for label, word in enumerate(map(fold, self._table.words[1:]), 1):
             edits += [(at, label, label, 1.0, at) for at in range(len(said) + 1)]
-            edits += [(at, label, label, fold(word) != w, at + 1) for at, w in enumerate(said)]
+            edits += [(at, label, label, word != w, at + 1) for at, w in enumerate(said)]
         distance = FlatFst.from_arcs(edits, {len(said): 0.0}).to_fst()
-        free = pynini.arcmap(flat.to_fst(), map_type="rmweight")
+        free = self._table.flat(labels, labels, 0).to_fst()
         found = self._sentences(pynini.shortestpath(free @ distance))
         return found[0][0] if found else ""
+
+    def prune(self, beam: float) -> Lattice:
+        """Keeps the arcs of the sentences that cost at most `beam` more than the best."""
+        if not (isinstance(beam, Real) and beam >= 0):
+            raise InputError(f"the beam must be a number from 0 up, not {beam!r}")
+        return Lattice(self._table.pruned(beam))
+
+    def reweight(self, language_weight: float | None = None, word_penalty: float = 0) -> Lattice:
+        """Gives the costs of a search with `acoustic_scale` at `1 / language_weight`, and with
+        `word_penalty` added to its `word_cost`."""
+        table = self._table
+        if not (isinstance(word_penalty, Real) and abs(word_penalty) <= 1e6):
+            raise InputError(f"the word penalty must be from -1e6 to 1e6, not {word_penalty!r}")
+        if language_weight is not None:
+            if not (isinstance(language_weight, Real) and 1e-6 <= language_weight <= 1e6):
+                raise InputError(
+                    f"the language weight must be from 1e-6 to 1e6, not {language_weight!r}"
+                )
+            if not self.frame_step:
+                raise InputError("a lattice of version 1 has no separate costs; decode again")
+            table = replace(table, acoustic_scale=1 / float(language_weight))
+        arcs = table.arcs.copy()
+        arcs["graph"] += word_penalty * (arcs["word"] > 0)
+        return Lattice(replace(table, arcs=arcs))
 
     def rescore(self, old: GrammarSource, new: GrammarSource) -> Lattice:
         """Takes out the costs of the grammar that made this lattice, and puts in another's.
 
         Sentences that either does not accept are dropped.
         """
-        without = pynini.arcmap(self._costs_under(old), map_type="invert")
-        fst = FlatFst.from_fst(self.fst).to_fst() @ without @ self._costs_under(new)
-        return Lattice(labelled(fst, self.fst.input_symbols(), self.fst.input_symbols()))
+        return Lattice(rescored(self._table, old, new))
 
-    def _costs_under(self, source: GrammarSource) -> pynini.Fst:
-        """The lattice's sentences, each once, at the cost of its best path through a grammar."""
-        grammar = load_grammar(source)
-        linked, flat = link({grammar.name: grammar}, {}), FlatFst.from_fst(self.fst)
-        words = self._words()
-        pairs = [
-            (0, label, theirs, 0.0, 0)
-            for label, word in words.items()
-            for theirs in grammar.folded_words.get(fold(word), ())
-        ]
-        free = FlatFst.from_fst(pynini.arcmap(flat.to_fst(), map_type="rmweight"))
-        translated = _core.Composition(free.machine, FlatFst.from_arcs(pairs, {0: 0.0}).machine)
-        paths = FlatFst.from_machine(_core.Composition(translated, linked.machine), _MAX_STATES)
-        if paths is None:
-            raise InputError("the lattice is too large to rescore; narrow the lattice beam")
-        blocked = linked.blocked([(grammar.name, rule) for rule in grammar.off])
-        fst = paths.without_outputs(blocked).to_fst().project("input").rmepsilon()
-        return pynini.determinize(fst, _PRECISION).arcsort()
+    def to_kaldi(self, name: str, numbers: MutableMapping[str, int]) -> str:
+        """An entry of a text archive. `numbers` is as words.txt, and gains the words it lacks."""
+        return lattice_files.to_kaldi(self._table, name, numbers)
 
-    def _words(self) -> dict[int, str]:
-        return {label: word for label, word in self.fst.input_symbols() if label}
+    def to_slf(self, name: str) -> str:
+        """HTK's Standard Lattice Format."""
+        return lattice_files.to_slf(self._table, name)
+
+    def draw(self, path: PathLike) -> None:
+        """Each word with its seconds and posterior: as .dot or, by Graphviz, .svg, .png or .pdf."""
+        if (count := len(self._table.arcs)) > _MOST_DRAWN:
+            raise InputError(f"{path}: {count:,} arcs are too many to draw; prune the lattice")
+        numbers, labels, step = {EPSILON: 0}, [], self.frame_step
+        for arc in self.arcs:
+            seconds = f" {arc.start * step:.2f}-{arc.end * step:.2f} s" if step else ""
+            text = f"{arc.word or 'ε'}{seconds} ({arc.posterior:.0%})"
+            labels.append(numbers.setdefault(text, len(numbers)))
+        symbols = symbol_table(numbers, "arcs")
+        fst = self._table.flat(np.array(labels), np.array(labels), 0).to_fst()
+        draw(labelled(fst, symbols, symbols), path)
 
     def _sentences(self, fst: pynini.Fst) -> list[tuple[str, float]]:
-        words, found, paths = self._words(), [], fst.paths()
+        words, found, paths = self._table.words, [], fst.paths()
         while not paths.done():
             text = " ".join(words[label] for label in paths.ilabels() if label)
             found.append((text, float(paths.weight())))
             paths.next()
         return sorted(found, key=lambda sentence: sentence[1])
+
+
+def read_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
+    """One file, or all under a folder, with their ids."""
+    if not path.is_dir():
+        yield path.stem, Lattice.load(path)
+        return
+    if not (files := sorted(path.rglob("*.fst"))):
+        raise InputError(f"{path}: no lattices here; write them with decode --lattices")
+    for file in files:
+        yield file.relative_to(path).with_suffix("").as_posix(), Lattice.load(file)
+
+
+def sweep_weights(
+    references: Transcripts,
+    lattices: Mapping[str, Lattice],
+    language_weights: Iterable[float],
+    word_penalties: Iterable[float] = (0,),
+    mbr: bool = False,
+) -> dict[tuple[float, float], ErrorRate]:
+    """The errors at each pair of a language weight and a word penalty, without decoding again."""
+    rates = {}
+    for pair in product(language_weights, word_penalties):
+        tables = {name: lattice.reweight(*pair)._table for name, lattice in lattices.items()}
+        rates[pair] = error_rate(references, {n: _text(t, mbr) for n, t in tables.items()})
+    return rates
+
+
+def _text(table: ArcTable, mbr: bool) -> list[str]:
+    if mbr:
+        return [choice.word for choice in confusion.least_risk(table)]
+    return [table.words[label] for label in table.best_path()["word"].tolist() if label]

@@ -1,10 +1,14 @@
 """What recognition returns."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wfst_asr.corpus.cues import Cue
-from wfst_asr.search.lattice import Lattice
+
+if TYPE_CHECKING:
+    from wfst_asr.search.lattice import Lattice
 
 
 @dataclass(frozen=True)

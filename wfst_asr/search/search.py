@@ -14,7 +14,6 @@ from wfst_asr.grammar.linker import Linked
 from wfst_asr.grammar.markers import Kind
 from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Context
-from wfst_asr.search.lattice import Lattice
 from wfst_asr.search.look_ahead import PhoneLookAhead
 from wfst_asr.search.options import SearchOptions
 
@@ -147,10 +146,9 @@ class Search:
 
         A row lasts `step` seconds.
         """
-        self._words, self._states = network.words, states.astype(np.int32)
+        self._states = states.astype(np.int32)
         firmness = options.look_ahead * options.acoustic_scale
         self._look_ahead = PhoneLookAhead(network.hmms, states, firmness, step)
-        self._lattice_beam = options.lattice_beam if request.lattice else 0.0
         self._decoder = self._guarded(
             _core.Decoder.create,
             network.machine,
@@ -160,7 +158,7 @@ class Search:
             max_active=int(min(options.max_active, 2**31 - 1)),
             acoustic_scale=options.acoustic_scale,
             nbest=_paths_for(request, network.words),
-            lattice_beam=self._lattice_beam,
+            lattice_beam=options.lattice_beam if request.lattice else 0.0,
             doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
         )
@@ -201,12 +199,9 @@ class Search:
             for cost, complete, steps in self._decoder.best()
         ]
 
-    def lattice(self) -> Lattice | None:
-        """None unless one was requested."""
-        if not self._lattice_beam:
-            return None
-        steps = np.frombuffer(self._decoder.lattice(), STEP)
-        return Lattice.from_traceback(steps, self._words, self._lattice_beam)
+    def traceback(self) -> np.ndarray:
+        """The steps of all complete paths, with their rivals if a lattice was requested."""
+        return np.frombuffer(self._decoder.lattice(), STEP)
 
     @staticmethod
     def _guarded(call: Any, *args: Any, **kwargs: Any) -> Any:
