@@ -6,6 +6,7 @@ They are part of the compiled grammar format, which docs/formats.md describes.
 import json
 import re
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -65,6 +66,7 @@ def read_list(text: str) -> tuple[str, str]:
 _MARKER = re.compile(r"\{(" + "|".join(Kind) + r")(?::(.*))?\}")
 
 
+@lru_cache(maxsize=4096)  # a stream reads its path again and again
 def read_marker(symbol: str) -> tuple[Kind, str] | None:
     """The kind and text of a marker; None for a word."""
     match = _MARKER.fullmatch(symbol) if symbol[:1] == "{" else None

@@ -5,6 +5,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
+from operator import sub
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,13 +15,14 @@ from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.markers import DICTATION, read_list
 from wfst_asr.grammar.meaning import Reading
-from wfst_asr.lexicon.phones import Position
 from wfst_asr.network.cascade import Network
+from wfst_asr.network.context import Part
 from wfst_asr.search.confidence import Evidence
 from wfst_asr.search.result import Hypothesis, Phone, Result, Word
 from wfst_asr.search.search import Path
-from wfst_asr.search.states import segments_of, word_spans
+from wfst_asr.search.states import segments_of
 
+T = TypeVar("T", int, float)
 _EDGE_SECONDS = 0.15  # around a phrase, in which a pause counts for it
 # What hypotheses must differ in. Without an intent, it is the rule that says what is wanted.
 _IDENTITIES: dict[str, Callable[[Hypothesis], object]] = {
@@ -55,31 +59,38 @@ class DecodedPath:
 
     def __init__(self, path: Path, network: Network, timeline: Timeline) -> None:
         self._path, self._network, self.timeline = path, network, timeline
-        self.segments = segments_of(path, network)
-        self.spans = word_spans(self.segments)
-        self.pauses = np.flatnonzero(self.segments["position"] == Position.PAUSE).tolist()
+        steps, linked = path.steps, network.words
+        self._exits = steps["unit"].nonzero()[0]
+        self._units = steps["unit"][self._exits] - 1
+        self._bounds: list[int] = [0, *steps["frame"][self._exits].tolist()]
+        self.spans, self.pauses = _words_and_pauses(network.context.part[self._units].tolist())
 
-        linked = network.words
-        labels = [label for label in path.steps["output"].tolist() if label]
+        self._labels = labels = [label for label in steps["output"].tolist() if label]
         spoken = [at for at, label in enumerate(labels) if label not in linked.markers]
         if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
-            labels = labels[: spoken[len(self.spans)]]
+            del labels[spoken[len(self.spans)] :]
         self.symbols = [linked.symbols[label] for label in labels]
         self.reading = Reading(self.symbols, linked.only)
-        self.has_free_speech = any(
-            read_list(linked.markers[label][1])[0] == DICTATION
-            for label in labels
-            if label in linked.markers
-        )
         self.is_dictation = self.reading.grammar in linked.open_ended
+
+    @property
+    def has_free_speech(self) -> bool:
+        markers = self._network.words.markers
+        texts = (markers[label][1] for label in self._labels if label in markers)
+        return any(DICTATION in text and read_list(text)[0] == DICTATION for text in texts)
+
+    @cached_property
+    def segments(self) -> np.ndarray:
+        return segments_of(self._path, self._network)
 
     @cached_property
     def evidence(self) -> Evidence:
-        steps, start, end = self._path.steps, self.segments["start"], self.segments["end"]
-        acoustic = (steps["cost"] - np.cumsum(steps["weights"], dtype=float))[steps["unit"] > 0]
-        own = np.diff(acoustic, prepend=0) / -self.timeline.acoustic_scale
-        loop, pause = self.timeline.totals[:, end] - self.timeline.totals[:, start]
-        return Evidence(end - start, own - loop, own - pause, self.timeline.step)
+        steps, scale = self._path.steps, self.timeline.acoustic_scale
+        costs, weights = steps["cost"].tolist(), list(accumulate(steps["weights"].tolist()))
+        own = [0.0, *((weights[at] - costs[at]) / scale for at in self._exits.tolist())]
+        loop, pause = self.timeline.totals.take(self._bounds, axis=1).tolist()
+        over_loop, over_pause = (_rises(list(map(sub, own, other))) for other in (loop, pause))
+        return Evidence(_rises(self._bounds), over_loop, over_pause, self.timeline.step)
 
     def utterance_features(self) -> list[float] | None:
         """None if no word was said. Wildcards and noises count neither for nor against."""
@@ -92,14 +103,9 @@ class DecodedPath:
 
     def speech_end(self) -> float:
         """When the last word ended, in seconds; infinity if the path may be inside another."""
-        if not self.spans or self._path_is_in_word():
+        if not self.spans or self._network.context.next_phone[self._units[-1]] >= 0:
             return math.inf
-        last = self.segments[self.spans[-1]][-1:]
-        return self.timeline.seconds(last["start"], last["end"])[1][0]
-
-    def _path_is_in_word(self) -> bool:
-        last_unit = self._path.steps["unit"][self._path.steps["unit"] > 0][-1]
-        return bool(self._network.context.next_phone[last_unit - 1] >= 0)
+        return round(float(self.timeline.ends[self._bounds[self.spans[-1].stop] - 1]), 4)
 
     def phrase_features(self, first: int, last: int) -> list[float]:
         """Of these words and the pauses between them."""
@@ -107,17 +113,17 @@ class DecodedPath:
             slice(self.spans[first].start, self.spans[last].stop),
             self.timeline.totals,
         )
-        start, end = self.segments["start"][chosen.start], self.segments["end"][chosen.stop - 1]
+        start, end = self._bounds[chosen.start], self._bounds[chosen.stop]
         edge = max(1, round(_EDGE_SECONDS / self.timeline.step))
         edges = np.clip([start - edge, start, end, end + edge], 0, totals.shape[1] - 1)
         speech = np.diff(totals[0, edges] - totals[1, edges])[::2] / edge
         return self.evidence.of_phrase(chosen, float((1 - speech / 3).clip(0, 1).sum()))
 
     def words(self) -> list[Word]:
-        names = self._network.hmms.phones.names
+        hmms, bounds = self._network.hmms, np.array(self._bounds)
         kind = "dictated word" if self.is_dictation else "word"
-        times = self.timeline.seconds(self.segments["start"], self.segments["end"])
-        phones = list(map(Phone, (names[n] for n in self.segments["phone"].tolist()), *times))
+        names = [hmms.phones.names[n] for n in hmms.phone[self._network.context.hmm[self._units]]]
+        phones = list(map(Phone, names, *self.timeline.seconds(bounds[:-1], bounds[1:])))
         return [
             Word(word, phones[span][0].start, phones[span][-1].end,
                  self._confidence(kind, span), tuple(phones[span]))
@@ -157,6 +163,22 @@ class DecodedPath:
             intent=parse.intent,
             meaning=parse.meaning,
         )
+
+
+def _words_and_pauses(parts: Sequence[int]) -> tuple[list[slice], list[int]]:
+    """Among a path's phones: those of each word that has ended, and the pauses."""
+    words, pauses, start = [], [], 0
+    for at, part in enumerate(parts):
+        if part == Part.LAST:
+            words.append(slice(start, start := at + 1))
+        elif part == Part.PAUSE:
+            pauses.append(at)
+            start = at + 1
+    return words, pauses
+
+
+def _rises(values: list[T]) -> list[T]:
+    return list(map(sub, values[1:], values))
 
 
 def make_result(
