@@ -41,8 +41,8 @@ class Augmenter:
         return self._recorded(powers, rng)
 
     def noise_alone(self, frames: int, pause: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Half the time it is the log powers of a real `pause`, forwards and backwards."""
-        if len(pause) > _LOUD_FRAMES and rng.random() < 0.5:
+        """Sometimes it is the log powers of a real `pause`, forwards and backwards."""
+        if len(pause) > _LOUD_FRAMES and rng.random() < 0.35:
             noise = np.exp(_stretch(np.concatenate([pause, pause[::-1]]), frames, rng))
         else:
             noise = self._noise(frames, rng)
@@ -107,8 +107,8 @@ class Augmenter:
         response = self._curve(rng, rng.uniform(0, 1.2)) * 10 ** rng.uniform(-3, 0.5)
         if line < 0.06 or rng.random() < 0.2:
             response /= 1 + ((300 if line < 0.06 else rng.uniform(80, 400)) / hz) ** 6
-        if line < 0.22:  # the telephone, 8 kHz audio, and lossy codecs
-            edge = 3400 if line < 0.06 else 3850 if line < 0.15 else rng.uniform(4000, 7500)
+        if line < 0.26:  # the telephone, 8 kHz audio, and lossy codecs
+            edge = 3400 if line < 0.06 else 3850 if line < 0.19 else rng.uniform(4000, 7500)
             response /= 1 + (hz / edge) ** rng.uniform(25, 80)
         powers = powers * response
         if rng.random() < 0.3:

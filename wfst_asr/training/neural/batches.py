@@ -14,9 +14,9 @@ from wfst_asr.training.neural.augment import Augmenter
 from wfst_asr.training.neural.store import Shard
 
 # In frames: the lengths that utterances are cut to, from single words to sentences.
-_LENGTHS, _SHARES = (35, 220, 650), (0.12, 0.23, 0.65)
+_LENGTHS, _SHARES = (35, 220, 650), (0.17, 0.23, 0.6)
 _SHORTEST, _LONG_PAUSE, _MARGIN = 25, 45, 20
-_NOISE_ALONE, _CUT_OFF, _MOST_LOST = 0.05, 0.3, 14
+_NOISE_ALONE, _CUT_OFF, _MOST_LOST = 0.06, 0.3, 14
 
 
 class Piece(NamedTuple):
