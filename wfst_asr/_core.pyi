@@ -113,7 +113,6 @@ def mix_runs(
     densities: np.ndarray,
     mixed: np.ndarray,
 ) -> None: ...
-
 def extent(samples: np.ndarray, /) -> tuple[float, float, float]:
     """The least, the greatest and the sum."""
 

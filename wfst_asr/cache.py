@@ -1,93 +1,150 @@
-"""Compiled machines on disk, found by the content that they were made from.
+"""Arrays on disk, found by the content that they were made from, and mapped into memory.
 
 Entries are written atomically and carry a checksum, so processes can share the cache, and one
-that is damaged, read-only or absent only costs time.
+that is damaged, read-only or absent only costs time. docs/formats.md has their layout.
 """
 
 import contextlib
 import functools
 import hashlib
 import json
+import math
 import mmap
 import os
+import time
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import platformdirs
 
-from wfst_asr.errors import InputError
-from wfst_asr.files import write_atomically
-from wfst_asr.fst.flat import ARC, FlatFst
+from wfst_asr.errors import log
+from wfst_asr.files import reading, writing
+from wfst_asr.fst.flat import FlatFst
+from wfst_asr.fst.packed import PackedFst
 
+Entry = tuple[Mapping[str, np.ndarray], Any]
+
+VERSION = 2
+_MAGIC = b"wfst-asr cache %d" % VERSION
+_ALIGNMENT = 64
 _MAX_BYTES = 2 << 30
+_ABANDONED_SECONDS = 3600  # after which a half-written entry has no writer
+_NOTICED_SECONDS = 1.0
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("WFST_ASR_CACHE") or platformdirs.user_cache_dir("wfst-asr"))
 
 
-def cached_fst(
-    kind: str, inputs: Iterable[bytes | str], make: Callable[[], tuple[FlatFst, Any]]
-) -> tuple[FlatFst, Any]:
-    """What `make` returns for these inputs: a machine, memory-mapped, and notes that fit JSON."""
-    digest = hashlib.sha256(_code_digest())
+def cached(
+    kind: str, inputs: Iterable[bytes | str], make: Callable[[], Entry], code: Sequence[str]
+) -> Entry:
+    """What `make` returns for these inputs: read-only arrays, and notes that fit JSON.
+
+    `code` names the packages that `make` runs. Entries made by other code are out of date.
+    """
+    digest = hashlib.sha256(b"".join([_MAGIC, *map(_code_digest, code)]))
     for item in inputs:
         digest.update(hashlib.sha256(item.encode() if isinstance(item, str) else item).digest())
     path = cache_folder() / f"{kind}-{digest.hexdigest()[:32]}.cache"
     with contextlib.suppress(OSError, ValueError):
         return _read(path)
+    start = time.thread_time()
     made = make()
-    with contextlib.suppress(OSError, InputError):
+    try:
         _write(path, *made)
         _evict(path.parent)
-    return made
+        return _read(path)
+    except (OSError, ValueError):
+        if time.thread_time() - start > _NOTICED_SECONDS:
+            log.info("%s cannot be written; to start sooner, set WFST_ASR_CACHE", path.parent)
+        return made
+
+
+def cached_fst(
+    kind: str,
+    inputs: Iterable[bytes | str],
+    make: Callable[[], tuple[FlatFst, Any]],
+    code: Sequence[str] = ("grammar", "lexicon"),
+) -> tuple[FlatFst, Any]:
+    """As `cached`, for a machine and its notes."""
+
+    def stored() -> Entry:
+        fst, notes = make()
+        return fst.stored(), notes
+
+    arrays, notes = cached(kind, inputs, stored, ("fst", *code))
+    return (PackedFst if "packed" in arrays else FlatFst).restored(arrays), notes
+
+
+def installed_input(path: Path) -> str:
+    """Stands among the inputs for a large file that came with a package, without holding it."""
+    with reading(path), path.open("rb") as file:
+        return f"{path.name} {_checksum(file)} {file.tell()}"
 
 
 @functools.cache
-def _code_digest() -> bytes:
-    """Entries made by other code are out of date."""
-    package = Path(__file__).parent
-    sources = [
-        path for part in ("fst", "grammar", "lexicon") for path in (package / part).rglob("*.py")
-    ]
-    return hashlib.sha256(
-        b"".join(map(Path.read_bytes, sorted([Path(__file__), *sources])))
-    ).digest()
+def _code_digest(package: str) -> bytes:
+    digest = hashlib.sha256()
+    for folder, inner, names in os.walk(Path(__file__).parent / package):
+        inner[:] = sorted(set(inner) - {"__pycache__"})
+        for name in sorted(name for name in names if name.endswith(".py")):
+            with open(os.path.join(folder, name), "rb") as file:
+                digest.update(file.read())
+    return digest.digest()
 
 
-def _write(path: Path, fst: FlatFst, notes: Any) -> None:
-    """A checksum and a header's length, that header, and the three arrays."""
-    header = json.dumps([fst.start, len(fst.finals), len(fst.arcs), notes]).encode()
-    header += b" " * (-len(header) % 8)
-    arrays = [array.view(np.uint8).data for array in (fst.offsets, fst.arcs, fst.finals)]
-    parts: list[Any] = [len(header).to_bytes(4, "little"), header, *arrays]
+def _checksum(file: IO[bytes]) -> int:
+    """Of the rest of the file. Reading it through a map would make all of it resident."""
+    total = 0
+    while block := file.read(1 << 16):
+        total = zlib.crc32(block, total)
+    return total
+
+
+def _write(path: Path, arrays: Mapping[str, np.ndarray], notes: Any) -> None:
+    layout = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
+    header = json.dumps({"arrays": layout, "notes": notes}).encode()
+    parts: list[Any] = [len(header).to_bytes(4, "little"), header]
+    at = len(_MAGIC) + 8 + len(header)
+    for array in arrays.values():
+        parts += [bytes(-at % _ALIGNMENT), array.ravel().view(np.uint8).data]
+        at += -at % _ALIGNMENT + array.nbytes
     checksum = functools.reduce(lambda total, part: zlib.crc32(part, total), parts, 0)
-    write_atomically(path, b"".join([checksum.to_bytes(4, "little"), *parts]))
+    with writing(path) as file:
+        file.writelines([_MAGIC, checksum.to_bytes(4, "little"), *parts])
 
 
-def _read(path: Path) -> tuple[FlatFst, Any]:
+def _read(path: Path) -> Entry:
     with path.open("rb") as file:
-        data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-    if int.from_bytes(data[:4], "little") != zlib.crc32(data[4:]):
-        raise ValueError("damaged")
-    at = 8 + int.from_bytes(data[4:8], "little")
-    start, states, arc_count, notes = json.loads(bytes(data[8:at]))
-    offsets = np.frombuffer(data, np.int64, states + 1, at)
-    arcs = np.frombuffer(data, ARC, arc_count, at + offsets.nbytes)
-    finals = np.frombuffer(data, np.float32, states, at + offsets.nbytes + arcs.nbytes)
+        magic, checksum = file.read(len(_MAGIC)), int.from_bytes(file.read(4), "little")
+        if magic != _MAGIC or checksum != _checksum(file):
+            raise ValueError("damaged")
+        file.seek(len(_MAGIC) + 4)
+        header = json.loads(file.read(int.from_bytes(file.read(4), "little")))
+        at, data = file.tell(), mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    arrays = {}
+    for name, (dtype, shape) in header["arrays"].items():
+        at += -at % _ALIGNMENT
+        arrays[name] = np.frombuffer(data, dtype, math.prod(shape), at).reshape(shape)
+        at += arrays[name].nbytes
     with contextlib.suppress(OSError):
         os.utime(path)
-    return FlatFst(start, finals, offsets, arcs), notes
+    return arrays, header["notes"]
 
 
 def _evict(folder: Path) -> None:
-    """Removes the entries that were used longest ago."""
-    total = 0
-    for path in sorted(folder.glob("*.cache"), key=lambda path: -path.stat().st_mtime):
-        if total > _MAX_BYTES:
-            path.unlink()
-        else:
-            total += path.stat().st_size
+    """Removes the entries that were used longest ago, and what a killed writer left."""
+    with contextlib.suppress(OSError):  # another process may be doing the same
+        for path in folder.glob(f".{'[0-9a-f]' * 16}.part"):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                path.unlink()
+        total = 0
+        for path in sorted(folder.glob("*.cache"), key=lambda path: -path.stat().st_mtime):
+            if total > _MAX_BYTES:
+                path.unlink()
+            else:
+                total += path.stat().st_size

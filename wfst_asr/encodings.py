@@ -18,15 +18,14 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begin as UTF-16's do, so they come first
 _CURE = "name its encoding, as in --encoding cp1251 (or gbk, cp932, cp949...), or save it as UTF-8"
 _NOT_CHANCE = 8  # characters beyond ASCII. Fewer can be valid UTF-8 by accident.
 _JUDGED_BYTES = 1 << 22
-_WORD = re.compile(r"[A-Za-z\x80-\x9f\xa1-\U0010ffff]+")
+# These two are slow to compile and seldom needed, so they stay strings.
+_WORD = r"[A-Za-z\x80-\x9f\xa1-\U0010ffff]+"
 # What other code pages look like in Windows-1252, and no Western language does.
-_MISREAD = re.compile(
-    r"""[À-ÿ]{4} | ^(?!þ[áúóæí]$|Þ[áúóæí]$)[¡¿]?[À-ÿ]{2,}$ | [^\0-\x7f]{5}
+_MISREAD = r"""(?x)
+    [À-ÿ]{4} | ^(?!þ[áúóæí]$|Þ[áúóæí]$)[¡¿]?[À-ÿ]{2,}$ | [^\0-\x7f]{5}
     | [ƒ†‡ˆ‰¤¦¨¬¯¸¶˜].|.[ƒˆ‰¤¦¨¬¯¸¶˜] | [‚¢£¥§©ª®°±²³µ¹º¼½¾×÷][^\0-\x7f’”»…]
     | [¡¿][^\0-\x7fÁÉÍÓÚáéíóú¡¿]
-    | [^\0-\x7f’”»…«“¡¿][‚¡¢£¥§ª±¹º¼½¾¿×÷] | [A-Za-z][£¥³¹¾¿][a-z]""",
-    re.VERBOSE,
-)
+    | [^\0-\x7f’”»…«“¡¿][‚¡¢£¥§ª±¹º¼½¾¿×÷] | [A-Za-z][£¥³¹¾¿][a-z]"""
 
 _named: ContextVar[str | None] = ContextVar("encoding", default=None)
 
@@ -109,8 +108,8 @@ def _as_western(data: bytes, place: Place) -> str:
         )
     text = data.decode("cp1252", "replace")
     lines = (line for line in text[:_JUDGED_BYTES].split("\n") if not line.isascii())
-    words = [word for line in lines for word in _WORD.findall(line) if not word.isascii()]
-    odd = [word for word in words if _MISREAD.search(word)]
+    words = [word for line in lines for word in re.findall(_WORD, line) if not word.isascii()]
+    odd = [word for word in words if re.search(_MISREAD, word)]
     if "\ufffd" in text or len(odd) * 4 > len(words):
         at = text.index("\ufffd") if not odd else text.index(odd[0])
         place = _line_of(data, at, place.source)

@@ -1,11 +1,9 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import fcntl
-import gzip
 import io
 import os
 import re
-import secrets
 import unicodedata
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -60,6 +58,8 @@ def read_bytes(path: PathLike) -> bytes:
         data = Path(path).read_bytes()
     if not data.startswith(b"\x1f\x8b"):
         return data
+    import gzip
+
     unpacked, most = io.BytesIO(), max(len(data) * _MAX_PACKING, _ALWAYS_UNPACKED)
     try:
         with gzip.open(io.BytesIO(data)) as file:
@@ -131,7 +131,7 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{secrets.token_hex(8)}.part")
+        draft = target.with_name(f".{os.urandom(8).hex()}.part")
         try:
             with draft.open("xb") as file:
                 yield file

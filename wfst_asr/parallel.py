@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import ctypes
-import multiprocessing
+import os
 import signal
 import sys
 import threading
-import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent import futures
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from wfst_asr.errors import InputError
+
+if TYPE_CHECKING:  # one job needs none of this
+    from concurrent.futures import Executor, Future
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -36,6 +34,9 @@ class Workers(ExitStack):
             self._executor = client.get_executor(pure=False)
             self._in_flight = max(8, 4 * sum(client.nthreads().values()))
         elif jobs > 1:  # forked at the first task, so they inherit what is loaded by then
+            import multiprocessing
+            from concurrent.futures import ProcessPoolExecutor
+
             self._executor = ProcessPoolExecutor(
                 jobs, multiprocessing.get_context("fork"), _start_worker
             )
@@ -46,6 +47,8 @@ class Workers(ExitStack):
         if self._executor is None:
             yield from map(function, items)
             return
+        from concurrent.futures.process import BrokenProcessPool
+
         pending: deque[Future[Value]] = deque()
         try:
             for item in items:
@@ -69,7 +72,7 @@ class PerProcess(Generic[Value]):
     _lock = threading.Lock()
 
     def __init__(self, make: Callable[[], Value]) -> None:
-        self._make, self._key = make, uuid.uuid4().hex
+        self._make, self._key = make, os.urandom(16).hex()
 
     def get(self) -> Value:
         with self._lock:
@@ -96,6 +99,7 @@ def _connect(address: str) -> Any:
 
 def _cluster_trouble(error: BaseException) -> str | None:
     from asyncio import CancelledError
+    from concurrent import futures
 
     from dask.distributed import KilledWorker
     from distributed.comm import CommClosedError
@@ -112,6 +116,8 @@ def _cluster_trouble(error: BaseException) -> str | None:
 
 
 def _start_worker() -> None:
+    import ctypes
+
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     if sys.platform == "linux":  # or a worker would outlive a parent that is killed
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)

@@ -1,20 +1,19 @@
-"""Speech in, results out."""
+"""Speech in, results out. A task is imported by the method that runs it."""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-import pynini
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.acoustic.scorer import Scorer
 from wfst_asr.corpus.audio import as_audio
-from wfst_asr.corpus.timed_text import transcript_text
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.encodings import named_encoding, text_encoding
 from wfst_asr.errors import InputError
@@ -22,20 +21,23 @@ from wfst_asr.files import PathLike, listed
 from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.lists import Entries
-from wfst_asr.grammar.ngram.language_model import load_language_model
-from wfst_asr.network.export import StaticGraph
-from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, given_features
-from wfst_asr.pipeline.stream import Stream
-from wfst_asr.search.options import SearchKeywords
+from wfst_asr.search.options import SPOTTING_THRESHOLD, SearchKeywords
 from wfst_asr.search.result import Hit, Result
 from wfst_asr.search.search import Request
-from wfst_asr.search.threshold import after_feedback
-from wfst_asr.speaker.profile import Profile
-from wfst_asr.speaker.store import SpeakerStore
-from wfst_asr.tasks import enrolment, new_words, recognition, spotting, timed_alignment
+from wfst_asr.tasks import recognition
+
+if TYPE_CHECKING:
+    import pynini
+
+    from wfst_asr.acoustic.neural.windowed import Factory
+    from wfst_asr.grammar.lists import Entries
+    from wfst_asr.pipeline.endpointer import Endpoints
+    from wfst_asr.pipeline.stream import Stream
+    from wfst_asr.speaker.profile import Profile
+    from wfst_asr.speaker.store import SpeakerStore
+    from wfst_asr.tasks.spotting import Spotter
 
 
 class Recognizer:
@@ -109,10 +111,12 @@ class Recognizer:
             )  # fmt: skip
         self.model, self.options = pipeline.model, pipeline.options
         self._set, self._lock = pipeline.grammars, pipeline.lock
-        self._spotter: spotting.Spotter | None = None
+        self._spotter: Spotter | None = None
         if grammar is not None:
             self.add_grammar(grammar)
         if lm is not None:
+            from wfst_asr.grammar.ngram.language_model import load_language_model
+
             with self._reading():
                 self.add_grammar(load_language_model(lm))
 
@@ -173,6 +177,8 @@ class Recognizer:
         static graph: "LG", "CLG" and "HCLG", which are determinised and minimised
         unless `minimise` is off.
         """
+        from wfst_asr.network.export import StaticGraph
+
         with self._lock:
             if len(active := self._set.active()) > 1:
                 raise InputError("machines are made for one grammar; disable the others")
@@ -261,9 +267,11 @@ class Recognizer:
         sample_rate: int | None = None,
         *,
         phrases: Sequence[str],
-        threshold: float = spotting.THRESHOLD,
+        threshold: float = SPOTTING_THRESHOLD,
     ) -> list[Hit]:
         """Where these phrases are said, in any speech. The grammars play no part."""
+        from wfst_asr.tasks import spotting
+
         phrases = (phrases,) if isinstance(phrases, str) else tuple(phrases)
         if (spotter := self._spotter) is None or spotter.phrases != phrases:
             spotter = self._spotter = spotting.Spotter(self.pipeline, phrases)
@@ -281,6 +289,9 @@ class Recognizer:
 
         Either may be plain, SRT, WebVTT, a TextGrid, or lines of `start end text`.
         """
+        from wfst_asr.corpus.timed_text import transcript_text
+        from wfst_asr.tasks import timed_alignment
+
         if isinstance(transcript, os.PathLike):
             with self._reading(encoding):
                 text, source = transcript_text(transcript), str(transcript)
@@ -323,6 +334,8 @@ class Recognizer:
             methods: any of "fmllr", "mllr" and "map". The default is all or, without
                 transcripts, the first two.
         """
+        from wfst_asr.tasks import enrolment
+
         texts = (
             None
             if transcripts is None
@@ -336,6 +349,8 @@ class Recognizer:
         self, word: str, recordings: Iterable[Any], sample_rate: int | None = None
     ) -> list[str]:
         """Finds pronunciations in a recording or two of the word alone, and does `add_word`."""
+        from wfst_asr.tasks import new_words
+
         found = new_words.pronunciations(self.pipeline, self._analysed(recordings, sample_rate))
         self.add_word(word, *found)
         return found
@@ -356,6 +371,8 @@ class Recognizer:
 
     def feedback(self, result: Result, correct: bool) -> None:
         """Says whether a result's words were right. A wrong decision moves the threshold."""
+        from wfst_asr.search.threshold import after_feedback
+
         with self._lock:
             self.threshold = after_feedback(self.threshold, result.confidence, correct)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,16 @@ class Hmms:
         )
         if not fits:
             raise ValueError("the HMM tables contradict each other")
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The phones as JSON, and the arrays."""
+        names = (item.name for item in fields(self) if item.name != "phones")
+        return asdict(self.phones), {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def restored(cls, phones: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Hmms:
+        names, noises = tuple(phones["names"]), tuple(phones["noises"])
+        return cls(PhoneSet(names, phones["silence"], noises), **arrays)
 
     def tied_states_of(self, hmms: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.bincount(self.tied[self.rows_of(hmms)[0]]))

@@ -5,31 +5,29 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wfst_asr.acoustic import ctc, english
+from wfst_asr.acoustic import english
 from wfst_asr.acoustic.calibration import Calibration
-from wfst_asr.acoustic.ctc_vocabulary import Vocabulary, read_vocabulary
 from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions
-from wfst_asr.acoustic.gaussian.emissions import Gaussians
-from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
-from wfst_asr.acoustic.neural.windowed import WindowedNeural
 from wfst_asr.acoustic.scorer import UtteranceScorer
-from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
-from wfst_asr.default_data import BUILT_IN, DEFAULT, NEURAL, NEURAL_FILE, default_data
+from wfst_asr.default_data import BUILT_IN, DEFAULT, NEURAL, NEURAL_FILE
 from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
-from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
-from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.tensor_files import kind_of
+
+if TYPE_CHECKING:
+    from wfst_asr.acoustic.ctc_vocabulary import Vocabulary
+    from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+    from wfst_asr.acoustic.neural.windowed import WindowedNeural
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -62,7 +60,11 @@ class Model:
         **gaussians: Mixtures | np.ndarray | None,
     ) -> None:
         """`gaussians` lets `dataclasses.replace` set `mixtures`, `adapted` and `ranks`."""
-        own: Any = Gaussians(emissions) if isinstance(emissions, Mixtures) else emissions
+        own: Any = emissions
+        if not isinstance(emissions, EmissionModel):
+            from wfst_asr.acoustic.gaussian.emissions import Gaussians
+
+            own = Gaussians(emissions)
         own = replace(own, **gaussians) if gaussians else own
         vars(self).update(
             front_end=front_end, hmms=hmms, emissions=own, dictionary=dictionary,
@@ -115,6 +117,8 @@ class Model:
 
     @property
     def network(self) -> WindowedNeural | None:
+        from wfst_asr.acoustic.neural.windowed import WindowedNeural
+
         return self.emissions if isinstance(self.emissions, WindowedNeural) else None
 
     def open_scorer(self, options: ScoringOptions | None = None) -> UtteranceScorer:
@@ -129,10 +133,12 @@ class Model:
         """
         try:
             if source == DEFAULT:
-                return _english()
+                return cls(**english.model_parts())
             if source == NEURAL:
                 return cls(**read_model(NEURAL_FILE))
             if Path(source).is_dir():
+                from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
+
                 with text_encoding(encoding):
                     return cls(*import_sphinx(Path(source)), sphinx_dictionary(Path(source)))
             return cls(**read_model(source))
@@ -165,6 +171,10 @@ class Model:
             frame_step: the seconds from one row to the next.
             encoding: that of a file which is not in Unicode.
         """
+        from wfst_asr.acoustic import ctc
+        from wfst_asr.acoustic.ctc_vocabulary import read_vocabulary
+        from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
+
         with text_encoding(encoding):
             listed, column = read_vocabulary(tokens, blank)
         hmms = ctc.ctc_hmms(listed, column)
@@ -188,24 +198,15 @@ class Model:
     ) -> Pronouncer:
         """Looks words up in the file `lexicon` and then in the model's dictionary."""
         extra = [] if lexicon is None else [Dictionary.read(lexicon)]
-        guesser = None if letter_to_sound is None else LetterToSound.load(letter_to_sound)
+        guesser = None
+        if letter_to_sound is not None:
+            from wfst_asr.lexicon.letter_to_sound import LetterToSound
+
+            guesser = LetterToSound.load(letter_to_sound)
         return Pronouncer(self.hmms.phones, [*extra, self.dictionary], strict, guesser)
 
     def save(self, path: PathLike) -> None:
         write_model(path, vars(self))
-
-
-def _english() -> Model:
-    front_end, hmms, mixtures = import_sphinx(default_data() / "en-us")
-    means = replace(front_end.means, channel=english.CHANNEL, channel_frames=english.CHANNEL_FRAMES)
-    return Model(
-        replace(front_end, means=means),
-        hmms,
-        mixtures,
-        english.dictionary(),
-        english.OPTIONS,
-        english.durations(hmms.phones),
-    )
 
 
 def is_model(source: PathLike) -> bool:

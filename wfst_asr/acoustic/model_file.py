@@ -1,6 +1,7 @@
 """The tensors and the header of a model file, which names the kinds of its parts."""
 
-from dataclasses import asdict, fields
+import importlib
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,23 +9,25 @@ import numpy as np
 from wfst_asr.acoustic import english
 from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.emissions import Arrays, EmissionModel
-from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.acoustic.neural.streaming import StreamingNeural
-from wfst_asr.acoustic.neural.windowed import WindowedNeural
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
-from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.lexicon.dictionary import Dictionary
-from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
 
 FORMAT = TensorFormat("model", 3)
-FRONT_ENDS: list[type[ModelFrontEnd]] = [CepstralFrontEnd, LogMel]
-EMISSION_MODELS: list[type[EmissionModel]] = [Gaussians, StreamingNeural, WindowedNeural]
-_HMM_ARRAYS = [item.name for item in fields(Hmms) if item.name != "phones"]
+# The module and the class of each kind of part, which is imported if a model has one.
+_KINDS = {
+    "cepstral": ("frontend.cepstral", "CepstralFrontEnd"),
+    "log-mel": ("frontend.log_mel", "LogMel"),
+    "gaussian": ("acoustic.gaussian.emissions", "Gaussians"),
+    "streaming": ("acoustic.neural.streaming", "StreamingNeural"),
+    "windowed": ("acoustic.neural.windowed", "WindowedNeural"),
+}
+# The kinds that a program adds.
+FRONT_ENDS: list[type[ModelFrontEnd]] = []
+EMISSION_MODELS: list[type[EmissionModel]] = []
 Part = TypeVar("Part", ModelFrontEnd, EmissionModel)
 
 
@@ -32,19 +35,20 @@ def write_model(path: PathLike, parts: dict[str, Any]) -> None:
     """`parts` are the fields of a `Model`."""
     front_end, emissions, hmms = parts["front_end"], parts["emissions"], parts["hmms"]
     own_header, own_arrays = emissions.stored()
+    phones, tables = hmms.stored()
     is_english = english.is_built_in(parts["dictionary"])  # every installation has that one
     words = "" if is_english else parts["dictionary"].text
     header = {
         "kinds": {"front_end": front_end.stored_as, "emissions": emissions.stored_as},
         "front_end": front_end.to_json(),
         "emissions": own_header,
-        "phones": asdict(hmms.phones),
+        "phones": phones,
         "english_dictionary": is_english,
         "options": dict(parts["options"]),
         "calibration": asdict(parts["calibration"]),
     }
     arrays = {
-        **prefixed("hmms.", {name: getattr(hmms, name) for name in _HMM_ARRAYS}),
+        **prefixed("hmms.", tables),
         **prefixed("emissions.", own_arrays),
         "dictionary": np.frombuffer(words.encode(), np.uint8),
         **({} if parts["durations"] is None else {"durations": parts["durations"]}),
@@ -59,14 +63,12 @@ def read_model(path: PathLike) -> dict[str, Any]:
         header, arrays = _upgraded(header, arrays)
     front_end = _kind(FRONT_ENDS, header["kinds"]["front_end"], path)
     emissions = _kind(EMISSION_MODELS, header["kinds"]["emissions"], path)
-    phones = header["phones"]
+    if not (issubclass(front_end, ModelFrontEnd) and issubclass(emissions, EmissionModel)):
+        raise ValueError("its parts are in each other's places")
     words = Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)")
     return {
         "front_end": front_end.from_json(header["front_end"]),
-        "hmms": Hmms(
-            PhoneSet(tuple(phones["names"]), phones["silence"], tuple(phones["noises"])),
-            **unprefixed("hmms.", arrays),
-        ),
+        "hmms": Hmms.restored(header["phones"], unprefixed("hmms.", arrays)),
         "emissions": emissions.restored(header["emissions"], unprefixed("emissions.", arrays)),
         "dictionary": english.dictionary() if header.get("english_dictionary") else words,
         "options": dict(header["options"]),
@@ -75,10 +77,13 @@ def read_model(path: PathLike) -> dict[str, Any]:
     }
 
 
-def _kind(known: list[type[Part]], name: str, path: PathLike) -> type[Part]:
-    for kind in known:
+def _kind(added: list[type[Part]], name: str, path: PathLike) -> type[Part]:
+    for kind in added:
         if kind.stored_as == name:
             return kind
+    if name in _KINDS:
+        module, own = _KINDS[name]
+        return getattr(importlib.import_module(f"wfst_asr.{module}"), own)
     raise InputError(
         f"{path}: this model has a part of the unknown kind {name!r}; upgrade wfst-asr"
     )
@@ -86,10 +91,10 @@ def _kind(known: list[type[Part]], name: str, path: PathLike) -> type[Part]:
 
 def _upgraded(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     """Versions 1 and 2 have cepstra and Gaussians, and 2 may have a neural network too."""
-    own, kind = dict(arrays), Gaussians.stored_as
+    own, kind = dict(arrays), "gaussian"
     if header.get("network"):
         moments = {name: arrays[f"mixtures.{name}"][:, 0] for name in ("means", "variances")}
-        own, kind = unprefixed("network.", arrays) | moments, WindowedNeural.stored_as
-    kinds = {"front_end": CepstralFrontEnd.stored_as, "emissions": kind}
+        own, kind = unprefixed("network.", arrays) | moments, "windowed"
+    kinds = {"front_end": "cepstral", "emissions": kind}
     added = {"kinds": kinds, "emissions": header.get("network") or {}, "calibration": {}}
     return header | added, {**arrays, **prefixed("emissions.", own)}

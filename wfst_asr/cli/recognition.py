@@ -1,9 +1,11 @@
 """The options that set up a recognizer, for the commands that need one."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,14 +14,15 @@ from wfst_asr.cli import shared
 from wfst_asr.default_data import BUILT_IN
 from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name
-from wfst_asr.frontend.cepstral import NORMALISATIONS
+from wfst_asr.frontend.front_end import NORMALISATIONS
 from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.recognizer import Recognizer
-from wfst_asr.speaker.store import SpeakerStore
+
+if TYPE_CHECKING:
+    from wfst_asr.speaker.store import SpeakerStore
 
 group_option = click.option(
     "--group", metavar="NAME", help="In place of the store's current group."
@@ -90,6 +93,8 @@ grammar_options = shared.together(
 
 def open_store(folder: str, speaker: str | None, group: str | None) -> SpeakerStore:
     """Options choose the speaker and the group for this run alone."""
+    from wfst_asr.speaker.store import SpeakerStore
+
     store = SpeakerStore(folder)
     same_group = group in (None, store.group)
     store.select(
@@ -142,7 +147,12 @@ def add_grammars(
     context: Mapping[str, str] | None = None,
 ) -> None:
     """As the options say. A server does this again when their files change."""
-    for grammar in (*grammars, *([load_language_model(lm)] if lm else [])):
+    sources: list[str | Grammar] = list(grammars)
+    if lm:
+        from wfst_asr.grammar.ngram.language_model import load_language_model
+
+        sources.append(load_language_model(lm))
+    for grammar in sources:
         recognizer.add_grammar(load_grammar(grammar, context=context))
     for name, path in shared.pairs(lists):
         recognizer.set_list(name, Path(path))

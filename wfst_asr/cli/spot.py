@@ -17,10 +17,10 @@ from wfst_asr.errors import Problems, log
 from wfst_asr.files import bare
 from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.recognizer import Recognizer
+from wfst_asr.search.options import SPOTTING_THRESHOLD
 from wfst_asr.search.result import Hit
 from wfst_asr.search.threshold import choose_threshold, trade_off
 from wfst_asr.tasks.batch import attempt, decode_batch
-from wfst_asr.tasks.spotting import THRESHOLD
 
 
 @click.command("spot", cls=Sectioned)
@@ -48,7 +48,7 @@ def spot_command(
         [], 16000, phrases=phrases
     )  # reports bad phrases once, and not for each file
     work = partial(
-        _spot, recognizer, phrases, raw_rate, THRESHOLD if threshold is None else threshold
+        _spot, recognizer, phrases, raw_rate, SPOTTING_THRESHOLD if threshold is None else threshold
     )
     with Workers(min(jobs, len(recordings))) as workers:
         batch = shared.Batch(workers.map(partial(attempt, work), recordings), len(recordings))

@@ -10,7 +10,7 @@ import numpy as np
 
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.deltas import LAYOUTS, Deltas, reach
-from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.frontend.front_end import NORMALISATIONS, ModelFrontEnd
 from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.live import LiveMeans
 from wfst_asr.frontend.lpc import LpcCepstra
@@ -19,7 +19,6 @@ from wfst_asr.frontend.normalise import Means, WholeUtterance, subtract_mean, su
 from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
 T = TypeVar("T")
-NORMALISATIONS = ("two-means", "mean", "none")
 _STRETCH_SECONDS, _QUIET_SECONDS = 8.0, 0.2
 
 

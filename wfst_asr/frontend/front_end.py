@@ -11,6 +11,7 @@ import numpy as np
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.stages import Stage, Windowed
 
+NORMALISATIONS = ("two-means", "mean", "none")
 _STRETCH_SECONDS = 16
 
 

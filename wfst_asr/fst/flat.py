@@ -6,13 +6,16 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pynini
-import pywrapfst
 
 from wfst_asr import _core
 from wfst_asr.sharing import DropsCaches
+
+if TYPE_CHECKING:  # OpenFst is slow to import, and a list or an n-gram model needs none of it
+    import pynini
+    import pywrapfst
 
 ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("weight", "<f4"), ("next", "<i4")])
 # A row of the decoder's traceback.
@@ -49,7 +52,7 @@ class FlatFst(DropsCaches):
         order = np.argsort(sources.astype(np.int64) << 32 | arcs[by], kind="stable")
         offsets = np.zeros(len(finals) + 1, np.int64)
         np.cumsum(np.bincount(sources, minlength=len(finals)), out=offsets[1:])
-        return cls(0 if len(finals) else -1, finals.astype(np.float32), offsets, arcs[order])
+        return cls(0 if len(finals) else -1, finals.astype(np.float32), offsets, arcs.take(order))
 
     @classmethod
     def from_arcs(
@@ -65,6 +68,8 @@ class FlatFst(DropsCaches):
 
     @classmethod
     def from_fst(cls, fst: pywrapfst.Fst) -> FlatFst:
+        import pywrapfst
+
         data = pywrapfst.convert(fst, "const").write_to_string()
         *_, start, state_count, arc_count = _CONST_HEADER.unpack_from(data, len(_CONST_PREFIX))
         arcs_at = len(data) - arc_count * ARC.itemsize
@@ -83,7 +88,20 @@ class FlatFst(DropsCaches):
         offsets, arcs = np.frombuffer(parts[1], np.int64), np.frombuffer(parts[2], ARC)
         return cls(0 if len(finals) else -1, finals, offsets, arcs)
 
+    @classmethod
+    def restored(cls, arrays: Mapping[str, np.ndarray]) -> FlatFst:
+        arcs = arrays["arcs"].view(ARC)[:, 0]
+        return cls(int(arrays["start"]), arrays["finals"], arrays["offsets"], arcs)
+
+    def stored(self) -> Mapping[str, np.ndarray]:
+        """Plain arrays, for `restored`."""
+        arrays = {"start": np.array(self.start), "finals": self.finals, "offsets": self.offsets}
+        return arrays | {"arcs": self.arcs.view(np.int32).reshape(-1, 4)}
+
     def to_fst(self) -> pynini.Fst:
+        import pynini
+        import pywrapfst
+
         states = np.zeros(len(self.finals), _STATE)
         states["final"], states["first"] = self.finals, self.offsets[:-1]
         states["count"] = np.diff(self.offsets)
@@ -96,8 +114,10 @@ class FlatFst(DropsCaches):
     @cached_property
     def machine(self) -> _core.StoredMachine:
         """The core's view of these arrays. Raises ValueError if they are no machine."""
-        words = self.arcs.view(np.int32).reshape(-1, 4)
-        return _core.StoredMachine(self.start, self.finals, self.offsets, words)
+        return _core.StoredMachine(self.start, self.finals, self.offsets, self.stored()["arcs"])
+
+    def arcs_of(self, state: int) -> np.ndarray:
+        return self.arcs[self.offsets[state] : self.offsets[state + 1]]
 
     @property
     def sources(self) -> np.ndarray:
@@ -124,6 +144,8 @@ def make_arcs(*columns: np.ndarray | float) -> np.ndarray:
 
 
 def symbol_table(symbols: Iterable[str], name: str) -> pynini.SymbolTable:
+    import pynini
+
     table = pynini.SymbolTable(name)
     for label, symbol in enumerate(symbols):
         table.add_symbol(symbol, label)

@@ -1,6 +1,5 @@
 """From a rule tree to G. Each rule is built and optimised once, then spliced into its users."""
 
-import difflib
 import graphlib
 from collections.abc import Iterable, Mapping
 
@@ -39,6 +38,8 @@ def _check_references(rules: Mapping[str, Expansion]) -> None:
     for body in rules.values():
         for ref in tree.references(body):
             if ref.rule not in rules:
+                import difflib
+
                 close = difflib.get_close_matches(ref.rule, rules, n=1)
                 cure = f"did you mean <{close[0]}>?" if close else "define it, or remove it here"
                 raise ref.place.error(f"the rule <{ref.rule}> is not defined; {cure}")

@@ -6,20 +6,24 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pynini
 
 from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, write_atomically
 from wfst_asr.fst.flat import FlatFst, labelled, symbol_table
 from wfst_asr.grammar.linker import Switch, link
-from wfst_asr.grammar.lists import Entries, list_grammar
 from wfst_asr.grammar.markers import Kind, read_marker
 from wfst_asr.grammar.meaning import Parse
-from wfst_asr.grammar.sentences import Matcher, Refusal
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
+
+if TYPE_CHECKING:
+    import pynini
+
+    from wfst_asr.grammar.lists import Entries
+    from wfst_asr.grammar.sentences import Matcher, Refusal
 
 __all__ = ["MAIN", "Grammar"]
 
@@ -136,6 +140,9 @@ def matcher_of(
     grammar: Grammar, rules: Collection[str] | None, lists: Mapping[str, Entries] | None
 ) -> Matcher:
     """For many sentences with the same rules and lists."""
+    from wfst_asr.grammar.lists import list_grammar
+    from wfst_asr.grammar.sentences import Matcher
+
     problem = f"{grammar.source} has no list"
     filled = {
         find_name(name, grammar.lists, problem): list_grammar(name, entries)

@@ -1,16 +1,19 @@
 """Run-time lists, as prefix trees. They are built without OpenFst, which would take longer."""
 
-import math
 import os
 import re
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wfst_asr.errors import Place, log
 from wfst_asr.files import PathLike, fold, numbered_lines, read_text
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.prefix_tree import Sequences
 from wfst_asr.grammar import templates
 from wfst_asr.grammar.context import Condition
 from wfst_asr.grammar.markers import Kind, is_reserved, json_marker, marker
@@ -19,6 +22,7 @@ from wfst_asr.grammar.yaml_data import expect, json_value, place_of, read_yaml
 
 Phrases = Iterable[tuple[Place, str]]
 Entries = Iterable[str | Mapping[str, Any]] | PathLike
+_NO_CONTEXT: Mapping[str, Any] = {}
 _DATA_SUFFIXES = (".yaml", ".yml", ".json")
 _HALF_CHARACTER = re.compile("[\ud800-\udfff]")  # left where a name was cut inside an emoji
 _UNSAID = re.compile(r"^[^\w&+%@=*#$€£°-]+|[^\w&+%@=*#$€£°]{1,40}$")
@@ -61,7 +65,28 @@ class Entry:
 
 def phrase_lines(text: str, source: str) -> Phrases:
     """One phrase a line. Lines that begin with '# ' are comments."""
-    return [(place, line) for place, line in numbered_lines(text, source) if line[:2] != "# "]
+    return (line for line in numbered_lines(text, source) if line[1][:2] != "# ")
+
+
+class _Written(Sequence[tuple[Place, Sequence[str]]]):
+    """The place and the words of each phrase, kept as numbers. Negated labels are not spoken."""
+
+    def __init__(self) -> None:
+        self.symbols, self.labels = [EPSILON], Sequences()
+        self._sources: list[str] = []
+        self._lines = array("q")
+
+    def append(self, place: Place, labels: list[int]) -> None:
+        self._sources.append(place.source)
+        self._lines.append(place.line)
+        self.labels.append(labels)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __getitem__(self, at: int) -> tuple[Place, Sequence[str]]:  # type: ignore[override]
+        words = [self.symbols[label] for label in self.labels[at] if label > 0]
+        return Place(self._sources[at], self._lines[at]), words
 
 
 class PhraseTree(WordMachine):
@@ -70,88 +95,95 @@ class PhraseTree(WordMachine):
     def __init__(
         self, name: str, source: str, entries: Iterable[tuple[Place, str] | Entry]
     ) -> None:
-        self._labels = {EPSILON: 0}
+        self._words: dict[str, int] = {}
+        self._markers: dict[str, int] = {}
         self._places: dict[str, Place] = {}
-        self._phrases: list[list[int]] = []
         self._contexts: list[Mapping[str, Any]] = []
-        self.phrases: list[tuple[Place, Sequence[str]]] = []
+        self.phrases = self._written = _Written()
         self._entries: dict[str, str | None] = {"": MAIN}
         for entry in entries:
             if isinstance(entry, Entry):
                 for form in templates.forms(entry.template, entry.place):
                     self._add(templates.words_of(form), entry.place, entry)
             else:
-                self._add(_HALF_CHARACTER.sub("\ufffd", entry[1]).split(), entry[0])
+                place, text = entry
+                text = text if text.isascii() else _HALF_CHARACTER.sub("\ufffd", text)
+                self._add(text.split(), place)
         self._note_twins()
-        main = _prefix_tree(self._phrases)
-        super().__init__(name, source, list(self._labels), {MAIN: main}, self._places)
+        main = _prefix_tree(self._written.labels)
+        super().__init__(name, source, self._written.symbols, {MAIN: main}, self._places)
 
-    def _add(self, symbols: list[str], place: Place, entry: Entry | None = None) -> None:
-        for word in symbols:
-            if word not in self._places:
-                if is_reserved(word):
-                    shown = " ".join(symbols)
-                    log.warning("%s: '%s' is left out, since '%s' is reserved", place, shown, word)
-                    return
-                self._places[word] = place
-        if not symbols:
+    def _add(self, words: list[str], place: Place, entry: Entry | None = None) -> None:
+        try:
+            labels = [self._words[word] for word in words]
+        except KeyError:
+            if reserved := next(filter(is_reserved, words), None):
+                shown = " ".join(words)
+                log.warning("%s: '%s' is left out, since '%s' is reserved", place, shown, reserved)
+                return
+            labels = [self._label(word, self._words) for word in words]
+            for word in words:
+                self._places.setdefault(word, place)
+        if not labels:
             return
-        self.phrases.append((place, symbols))
-        labels = list(map(self._label, symbols))
         if entry and entry.steps:
             ends = marker(Kind.BEGIN), json_marker(Kind.END, entry.steps)
-            labels = [-self._label(ends[0]), *labels, -self._label(ends[1])]
-        self._phrases.append(labels)
-        self._contexts.append(entry.context if entry else {})
+            begin, end = (self._label(symbol, self._markers) for symbol in ends)
+            labels = [-begin, *labels, -end]
+        self._written.append(place, labels)
+        self._contexts.append(entry.context if entry else _NO_CONTEXT)
 
     def _note_twins(self) -> None:
         """Of entries that differ only in case or in silent signs, a result is always the same."""
-        plain = {word: _UNSAID.sub("", fold(word)) for word in self._places}
+        plain = {label: _plain(word) for word, label in self._words.items()}
         if "" not in plain.values() and len(set(plain.values())) == len(plain):
             return
-        seen: dict[tuple[str, ...], Sequence[str]] = {}
-        for (place, words), labels in zip(self.phrases, self._phrases, strict=True):
-            key = tuple(filter(None, map(plain.get, words)))
-            if key and labels[0] > 0 and seen.setdefault(key, words) != words:
+        numbers = {form: label for label, form in plain.items() if form}
+        alike, keys = {label: numbers.get(form) for label, form in plain.items()}, Sequences()
+        for labels in self._written.labels:
+            keys.append(list(filter(None, map(alike.get, labels))) if labels[0] > 0 else [])
+        key = keys.tree()[1]
+        seen: dict[int, Sequence[str]] = {}
+        for at in np.flatnonzero((np.bincount(key)[key] > 1) & (key > 0)).tolist():
+            place, words = self._written[at]
+            if (first := seen.setdefault(key[at], words)) != words:
                 log.warning(
                     "%s: '%s' differs from '%s' only in case or signs, so speech may not tell "
-                    "them apart", place, " ".join(words), " ".join(seen[key]),
+                    "them apart", place, " ".join(words), " ".join(first),
                 )  # fmt: skip
 
-    def _label(self, symbol: str) -> int:
-        return self._labels.setdefault(symbol, len(self._labels))
+    def _label(self, symbol: str, known: dict[str, int]) -> int:
+        if symbol not in known:
+            known[symbol] = len(self._written.symbols)
+            self._written.symbols.append(symbol)
+        return known[symbol]
 
     def entry(self, condition: str) -> str | None:
         if condition not in self._entries:
             chosen = Condition.read(condition).chosen(self._contexts)
-            name = MAIN if len(chosen) == len(self._phrases) else condition
+            name = MAIN if len(chosen) == len(self.phrases) else condition
             if name not in self.machines:
-                self.machines[name] = _prefix_tree([self._phrases[at] for at in chosen])
+                phrases = Sequences()
+                for at in chosen:
+                    phrases.append(self._written.labels[at])
+                self.machines[name] = _prefix_tree(phrases)
             self._entries[condition] = name if chosen else None
-        return self._entries[condition] if self._phrases else None
+        return self._entries[condition] if self.phrases else None
 
 
-def _prefix_tree(phrases: Sequence[Sequence[int]]) -> FlatFst:
+def _plain(word: str) -> str:
+    return fold(word) if word.isalnum() and word.isascii() else _UNSAID.sub("", fold(word))
+
+
+def _prefix_tree(phrases: Sequences) -> FlatFst:
     """Negated labels are written, but not read."""
-    children: dict[tuple[int, int], int] = {}
-    below = [0]  # the number of phrases through each state
-    ends: set[int] = set()
-    for phrase in phrases:
-        trail = [0]
-        for label in phrase:
-            trail.append(children.setdefault((trail[-1], label), len(below)))
-            if trail[-1] == len(below):
-                below.append(0)
-        if trail[-1] not in ends:
-            ends.add(trail[-1])
-            for state in trail:
-                below[state] += 1
-    arcs = [
-        (state, max(label, 0), abs(label), math.log(below[state] / below[child]), child)
-        for (state, label), child in children.items()
-    ]
-    finals = {0: math.inf} | {state: math.log(below[state]) for state in ends}
-    return FlatFst.from_arcs(arcs, finals)
+    nodes, ends = phrases.tree()
+    below, parents, labels = nodes["below"], nodes["parent"][1:], nodes["label"][1:]
+    finals = np.full(len(nodes), np.inf, np.float32)
+    finals[ends] = np.log(below[ends])
+    costs = np.log(below[parents] / below[1:])
+    arcs = make_arcs(np.maximum(labels, 0), abs(labels), costs, np.arange(1, len(nodes)))
+    return FlatFst.from_arrays(finals, parents, arcs)
 
 
 def list_grammar(name: str, entries: Entries) -> PhraseTree:

@@ -1,13 +1,10 @@
 """A list of phrases as a grammar."""
 
 import json
-import re
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.lists import Phrases, PhraseTree
-
-JSON_PHRASES = re.compile(r'\s*\[\s*("|\]\s*\Z)')  # how Vosk's list begins
 
 
 def phrase_grammar(name: str, source: str, phrases: Phrases) -> Grammar:

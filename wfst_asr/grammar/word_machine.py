@@ -75,7 +75,7 @@ class WordMachine:
 
     @cached_property
     def has_wildcard(self) -> bool:
-        return any(is_wildcard(word) for word in self.word_labels if not word[:1].isalpha())
+        return any(is_wildcard(word) for word in self.symbols if not word[:1].isalpha())
 
     @property
     def has_dictation(self) -> bool:
@@ -89,6 +89,6 @@ class WordMachine:
 
     def entry(self, condition: str) -> str | None:
         """As a list: the machine of the entries that meet a condition, or None if none does."""
-        if not self.words:
+        if len(self.symbols) <= 1 + len(self.markers):
             return None
         return condition if condition in self.machines else MAIN

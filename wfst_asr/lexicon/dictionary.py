@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from array import array
+import sys
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,6 +16,7 @@ import numpy as np
 
 from wfst_asr.errors import Place
 from wfst_asr.files import PathLike, blank_separated, fold, read_text, write_atomically
+from wfst_asr.sharing import DropsCaches
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
@@ -32,7 +33,7 @@ class Pronunciation(NamedTuple):
 Lines = dict[str, list[tuple[int, str]]]
 
 
-class Dictionary(Mapping[str, list[Pronunciation]]):
+class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
     """Lines of `word [probability] phones...`, where `word(2)` is another way to say `word`.
 
     An exact spelling wins, and without one case does not count. A line is parsed when its word
@@ -46,8 +47,21 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
     def read(cls, path: PathLike) -> Dictionary:
         return cls(read_text(path), str(path))
 
+    @property
+    def fingerprint(self) -> str:
+        """Differs if the text does."""
+        return self.text
+
+    @property
+    def lines(self) -> int:
+        return len(self._index[3])
+
     @cached_property
-    def _index(self) -> tuple[bytes, array, array, array]:
+    def _index(self) -> tuple[memoryview, ...]:
+        """Not numpy's arrays, which are slow to read one item at a time."""
+        return tuple(array.data for array in self._indexed().values())
+
+    def _indexed(self) -> Mapping[str, np.ndarray]:
         """The text's bytes, where each line starts, the lines' keys in order, and their numbers.
 
         A key is the first eight bytes of a folded word, less any from a bracket on. Arrays of
@@ -66,13 +80,12 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
         letters *= np.logical_and.accumulate((letters > 32) & (letters != ord("(")), axis=1)
         keys = letters.view(">u8")[:, 0].astype(np.uint64)
         order = keys.argsort(kind="stable").astype(np.int32)
-        # Not numpy's, which are slow to read one item at a time.
-        plain = [array(a.dtype.char, a.tobytes()) for a in (starts, keys[order], order)]
-        return data, plain[0], plain[1], plain[2]
+        text = np.frombuffer(data, np.uint8)
+        return {"text": text, "starts": starts, "keys": keys[order], "order": order}
 
     def _line(self, number: int) -> str:
         data, starts, _, _ = self._index
-        return data[starts[number] : starts[number + 1] - 1].decode()
+        return str(data[starts[number] : starts[number + 1] - 1], "utf-8")
 
     def spellings(self, word: str) -> Lines:
         """The numbers and the texts of its lines, by how each writes the word."""
@@ -118,8 +131,7 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
 
     def sample(self, count: int) -> Iterator[list[str]]:
         """The fields after the word on about `count` lines, evenly spread, without parsing all."""
-        lines = len(self._index[3])
-        return (self._line(n).split()[1:] for n in range(0, lines, 1 + lines // count))
+        return (self._line(n).split()[1:] for n in range(0, self.lines, 1 + self.lines // count))
 
     def _parse(self, number: int, line: str) -> Pronunciation:
         place = Place(self.source, number + 1)
@@ -131,7 +143,7 @@ class Dictionary(Mapping[str, list[Pronunciation]]):
                 raise place.error(f"the probability of '{word}' must be above 0 and at most 1")
         if not fields:
             raise place.error(f"'{word}' has no phones; write them after the word")
-        return Pronunciation(tuple(fields), probability, place)
+        return Pronunciation(tuple(map(sys.intern, fields)), probability, place)
 
 
 def _line_starts(data: bytes) -> np.ndarray:

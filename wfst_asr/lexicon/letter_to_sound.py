@@ -13,8 +13,8 @@ from wfst_asr import _core
 from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError, log
 from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
-from wfst_asr.fst.files import checked_flat, read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
+from wfst_asr.fst.packed import packed
 from wfst_asr.grammar.ngram.backoff import BEGIN, END
 from wfst_asr.grammar.ngram.kneser_ney import estimate_from_numbers
 from wfst_asr.lexicon.alignment import align
@@ -76,13 +76,15 @@ class LetterToSound(DropsCaches):
         def make() -> tuple[FlatFst, list[list[str]]]:
             log.info("Learning to spell from the dictionary, which is done once")
             model = cls.train(dictionary)
-            return model.fst, [model.letters, model.chunks]
+            return packed(model.fst), [model.letters, model.chunks]
 
-        fst, symbols = cached_fst("letter-to-sound", [dictionary.text], make)
+        fst, symbols = cached_fst("letter-to-sound", [dictionary.fingerprint], make)
         return cls(fst, *symbols)
 
     @classmethod
     def load(cls, path: PathLike) -> LetterToSound:
+        from wfst_asr.fst.files import checked_flat, read_fst, stored_name
+
         fst = read_fst(read_bytes(path), str(path))
         tables = fst.input_symbols(), fst.output_symbols()
         if None in tables or stored_name(tables[0].name(), FORMAT, VERSION, str(path)) is None:

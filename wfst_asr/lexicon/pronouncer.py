@@ -1,12 +1,14 @@
 """Finding out how the words of a grammar are said."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from wfst_asr.errors import InputError, Place, UnknownWords, log
 from wfst_asr.files import fold
@@ -14,14 +16,16 @@ from wfst_asr.grammar.fillers import Filler, filler_of, marked_name
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
 from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
-from wfst_asr.lexicon.letter_to_sound import LetterToSound
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
 from wfst_asr.lexicon.spoken_forms import known_part, readings
 from wfst_asr.lexicon.unspoken import dispensable
 
+if TYPE_CHECKING:
+    from wfst_asr.lexicon.letter_to_sound import LetterToSound
+
 _MAX_REPORTED = 10
 _MAX_WAYS = 24  # of saying one token
-_LEAST_TO_LEARN_FROM = 1000  # words in a dictionary
+_LEAST_TO_LEARN_FROM = 1000  # lines of a dictionary
 _MAX_INITIALS, _MAX_LENGTH = 5, 200  # characters
 _CURE = (
     "Correct the spelling, or give a lexicon file (--lexicon) with lines like 'latte L AA T EY'."
@@ -66,7 +70,7 @@ class Pronouncer:
     def fingerprint(self) -> Iterator[str | bytes]:
         """All that its answers depend on."""
         yield repr((self._phones, self.strict, self._added))
-        yield from (dictionary.text for dictionary in self._dictionaries)
+        yield from (dictionary.fingerprint for dictionary in self._dictionaries)
         if self._own_guesser:
             yield self._own_guesser.fst.arcs.tobytes()
 
@@ -207,9 +211,11 @@ class Pronouncer:
             texts = [dictionary.text for dictionary in self._dictionaries]
             if not all(any(c in text or c.upper() in text for text in texts) for c in set(word)):
                 return []  # without the seconds that learning would take
-            largest = max(self._dictionaries, key=len)
-            if len(largest) < _LEAST_TO_LEARN_FROM:
+            largest = max(self._dictionaries, key=lambda dictionary: dictionary.lines)
+            if largest.lines < _LEAST_TO_LEARN_FROM:
                 return []
+            from wfst_asr.lexicon.letter_to_sound import LetterToSound
+
             self._letter_to_sound = LetterToSound.for_dictionary(largest)
         if word not in self._guesses:
             self._guesses[word] = [

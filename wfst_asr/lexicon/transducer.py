@@ -1,11 +1,15 @@
 """L: phones in, words out."""
 
 import math
+from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from wfst_asr.fst.flat import FlatFst
+import numpy as np
+
+from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.fst.prefix_tree import Sequences
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet, Position
 
@@ -34,27 +38,41 @@ def lexicon_fst(
     homophones stand in the way of determinisation. Given `first_disambiguator`, each of them
     ends in a label of its own, counted from there.
     """
-    arcs = []
-    for name in phones.pauses:
-        cost = costs.silence if name == phones.silence else costs.noise
-        if cost < math.inf:
-            arcs.append((0, phones.label(name, Position.PAUSE), 0, cost, 0))
-
-    entries: dict[tuple[int, tuple[str, ...]], float] = {}
-    for word, ways in words.items():
-        for way in ways:
-            entries[word, way.phones] = max(way.probability, entries.get((word, way.phones), 0))
-    homophones = Counter(sounds for _, sounds in entries if first_disambiguator is not None)
+    pauses = [
+        make_arcs(phones.label(name, Position.PAUSE), 0, cost, 0)
+        for name in phones.pauses
+        if (cost := costs.silence if name == phones.silence else costs.noise) < math.inf
+    ]
+    homophones: Counter[tuple[str, ...]] = Counter()
+    if first_disambiguator is not None:
+        homophones.update(sounds for ways in words.values() for sounds in _likeliest(ways))
     seen: Counter[tuple[str, ...]] = Counter()
-    children: dict[tuple[int, int], int] = {}
-    for (word, sounds), probability in entries.items():
-        labels = phones.word_labels(sounds)
-        if first_disambiguator is not None and homophones[sounds] > 1:
-            labels.append(first_disambiguator + seen[sounds])
-            seen[sounds] += 1
-        state, last = 0, labels.pop()
-        for label in labels:
-            state = children.setdefault((state, label), len(children) + 1)
-        arcs.append((state, last, word, costs.word - math.log(probability), 0))
-    arcs += [(state, label, 0, 0.0, child) for (state, label), child in children.items()]
-    return FlatFst.from_arcs(arcs, {0: 0.0})
+    stems, last_labels, outputs, weights = Sequences(), array("i"), array("i"), array("f")
+    for word, ways in words.items():
+        for sounds, probability in _likeliest(ways).items():
+            labels = phones.word_labels(sounds)
+            if first_disambiguator is not None and homophones[sounds] > 1:
+                labels.append(first_disambiguator + seen[sounds])
+                seen[sounds] += 1
+            last_labels.append(labels.pop())
+            stems.append(labels)
+            outputs.append(word)
+            weights.append(costs.word - math.log(probability))
+    nodes, ends = stems.tree()
+    arcs = [
+        *pauses,
+        make_arcs(*map(np.asarray, (last_labels, outputs, weights)), 0),
+        make_arcs(nodes["label"][1:], 0, 0, np.arange(1, len(nodes))),
+    ]
+    sources = np.concatenate([np.zeros(len(pauses), np.int32), ends, nodes["parent"][1:]])
+    finals = np.append(0, np.full(len(nodes) - 1, np.inf))
+    return FlatFst.from_arrays(finals, sources, np.concatenate(arcs))
+
+
+def _likeliest(ways: Sequence[Pronunciation]) -> dict[tuple[str, ...], float]:
+    """The probability of each distinct pronunciation."""
+    found: dict[tuple[str, ...], float] = {}
+    for phones, probability, _ in ways:
+        if probability > found.get(phones, 0):
+            found[phones] = probability
+    return found

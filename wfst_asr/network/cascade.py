@@ -19,7 +19,7 @@ from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.lexicon.transducer import LexiconCosts, lexicon_fst
 from wfst_asr.lexicon.unspoken import Unspoken
-from wfst_asr.network.context import Context, Part, build_context
+from wfst_asr.network.context import Context, Part, context_of
 from wfst_asr.sharing import DropsCaches
 
 # A network with more states than this uses most tied states, so listing them would not pay.
@@ -39,7 +39,8 @@ class Network:
 
     def tied_states(self) -> np.ndarray:
         """The tied states that a path can use or, for a large network, nearly all."""
-        flat = FlatFst.from_machine(self.machine, _MAX_SURVEYED_STATES)
+        is_large = len(self.words.symbols) > _MAX_SURVEYED_STATES
+        flat = None if is_large else FlatFst.from_machine(self.machine, _MAX_SURVEYED_STATES)
         if flat is None:
             return self.hmms.tied_states_of(self.context.hmm)
         units = np.flatnonzero(np.bincount(flat.arcs["input"])[1:])
@@ -74,7 +75,7 @@ class Cascade(DropsCaches):
 
     def __init__(self, hmms: Hmms, pronouncer: Pronouncer, costs: LexiconCosts) -> None:
         self.hmms, self.pronouncer, self.costs = hmms, pronouncer, costs
-        self.context = build_context(hmms)
+        self.context = context_of(hmms)
 
     @cached_property
     def _lexicons(self) -> WeakKeyDictionary[WordMachine, _core.Forest]:

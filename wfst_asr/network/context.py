@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.cache import Entry, cached
 from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.lexicon.phones import Position
 
@@ -32,6 +33,23 @@ class Context:
 
 
 _IDLE, FLUSHED, _FIRST_WAITING = 0, 1, 2
+_UNITS = ("hmm", "part", "next_phone")
+_CACHED_FROM_CONTEXTS = 100_000
+
+
+def context_of(hmms: Hmms) -> Context:
+    """From the disk cache, unless it is small."""
+    if hmms.table.size < _CACHED_FROM_CONTEXTS:
+        return build_context(hmms)
+
+    def make() -> Entry:
+        built = build_context(hmms)
+        return {**built.fst.stored(), **{name: getattr(built, name) for name in _UNITS}}, None
+
+    tables = hmms.table, hmms.left_class, hmms.right_class
+    sizes = repr((hmms.phones, len(hmms.phone), [(t.dtype, t.shape) for t in tables]))
+    arrays, _ = cached("C", [sizes, *(t.tobytes() for t in tables)], make, ["fst", "network"])
+    return Context(FlatFst.restored(arrays), *(arrays[name] for name in _UNITS))
 
 
 def build_context(hmms: Hmms) -> Context:

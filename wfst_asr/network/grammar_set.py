@@ -1,8 +1,11 @@
 """The grammars, lists and switches of a recognizer, which change between utterances."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +14,14 @@ from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.files import PathLike, fold
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.linker import Switch
-from wfst_asr.grammar.lists import Entries, list_grammar
 from wfst_asr.grammar.markers import DICTATION, UNKNOWN, check_word
-from wfst_asr.grammar.ngram.dictation import as_dictation
-from wfst_asr.grammar.ngram.language_model import load_language_model
 from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade, Network
 from wfst_asr.sharing import DropsCaches
+
+if TYPE_CHECKING:
+    from wfst_asr.grammar.lists import Entries
 
 
 class GrammarSet(DropsCaches):
@@ -127,6 +130,9 @@ class GrammarSet(DropsCaches):
 
     def _load_dictation(self, grammar: Grammar) -> None:
         if grammar.has_dictation and DICTATION not in self.lists:
+            from wfst_asr.grammar.ngram.dictation import as_dictation
+            from wfst_asr.grammar.ngram.language_model import load_language_model
+
             self.cascade.prepare(words := as_dictation(load_language_model(self._dictation)))
             self.lists[DICTATION] = words
             self._changed(self.grammars)
@@ -136,9 +142,11 @@ class GrammarSet(DropsCaches):
         states = self.cascade.network({name: grammar}, self.lists).tied_states()
         if any(part.has_wildcard for part in (grammar, *self.lists.values())):
             return states
-        return np.setdiff1d(states, hmms.plain_states([GARBAGE]))
+        return states[states != hmms.plain_states([GARBAGE])[0]]
 
     def _fill(self, name: str, entries: Entries) -> None:
+        from wfst_asr.grammar.lists import list_grammar
+
         grammar = list_grammar(name, entries)
         self.cascade.prepare(grammar)
         self.lists[name] = grammar

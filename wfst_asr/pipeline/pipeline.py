@@ -1,15 +1,16 @@
 """What all utterances share: the model, the grammars and the options."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import replace
 from functools import cached_property
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from wfst_asr import _core
 from wfst_asr.acoustic.emissions import ScoringOptions
 from wfst_asr.acoustic.garbage import with_garbage
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.acoustic.outside import GivenScores, OwnScores
 from wfst_asr.acoustic.scorer import Scorer
 from wfst_asr.default_data import DEFAULT
@@ -19,15 +20,18 @@ from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.passes import Passes
-from wfst_asr.pipeline.variants import ModelVariants
+from wfst_asr.pipeline.variants import ModelVariants, profile_of
 from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.options import SearchKeywords, SearchOptions
 from wfst_asr.search.rejection import PhoneLoop
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import unit_set
 from wfst_asr.sharing import DropsCaches, Lock
-from wfst_asr.speaker.profile import Profile
-from wfst_asr.speaker.store import SpeakerStore
+
+if TYPE_CHECKING:
+    from wfst_asr.acoustic.neural.windowed import Factory
+    from wfst_asr.speaker.profile import Profile
+    from wfst_asr.speaker.store import SpeakerStore
 
 
 class Pipeline(DropsCaches):
@@ -102,8 +106,10 @@ class Pipeline(DropsCaches):
 
     def set_speaker(self, speaker: Profile | SpeakerStore | PathLike | None) -> None:
         if isinstance(speaker, str | os.PathLike):
+            from wfst_asr.speaker.profile import Profile
+
             speaker = Profile.load(speaker)
-        if profile := speaker.current if isinstance(speaker, SpeakerStore) else speaker:
+        if profile := profile_of(speaker):
             profile.check(self.model)
         self.models.speaker = speaker
 

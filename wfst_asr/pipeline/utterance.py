@@ -10,7 +10,6 @@ from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.meaning import Reading
-from wfst_asr.grammar.sentences import Matcher
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.hypotheses import DecodedPath, Timeline, make_result
@@ -169,6 +168,8 @@ class Utterance(ExitStack):
     def _prefer_fixed_words(self, paths: list[DecodedPath]) -> None:
         """Whatever the weights, words that a rule has are not returned as free speech."""
         if paths:
+            from wfst_asr.grammar.sentences import Matcher
+
             words = self.network.words
             grammars = {n: g for n, g in words.grammars.items() if n not in words.open_ended}
             matcher = Matcher(grammars, words.lists, self._off)

@@ -1,14 +1,27 @@
 """One model as it suits each bandwidth and the current speaker."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
 from wfst_asr.sharing import Lock
-from wfst_asr.speaker.profile import Profile
-from wfst_asr.speaker.store import SpeakerStore
+
+if TYPE_CHECKING:
+    from wfst_asr.speaker.profile import Profile
+    from wfst_asr.speaker.store import SpeakerStore
+
+
+def profile_of(speaker: Profile | SpeakerStore | None) -> Profile | None:
+    if speaker is None:
+        return None
+    from wfst_asr.speaker.store import SpeakerStore
+
+    return speaker.current if isinstance(speaker, SpeakerStore) else speaker
 
 
 class ModelVariants:
@@ -24,7 +37,7 @@ class ModelVariants:
 
     @property
     def profile(self) -> Profile | None:
-        return self.speaker.current if isinstance(self.speaker, SpeakerStore) else self.speaker
+        return profile_of(self.speaker)
 
     def unadapted(self, hz: int | None = None) -> Model:
         with self._lock:

@@ -5,8 +5,6 @@ import re
 from collections.abc import Callable
 
 from wfst_asr.corpus.cues import Cue
-from wfst_asr.corpus.subtitles import format_subtitles
-from wfst_asr.corpus.textgrid import format_textgrid
 from wfst_asr.errors import Place
 from wfst_asr.search.result import Result, Word
 
@@ -38,15 +36,21 @@ def to_ctm(name: str, result: Result, channel: str = "1", start: float = 0.0) ->
 
 
 def to_srt(name: str, result: Result) -> str:
+    from wfst_asr.corpus.subtitles import format_subtitles
+
     return format_subtitles(result.cues or _cues(name, result), "srt")
 
 
 def to_vtt(name: str, result: Result) -> str:
+    from wfst_asr.corpus.subtitles import format_subtitles
+
     return format_subtitles(result.cues or _cues(name, result), "vtt")
 
 
 def to_textgrid(name: str, result: Result) -> str:
     """A tier of words and one of phones; with several speakers, `NAME - words` and so on."""
+    from wfst_asr.corpus.textgrid import format_textgrid
+
     speakers: dict[str | None, list[Word]] = {}
     for word in _accepted(result):
         speakers.setdefault(word.speaker, []).append(word)

@@ -1,7 +1,5 @@
 """Whisper's rejection path: a loop of context-independent phones, which any speech fits."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from wfst_asr import _core
@@ -22,15 +20,12 @@ class PhoneLoop:
     def __init__(self, model: Model) -> None:
         hmms, numbers = model.hmms, model.hmms.phones.numbers
         size, silence = len(numbers), numbers[hmms.phones.silence]
-        counts = np.ones((size, size))
-        words = (
-            [numbers[p] for p in fields if p in numbers]
-            for fields in model.dictionary.sample(_SAMPLED_WORDS)
-        )
-        text = [
-            phone for n, word in enumerate(words) for phone in (*word, *[silence] * (n % 3 == 0))
-        ]
-        np.add.at(counts, tuple(np.array([(silence, silence), *pairwise(text)]).T), 1)
+        text: list[int] = []
+        for n, fields in enumerate(model.dictionary.sample(_SAMPLED_WORDS)):
+            text += [numbers[p] for p in fields if p in numbers] + [silence] * (n % 3 == 0)
+        phones = np.array(text, int)
+        pairs = np.append(silence * size + silence, phones[:-1] * size + phones[1:])
+        counts = 1 + np.bincount(pairs, minlength=size * size).reshape(size, size)
         costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (not model.calibration.greedy)
         arcs = make_arcs(np.arange(size) + 1, 0, costs, np.arange(size))
         self.fst = FlatFst(silence, np.zeros(size, np.float32), np.arange(size + 1) * size, arcs)

@@ -21,12 +21,13 @@ from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.stream import Stream
+from wfst_asr.search.options import SPOTTING_THRESHOLD
 from wfst_asr.search.search import Request
 from wfst_asr.server.grammars import needs_guesses, phrase_loop, sharing
 from wfst_asr.server.pcm import Converter, Pcm
 from wfst_asr.server.wake import WakeListener
 from wfst_asr.tasks import recognition
-from wfst_asr.tasks.spotting import THRESHOLD, Spotter
+from wfst_asr.tasks.spotting import Spotter
 
 CLIENT_SOURCE = "grammar"  # what errors call a client's text
 _KEPT_PHRASE_LISTS = 16
@@ -49,7 +50,7 @@ class Hearing:
     detector: str = "energy"
     endpoints: Endpoints = Endpoints()  # noqa: RUF009
     wake_phrases: tuple[str, ...] = ()
-    wake_threshold: float = THRESHOLD
+    wake_threshold: float = SPOTTING_THRESHOLD
 
 
 class Heard(NamedTuple):

@@ -1,9 +1,11 @@
 """Recognising recordings and streams, with any runs for the noise, the rate and the speaker."""
 
-from collections.abc import Iterable, Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,16 +14,17 @@ from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.corpus.audio import LONG_SECONDS, LongAudio, as_audio, open_audio
 from wfst_asr.files import listed
 from wfst_asr.frontend.conditioner import Conditioner
-from wfst_asr.pipeline.endpointer import Endpoints, StreamOptions
 from wfst_asr.pipeline.passes import Passes
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, decode, normalise, read_ahead
-from wfst_asr.pipeline.stream import Stream
 from wfst_asr.pipeline.utterance import BLOCK_ROWS
-from wfst_asr.search.hypotheses import join_results
+from wfst_asr.search.hypotheses import DecodedPath, join_results
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import Request
-from wfst_asr.tasks.enrolment import blank, label, learn_on_line, learnt
+
+if TYPE_CHECKING:
+    from wfst_asr.pipeline.endpointer import Endpoints, StreamOptions
+    from wfst_asr.pipeline.stream import Stream
 
 _WORTH_STRETCHING = 1.05  # squeezing slow speech was found to cost accuracy
 
@@ -50,11 +53,22 @@ def stream_options(
     endpoints: Endpoints | None = None,
     partials: bool = False,
 ) -> StreamOptions:
-    learn = partial(learn_on_line, pipeline) if pipeline.passes.adapt == "online" else None
-    return StreamOptions(request, detector, endpoints or Endpoints(), partials, learn)
+    from wfst_asr.pipeline.endpointer import Endpoints, StreamOptions
+
+    return StreamOptions(request, detector, endpoints or Endpoints(), partials, _learner(pipeline))
+
+
+def _learner(pipeline: Pipeline) -> Callable[[Features, Result, DecodedPath | None], None] | None:
+    if pipeline.passes.adapt != "online":
+        return None
+    from wfst_asr.tasks.enrolment import learn_on_line
+
+    return partial(learn_on_line, pipeline)
 
 
 def open_stream(pipeline: Pipeline, sample_rate: int, options: StreamOptions) -> Stream:
+    from wfst_asr.pipeline.stream import Stream
+
     rate = as_audio([], sample_rate).rate
     return Stream(pipeline, Conditioner(rate, pipeline.front_end.top_hz), options)
 
@@ -62,6 +76,8 @@ def open_stream(pipeline: Pipeline, sample_rate: int, options: StreamOptions) ->
 def transcribe(
     pipeline: Pipeline, source: Any, sample_rate: int | None, options: StreamOptions
 ) -> list[Result]:
+    from wfst_asr.pipeline.stream import Stream
+
     conditioner, blocks = read_ahead(pipeline, source, sample_rate)
     stream = Stream(pipeline, conditioner, options)
     events = [event for block in blocks for event in stream.feed(block.samples)]
@@ -91,8 +107,8 @@ def _recognize(
             return join_results(results, round(source.seconds, 4))
     features = _stretched(pipeline, analyse(pipeline, source, sample_rate))
     result, path = decode(pipeline, features, _model_for(pipeline, features), request)
-    if pipeline.passes.adapt == "online":
-        learn_on_line(pipeline, features, result, path)
+    if learn := _learner(pipeline):
+        learn(features, result, path)
     return result
 
 
@@ -130,6 +146,8 @@ def _stretched(pipeline: Pipeline, features: Features) -> Features:
 def _adapted_together(
     pipeline: Pipeline, recordings: list[Features], request: Request
 ) -> Iterator[Result]:
+    from wfst_asr.tasks.enrolment import blank, label, learnt
+
     models = pipeline.models
     start = models.profile or blank(pipeline)
     parts = (label(pipeline, r, None, models.current(r.bandwidth)) for r in recordings)

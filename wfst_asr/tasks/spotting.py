@@ -13,8 +13,6 @@ from wfst_asr.pipeline.recording import stretches
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.result import Hit
 
-THRESHOLD = 0.75
-
 
 class Spotter:
     def __init__(self, pipeline: Pipeline, phrases: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.errors import InputError
 from wfst_asr.files import PathLike
-from wfst_asr.frontend.cepstral import NORMALISATIONS
+from wfst_asr.frontend.front_end import NORMALISATIONS
 
 UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail", "cslu")
 FOR_BOTH = ("preset", "units", "sample_rate", "tied_states", "epochs", "calibration")

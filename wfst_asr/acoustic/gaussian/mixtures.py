@@ -54,7 +54,7 @@ class Mixtures:
         if np.array_equal(self.codebook, np.arange(len(self.means))):
             return self.weights > 0
         present, used = np.zeros((len(self.means), *self.weights.shape[1:]), bool), self.weights > 0
-        for codebook in np.unique(self.codebook):
+        for codebook in np.flatnonzero(np.bincount(self.codebook)):
             present[codebook] = used[self.codebook == codebook].any(axis=0)
         return present
 

@@ -5,23 +5,21 @@ from pathlib import Path
 
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.fillers import filler_of
-from wfst_asr.grammar.formats import hassil, openfst, rhasspy
-from wfst_asr.grammar.ngram import arpa
-from wfst_asr.grammar.phrases import JSON_PHRASES
+from wfst_asr.grammar.ngram.signatures import DATA_LINE
 
-_SAPI = re.compile(r"^[ \t]*\[\s*(grammar|<start>)\s*\]", re.IGNORECASE | re.MULTILINE)
-_FSG = re.compile(r"^[ \t]*FSG_BEGIN\b", re.MULTILINE)
-_ABNF = re.compile(r"\s*#ABNF|[^=]*;\s*(public\s+)?\$\w+\s*=")
-_JSGF = re.compile(r"\A\s*#JSGF|<[^<>\n]+>\s*=", re.IGNORECASE)
-_XML = re.compile(
-    r"""\s*<(?: [?!] | (?:\w+:)?grammar[\s>] | [\w:.-]+(?:\s+[\w:.-]+\s*=\s*["']|\s*/>)
-    | (?!s>)([\w:.-]+)>.*</\1>\s*\Z )""",
-    re.VERBOSE | re.DOTALL | re.IGNORECASE,
-)
-_XML_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<([\w:.-]+)([^<>]*)", re.DOTALL)
-_JSON = re.compile(r"""\s*(\{\s*["}]|\[\s*(["{\]]|\[|-?[\d.]+\s*[,\]]))""")
-_HASSIL = re.compile(rf"""^["']?({"|".join(hassil.SECTIONS)})["']?:(\s|$)""", re.MULTILINE)
-_YAML_LINE = re.compile(r"""---|%YAML.*|-(\s.*)?|("[^"]*"|[\w.-]+):(\s.*)?""")
+# Patterns stay strings, which are compiled when they are first tried. Few are, for most files.
+INI_SECTION = r"\[([^\[\]|]+)\]\s*(?:[#;].*)?"
+JSON_PHRASES = r'\s*\[\s*("|\]\s*\Z)'  # how Vosk's list begins
+_SAPI = r"(?im)^[ \t]*\[\s*(grammar|<start>)\s*\]"
+_FSG = r"(?m)^[ \t]*FSG_BEGIN\b"
+_ABNF = r"\s*#ABNF|[^=]*;\s*(public\s+)?\$\w+\s*="
+_JSGF = r"(?i)\A\s*#JSGF|<[^<>\n]+>\s*="
+_XML = r"""(?xsi)\s*<(?: [?!] | (?:\w+:)?grammar[\s>] | [\w:.-]+(?:\s+[\w:.-]+\s*=\s*["']|\s*/>)
+    | (?!s>)([\w:.-]+)>.*</\1>\s*\Z )"""
+_XML_ROOT = r"(?s)<!--.*?(?:-->|\Z)|<([\w:.-]+)([^<>]*)"
+_JSON = r"""\s*(\{\s*["}]|\[\s*(["{\]]|\[|-?[\d.]+\s*[,\]]))"""
+_HASSIL = r"""(?m)^["']?(intents|lists|expansion_rules|skip_words|responses|settings)["']?:(\s|$)"""
+_YAML_LINE = r"""---|%YAML.*|-(\s.*)?|("[^"]*"|[\w.-]+):(\s.*)?"""
 # A file with one of these suffixes is never taken for a list of phrases.
 _SUFFIXES = {
     ".gram": "jsgf", ".jsgf": "jsgf", ".grxml": "srgs", ".xml": "srgs", ".abnf": "srgs",
@@ -38,30 +36,30 @@ def format_of(text: str, source: str) -> str:
     named = _SUFFIXES.get(Path(source.removesuffix(".gz")).suffix.lower())
     if text.lstrip().startswith("#JSGF"):
         return "jsgf"
-    if JSON_PHRASES.match(text):
+    if re.match(JSON_PHRASES, text):
         return "vosk"
-    if _XML.match(text):
+    if re.match(_XML, text):
         return _xml_format(text)
     if named == "data":
         return named
-    if named != "rhasspy" and _ABNF.match(text):
+    if named != "rhasspy" and re.match(_ABNF, text):
         return "srgs"
-    for name, pattern in (("arpa", arpa.DATA_LINE), ("sapi", _SAPI), ("fsg", _FSG)):
-        if pattern.search(text):
+    for name, pattern in (("arpa", DATA_LINE), ("sapi", _SAPI), ("fsg", _FSG)):
+        if re.search(pattern, text):
             return name
     if named:
         return named
     lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "#;"]
-    if _JSON.match(text) or _HASSIL.search(text) or _is_yaml(lines):
+    if re.match(_JSON, text) or re.search(_HASSIL, text) or _is_yaml(lines):
         return "data"
     if _is_ini(lines):
         return "rhasspy"
-    return "jsgf" if _JSGF.search(text) else "openfst" if openfst.is_text_fst(text) else "phrases"
+    return "jsgf" if re.search(_JSGF, text) else "openfst" if _is_text_fst(text) else "phrases"
 
 
 def _xml_format(text: str) -> str:
     """SRGS's root is in lower case and has a namespace; SAPI's has neither as a rule."""
-    name, attributes = next((m.groups() for m in _XML_ROOT.finditer(text) if m[1]), ("", ""))
+    name, attributes = next((m.groups() for m in re.finditer(_XML_ROOT, text) if m[1]), ("", ""))
     is_sapi = name != "grammar" or re.search(r"\b(langid|toplevel)\s*=", text, re.IGNORECASE)
     return (
         "sapi5"
@@ -72,10 +70,21 @@ def _xml_format(text: str) -> str:
 
 def _is_yaml(lines: list[str]) -> bool:
     """One phrase may have a colon, so it takes more than half of several lines."""
-    like = sum(bool(_YAML_LINE.fullmatch(line)) for line in lines)
+    like = sum(
+        bool(re.fullmatch(_YAML_LINE, line)) for line in lines if line[0] in "-%" or ":" in line
+    )
     return like > max(1, len(lines) / 2) or lines[:1] == ["---"]
 
 
+def _is_text_fst(text: str) -> bool:
+    """Whether all lines are arcs or final states, with at least one of each."""
+    if not text.lstrip()[0].isdecimal():
+        return False
+    lines = [line.split() for line in text.split("\n") if line.strip()]
+    numbered = all(field.isdecimal() for f in lines for field in f[: 2 if len(f) > 2 else 1])
+    return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
+
+
 def _is_ini(lines: list[str]) -> bool:
-    section = rhasspy.SECTION.fullmatch(lines[0]) if len(lines) > 1 and lines[0][0] == "[" else None
+    section = re.fullmatch(INI_SECTION, lines[0]) if len(lines) > 1 and lines[0][0] == "[" else None
     return section is not None and not filler_of(lines[0])

@@ -18,7 +18,6 @@ from wfst_asr.grammar.values import numerals
 from wfst_asr.grammar.values.builtins import PREFIX
 from wfst_asr.grammar.yaml_data import expect, json_value, place_of
 
-SECTIONS = ("intents", "lists", "expansion_rules", "skip_words", "responses", "settings")
 _INLINE_RANGE = re.compile(r"(-?\d{1,15})\.\.(-?\d{1,15})(?:,(\d{1,15}))?")
 _FRACTIONS = {None: "", "halves": "5", "tenths": "123456789"}
 _MAX_COPIED_ENTRIES = 30

@@ -53,13 +53,6 @@ def read_binary(data: bytes, path: Path) -> Grammar:
     return from_fst(fst, str(path))
 
 
-def is_text_fst(text: str) -> bool:
-    """Whether all lines are arcs or final states, with at least one of each."""
-    lines = [line.split() for line in text.split("\n") if line.strip()]
-    numbered = all(field.isdecimal() for f in lines for field in f[: 2 if len(f) > 2 else 1])
-    return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
-
-
 def read_text_fst(text: str, path: Path, files: bool = True) -> Grammar:
     """`fstprint`'s lines, with words for labels, or numbers and a words.txt beside the file."""
     lines = [(place, line.split()) for place, line in numbered_lines(text, str(path))]

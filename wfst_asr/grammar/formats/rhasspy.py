@@ -9,13 +9,13 @@ from typing import Any
 from wfst_asr.errors import Place, log
 from wfst_asr.files import read_lines
 from wfst_asr.grammar import tree
+from wfst_asr.grammar.formats.detect import INI_SECTION
 from wfst_asr.grammar.formats.scanner import ExpressionParser
 from wfst_asr.grammar.markers import Kind, json_marker
 from wfst_asr.grammar.tree import Expansion, Ref, RuleSet
 from wfst_asr.grammar.values import calendar, numerals
 from wfst_asr.grammar.values.steps import CONVERTERS
 
-SECTION = re.compile(r"\[([^\[\]|]+)\]\s*(?:[#;].*)?")
 _WORD = r"[^\s|()\[\]{}<>:!]"
 _TOKENS = re.compile(
     rf"""(?P<skip>\s+) | <(?P<rule>[^<>]*)> | \{{(?P<tag>[^}}]*)\}}
@@ -77,7 +77,7 @@ def _lines(text: str, source: str) -> list[tuple[str, Place, str]]:
         line = _COMMENT.sub("", line)
         if rule_indent is not None and indent > rule_indent and not _RULE.fullmatch(line):
             found[-1] = (*found[-1][:2], f"{found[-1][2]} {line}")
-        elif section := SECTION.fullmatch(line):
+        elif section := re.fullmatch(INI_SECTION, line):
             intent, rule_indent = section[1].strip(), None
             if not intent:
                 raise place.error("this intent has no name; write one between the brackets")

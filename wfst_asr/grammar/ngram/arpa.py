@@ -13,9 +13,8 @@ from wfst_asr.errors import Place
 from wfst_asr.files import blank_separated
 from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.ngram.backoff import BEGIN, END, NGrams, Table
+from wfst_asr.grammar.ngram.signatures import DATA_LINE, TRIE_MAGIC
 
-TRIE_MAGIC = b"Trie Language Model"
-DATA_LINE = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 _COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)")
 _SECTION = re.compile(r"\\(\d+)-grams:")
 _LOG_10, _IMPOSSIBLE = math.log(10), -99

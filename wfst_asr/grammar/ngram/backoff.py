@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.fst.flat import ARC, FlatFst, make_arcs
 
 BEGIN, END = "<s>", "</s>"
+# Large models are worked on in blocks, which bounds the memory and keeps to the processor's cache.
+_ROWS_AT_ONCE = 1 << 17
 
 
 class Table(NamedTuple):
@@ -49,9 +52,11 @@ class NGrams:
                 nodes[n] * np.int64(size) + tables[n].words[:, column]
                 for n in range(column, len(tables))
             ]
-            level = np.sort(np.concatenate(keys))
-            level = level[np.diff(level, prepend=-1) > 0]
-            nodes[column:] = [(ends[-1] + level.searchsorted(k)).astype(np.int32) for k in keys]
+            level = np.concatenate(keys)
+            level.sort()
+            level = level[np.append(True, level[1:] > level[:-1])[: len(level)]]
+            nodes[column:] = [ends[-1] + _places(level, own) for own in keys]
+            del keys
             levels.append(level)
             ends.append(ends[-1] + len(level))
         costs, backoffs = np.full(ends[-1], np.nan, np.float32), np.zeros(ends[-1], np.float32)
@@ -63,12 +68,18 @@ class NGrams:
         model = cls(
             vocabulary, np.concatenate(levels), costs, backoffs, np.zeros(ends[-1], np.int32), ends
         )
-        for order in range(2, len(ends)):
-            span = slice(ends[order - 1], ends[order])
+        del levels, nodes
+        for span in model._blocks(2):
             parents, words = np.divmod(model.keys[span], size)
             model.shorter[span], lower = model.step(model.shorter[parents], words)
             costs[span] = np.where(np.isnan(costs[span]), backoffs[parents] + lower, costs[span])
         return model
+
+    def _blocks(self, order: int) -> Iterator[slice]:
+        """The nodes from this order on. Those of a block have the same order."""
+        for first, last in pairwise(self.ends[order - 1 :]):
+            for at in range(first, last, _ROWS_AT_ONCE):
+                yield slice(at, min(at + _ROWS_AT_ONCE, last))
 
     def step(self, histories: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The longest n-gram that ends in each word after its history, and the word's cost."""
@@ -76,7 +87,7 @@ class NGrams:
         rows = np.arange(len(words), dtype=np.int32)
         while len(rows):
             keys = histories * np.int64(len(self.vocabulary)) + words[rows]
-            at = self.keys.searchsorted(keys).clip(max=len(self.keys) - 1)
+            at = _places(self.keys, keys).clip(max=len(self.keys) - 1)
             hit = self.keys[at] == keys
             found[rows[hit]] = at[hit]
             costs[rows] += np.where(hit, self.costs[at], self.backoffs[histories])
@@ -92,37 +103,54 @@ class NGrams:
         where it need not, so a sentence costs at most what the model says.
         """
         number = {word: at for at, word in enumerate(self.vocabulary) if word in (BEGIN, END)}
-        parents, words = (a.astype(np.int32) for a in np.divmod(self.keys, len(self.vocabulary)))
+        size = len(self.vocabulary)
         is_state = np.zeros(len(self.keys), bool)
-        is_state[0] = is_state[parents[1:]] = True
-        state_of = np.cumsum(is_state, dtype=np.int32) - 1
+        is_state[0] = True
+        for span in self._blocks(1):
+            is_state[self.keys[span] // size] = True
+        states = np.flatnonzero(is_state)
 
         # An n-gram that nothing extends backs off at once.
-        target, toll = state_of.copy(), np.zeros(len(self.keys), np.float32)
-        for first, last in zip(self.ends, self.ends[1:], strict=False):
-            passing = first + np.flatnonzero(~is_state[first:last])
+        target, toll = np.cumsum(is_state, dtype=np.int32), np.zeros(len(self.keys), np.float32)
+        target -= 1
+        for span in self._blocks(1):
+            passing = span.start + np.flatnonzero(~is_state[span])
             target[passing] = target[self.shorter[passing]]
             toll[passing] = self.backoffs[passing] + toll[self.shorter[passing]]
 
-        finals = np.full(state_of[-1] + 1, np.inf if END in number else 0, np.float32)
-        ending = words == number.get(END, -1)
-        ending[0] = False
-        finals[state_of[parents[ending]]] = self.costs[ending]
-        kept = ~ending & (words != number.get(BEGIN, -1)) & (self.costs < np.inf)
-        kept[0] = False
-        states = np.flatnonzero(is_state)[1:]
-        lower = self.shorter[states]
-        arcs = np.concatenate(
-            [
-                make_arcs(0, 0, self.backoffs[states] + toll[lower], target[lower]),
+        finals = np.full(len(states), np.inf if END in number else 0, np.float32)
+        offsets, arcs = (
+            np.zeros(len(states) + 1, np.int64),
+            np.empty(len(self.keys) + len(states), ARC),
+        )
+        children = np.append(self.keys.searchsorted(states * size), len(self.keys))
+        edges = np.flatnonzero(np.diff(children[:-1] // _ROWS_AT_ONCE, prepend=-1)).tolist()
+        for first, last in pairwise([*edges, len(states)]):
+            nodes = np.arange(children[first], children[last])
+            parents, words = np.divmod(self.keys[nodes], size)
+            ending = words == number.get(END, -1)
+            finals[target[parents[ending]]] = self.costs[nodes[ending]]
+            kept = ~ending & (words != number.get(BEGIN, -1)) & (self.costs[nodes] < np.inf)
+            nodes, words, backing = nodes[kept], words[kept], states[max(first, 1) : last]
+            lower = self.shorter[backing]
+            own = [
+                make_arcs(0, 0, self.backoffs[backing] + toll[lower], target[lower]),
                 make_arcs(
-                    inputs[words[kept]],
-                    outputs[words[kept]],
-                    (self.costs + toll)[kept],
-                    target[kept],
+                    inputs[words], outputs[words], self.costs[nodes] + toll[nodes], target[nodes]
                 ),
             ]
-        )
-        flat = FlatFst.from_arrays(finals, state_of[np.concatenate([states, parents[kept]])], arcs)
+            sources = target[np.append(backing, parents[kept])] - first
+            block = FlatFst.from_arrays(finals[first:last], sources, np.concatenate(own))
+            offsets[first : last + 1] = offsets[first] + block.offsets
+            arcs[offsets[first] : offsets[last]] = block.arcs
         begin = self.step(np.zeros(1, np.int32), np.array([number.get(BEGIN, -2)]))[0][0]
-        return FlatFst(int(target[begin]), flat.finals, flat.offsets, flat.arcs)
+        return FlatFst(int(target[begin]), finals, offsets, arcs[: offsets[-1]])
+
+
+def _places(known: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """As `known.searchsorted(keys)`, which is several times faster for keys in order."""
+    places = np.empty(len(keys), np.int32)
+    for at in range(0, len(keys), _ROWS_AT_ONCE):
+        order = at + keys[at : at + _ROWS_AT_ONCE].argsort()
+        places[order] = known.searchsorted(keys[order])
+    return places

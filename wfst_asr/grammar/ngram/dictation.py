@@ -7,6 +7,7 @@ import numpy as np
 from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.fst.packed import packed
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, UNKNOWN
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
@@ -19,20 +20,22 @@ def as_dictation(model: Grammar) -> WordMachine:
     flat = model.machines[MAIN]
     if UNKNOWN not in model.lists or not isinstance(flat, FlatFst):
         raise InputError(f"{model.source} is no n-gram model; give an ARPA file, or 'en-us'")
-    first = flat.arcs[: flat.offsets[1]]  # state 0 is the empty history
+    first = flat.arcs_of(0)  # of the empty history
     first = first[first["output"] > 0]
 
-    def make() -> tuple[FlatFst, None]:
+    def make() -> FlatFst:
         finals = np.append(np.zeros_like(flat.finals), np.float32(np.inf))
-        offsets = np.append(flat.offsets, len(flat.arcs) + len(first))
-        return FlatFst(len(flat.finals), finals, offsets, np.append(flat.arcs, first)), None
+        offsets = np.append(flat.offsets.astype(np.int64), int(flat.offsets[-1]) + len(first))
+        return FlatFst(len(flat.finals), finals, offsets, np.append(flat.arcs, first))
 
-    is_large = len(flat.arcs) >= _CACHED_FROM_ARCS
-    key: list[bytes | str] = [
-        first.tobytes(),
-        str([zlib.crc32(part.data) for part in (flat.offsets, flat.arcs)]),
-    ]
-    several, _ = cached_fst("dictation", key, make) if is_large else make()
+    if flat.offsets[-1] < _CACHED_FROM_ARCS:
+        several = make()
+    else:
+        key: list[bytes | str] = [
+            first.tobytes(),
+            str([zlib.crc32(part.data) for part in flat.stored().values()]),
+        ]
+        several, _ = cached_fst("dictation", key, lambda: (packed(make()), None), ["grammar"])
     alone = first.copy()
     alone["next"] = 1
     one = FlatFst(

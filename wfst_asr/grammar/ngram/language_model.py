@@ -3,13 +3,13 @@
 import gzip
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from wfst_asr.cache import cached_fst
+from wfst_asr.cache import cached_fst, installed_input
 from wfst_asr.default_data import DEFAULT, default_data
 from wfst_asr.encodings import named_encoding, text_encoding
 from wfst_asr.errors import InputError
@@ -22,13 +22,15 @@ from wfst_asr.files import (
     read_text,
     write_atomically,
 )
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.packed import packed
 from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.foreign import refuse_foreign
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, Kind, marker, read_marker
 from wfst_asr.grammar.ngram import arpa, kneser_ney
 from wfst_asr.grammar.ngram.backoff import BEGIN, END, NGrams
+from wfst_asr.grammar.ngram.signatures import DATA_LINE, TRIE_MAGIC
 
 _UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
 _CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)")
@@ -40,25 +42,39 @@ def load_language_model(source: PathLike | Grammar) -> Grammar:
     if isinstance(source, Grammar):
         return source
     if source == DEFAULT:
-        return from_bytes(read_bytes(default_data() / "en-us.lm.bin"), DEFAULT)
+        path = default_data() / "en-us.lm.bin"
+        return _large(
+            DEFAULT, [installed_input(path)], lambda: arpa.read_trie(read_bytes(path), DEFAULT)
+        )
     return from_bytes(read_bytes(source), str(source))
 
 
 def from_bytes(data: bytes, source: str) -> Grammar:
-    def make() -> tuple[FlatFst, list[str]]:
-        if data.startswith(arpa.TRIE_MAGIC):
-            return _machine(arpa.read_trie(data, source))
+    is_trie, is_text = data.startswith(TRIE_MAGIC), source.endswith(".txt")
+
+    def read() -> NGrams:
+        if is_trie:
+            return arpa.read_trie(data, source)
         refuse_foreign(data, source)
         text = decode_text(data, source)
-        if source.endswith(".txt") and not arpa.DATA_LINE.search(text):
-            return _machine(_estimate(text, source, 3))
-        return _machine(arpa.read_arpa(text, source))
+        if is_text and not DATA_LINE.search(text):
+            return _estimate(text, source, 3)
+        return arpa.read_arpa(text, source)
 
-    inputs: list[bytes | str] = [
-        data,
-        "" if data.startswith(arpa.TRIE_MAGIC) else named_encoding() or "",
-    ]
-    fst, symbols = make() if len(data) < _CACHED_FROM_BYTES else cached_fst("G", inputs, make)
+    if len(data) < _CACHED_FROM_BYTES:
+        return _grammar(source, *_machine(read()))
+    return _large(source, [data, "" if is_trie else f"{named_encoding()} {is_text}"], read)
+
+
+def _large(source: str, inputs: list[bytes | str], read: Callable[[], NGrams]) -> Grammar:
+    def make() -> tuple[FlatFst, list[str]]:
+        fst, symbols = _machine(read())
+        return packed(fst), symbols
+
+    return _grammar(source, *cached_fst("G", inputs, make, ["grammar"]))
+
+
+def _grammar(source: str, fst: FlatFst, symbols: list[str]) -> Grammar:
     return Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
 
 
@@ -76,9 +92,10 @@ def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:
         outputs[number] = labels.setdefault(word, len(labels))
         inputs[number] = 0 if read_marker(word) else outputs[number]
     fst = model.to_flat(inputs, outputs)
+    del model  # it is as large as the copy that may follow
     if (unknown := marker(Kind.LIST, UNKNOWN)) not in labels:  # a loop at the empty history
         labels[unknown] = len(labels)
-        arcs = np.insert(fst.arcs, 0, (0, labels[unknown], _UNKNOWN_COST, 0))
+        arcs = np.append(make_arcs(0, labels[unknown], _UNKNOWN_COST, 0), fst.arcs)
         fst = replace(fst, arcs=arcs, offsets=np.append(0, fst.offsets[1:] + 1))
     return fst, list(labels)
 
