@@ -30,6 +30,7 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 
 bench: setup
+	$(PIP) moonshine-cpp onnxruntime
 	$(BIN)/python -m recipes.bench --out exp/bench
 
 # The core is built again with the sanitizers. FUZZ takes the options of tests/fuzz.py.

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 import wfst_asr
-from recipes.bench.peer import Peer
+from recipes.bench.peer import PEER, Peer, speeds, text_of
 from recipes.bench.probe import in_new_process
 from recipes.common import corpora
-from recipes.common.harness import Report, race
+from recipes.common.harness import MODELS, Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.search.search import Request, Search, unit_set
@@ -31,23 +32,23 @@ for path in sys.argv[2:]:
 
 
 def dictation(folder: Path, report: Report) -> None:
-    items, ours = corpora.librispeech(folder), wfst_asr.Recognizer(lm="en-us")
-    ours.recognize(np.zeros(1000), 16000)  # loads torch
+    items = corpora.librispeech(folder)
+    ours = {model: wfst_asr.Recognizer(lm="en-us", model=model) for model in MODELS}
+    ours["en-us"].recognize(np.zeros(1000), 16000)  # loads torch
     systems: dict[str, Callable[[Path], str]] = {
-        "PocketSphinx": Peer().recognize,
-        "wfst-asr": lambda path: ours.recognize(path).text,
+        PEER: Peer().recognize,
+        **{model: partial(text_of, recognizer) for model, recognizer in ours.items()},
     }
     texts, seconds = race(systems, [item.path for item in items])
     audio = sum(soundfile.info(item.path).duration for item in items)
     everyone = {str(item.path): item.truth for item in items}
     others = {str(item.path): item.truth for item in corpora.librispeech_halves(folder)[1]}
     rows = []
-    for name in systems:
+    for name, speed in speeds(seconds, audio).items():
         found = dict(zip(everyone, texts[name], strict=True))
         rates = [f"{wfst_asr.error_rate(part, found).wer:.1%}" for part in (everyone, others)]
-        speed = f"{seconds[name] / audio:.3f}", f"{seconds['PocketSphinx'] / seconds[name]:.1f}x"
         rows.append([name, *rates, *speed])
-    header = ["system", "WER", "held-out speakers", "CPU s per audio s", "speed-up"]
+    header = ["system", "WER", "held-out speakers", "CPU s per audio s", "less CPU"]
     report.table(f"Dictation ({len(items)} files)", header, rows)
 
 

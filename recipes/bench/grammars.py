@@ -7,9 +7,9 @@ from pathlib import Path
 import soundfile
 
 import wfst_asr
-from recipes.bench.peer import Peer
+from recipes.bench.peer import PEER, Peer, speeds, text_of
 from recipes.common import corpora
-from recipes.common.harness import Report, percent, race
+from recipes.common.harness import MODELS, Report, percent, race
 
 
 def slots_so_far(grammar: wfst_asr.Grammar, sentence: str) -> dict[str, str] | None:
@@ -34,7 +34,7 @@ def wildcards(folder: Path, report: Report) -> None:
     """The drink of each coffee order, with wildcards for all the rest."""
     items, rows = corpora.coffee(folder), []
     chosen = items[:80], corpora.held_out(items)
-    for model in ("en-us", "en-neural"):
+    for model in MODELS:
         recognizer = wfst_asr.Recognizer(corpora.DRINK_GRAMMAR, model)
         truths = {item.path: item.truth["coffeeDrink"] for part in chosen for item in part}
         found = {path: recognizer.recognize(path).slots.get("coffeeDrink") for path in truths}
@@ -50,18 +50,16 @@ def _compare(
     meaning: Callable[[str], object],
     report: Report,
 ) -> None:
-    ours = wfst_asr.Recognizer(grammar)
     systems: dict[str, Callable[[Path], str]] = {
-        "PocketSphinx": Peer(grammar).recognize,
-        "wfst-asr": lambda path: ours.recognize(path).text,
+        PEER: Peer(grammar).recognize,
+        **{model: partial(text_of, wfst_asr.Recognizer(grammar, model)) for model in MODELS},
     }
     race(systems, [items[0].path])  # loads torch
     texts, seconds = race(systems, [item.path for item in items])
     audio = sum(soundfile.info(item.path).duration for item in items)
     rows = []
-    for name in systems:
+    for name, speed in speeds(seconds, audio).items():
         right = [meaning(text) == item.truth for text, item in zip(texts[name], items, strict=True)]
-        speed = f"{seconds[name] / audio:.4f}", f"{seconds['PocketSphinx'] / seconds[name]:.1f}x"
         rows.append([name, percent(right), percent(corpora.held_out(right)), *speed])
-    header = ["system", "right", "held-out half", "CPU s per audio s", "speed-up"]
+    header = ["system", "right", "held-out half", "CPU s per audio s", "less CPU"]
     report.table(f"{title} ({len(items)} files)", header, rows)

@@ -1,23 +1,18 @@
-"""Rejection, spotting and streaming."""
+"""Rejection and spotting."""
 
-import os
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import wfst_asr
-from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import Peer
 from recipes.common import corpora
 from recipes.common.harness import Report, percent, race
 from wfst_asr.corpus.audio import read_audio
 from wfst_asr.files import write_atomically
-
-_PIECE = 1600  # samples: 100 ms
 
 
 def _count(flags: Sequence[bool]) -> str:
@@ -155,85 +150,3 @@ def spotting(folder: Path, report: Report) -> None:
     ours, peer = np.array([*seconds.values()]) / sum(read_audio(path).seconds for path in prose)
     title = f"Spotting six phrases (CPU {ours:.4f} against {peer:.4f}: {peer / ours:.1f}x)"
     report.table(title, ["phrase", "missed", "held-out half", "false alarms in librispeech"], rows)
-
-
-def _listen(
-    stream: wfst_asr.Stream, samples: np.ndarray, waits: list[float]
-) -> Iterable[wfst_asr.Result]:
-    """The accepted results. Notes how long each call that gave a final result took."""
-    for at in range(0, len(samples), _PIECE):
-        start = time.perf_counter()
-        results = [event.result for event in stream.feed(samples[at : at + _PIECE]) if event.result]
-        waits += [time.perf_counter() - start] * bool(results)
-        yield from (result for result in results if not result.rejected)
-
-
-def streaming(folder: Path, report: Report) -> None:
-    """An order is right if it is the only result that is accepted."""
-    grammar, items = folder / "coffee" / "coffee.gram", corpora.coffee(folder)
-    ours, peer = wfst_asr.Recognizer(grammar), Peer(grammar.read_text())
-    waits: list[float] = []
-
-    def streamed(samples: np.ndarray, detector: str) -> list[dict[str, str]]:
-        stream = ours.stream(16000, detector=detector)
-        results = [
-            *_listen(stream, samples, waits),
-            *(e.result for e in stream.finish() if e.result),
-        ]
-        return [result.slots for result in results if not result.rejected]
-
-    def whole(samples: np.ndarray) -> list[dict[str, str]]:
-        return [result.slots for result in [ours.recognize(samples, 16000)] if not result.rejected]
-
-    systems: dict[str, Callable[[np.ndarray], object]] = {
-        "PocketSphinx, streamed": lambda x: peer.stream(x, _PIECE),
-        "whole files": whole,
-        "streamed, energy": lambda x: streamed(x, "energy"),
-        "streamed, GMM": lambda x: streamed(x, "gmm"),
-    }
-    audio = [read_audio(item.path).samples for item in items]
-    whole(audio[0])
-    found, seconds = race(systems, audio)
-    compiled = ours.grammars["coffee"]
-    found["PocketSphinx, streamed"] = [
-        [slots_so_far(compiled, text)] for text in found["PocketSphinx, streamed"]
-    ]
-    rows = []
-    for name in systems:
-        right = [slots == [item.truth] for slots, item in zip(found[name], items, strict=True)]
-        rows.append(
-            [
-                name,
-                percent(right),
-                percent(corpora.held_out(right)),
-                f"{16000 * seconds[name] / sum(map(len, audio)):.4f}",
-                f"{seconds['PocketSphinx, streamed'] / seconds[name]:.1f}x",
-            ]
-        )
-    latency = f"median {1000 * np.median(waits):.1f}, most {1000 * max(waits):.1f}"
-    title = f"Coffee in 100 ms pieces from a cold start (ms after an endpoint: {latency})"
-    report.table(title, ["system", "right", "held-out half", "CPU s per audio s", "speed-up"], rows)
-
-
-def endurance(folder: Path, report: Report) -> None:
-    """One stream of all orders, each followed by 15 s of hiss or of digital silence."""
-    stream, rng = (
-        wfst_asr.Recognizer(folder / "coffee" / "coffee.gram").stream(16000),
-        np.random.default_rng(0),
-    )
-    items, rows, samples = corpora.coffee(folder), [], 0
-    for quarter in np.array_split(np.arange(len(items)), 4):
-        right = []
-        for n in quarter:
-            audio = np.append(
-                read_audio(items[n].path).samples, rng.normal(0, 3e-4 * (n % 2), 15 * 16000)
-            )
-            right.append(
-                [result.slots for result in _listen(stream, audio, [])] == [items[n].truth]
-            )
-            samples += len(audio)
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
-        rows.append(
-            [f"{samples / 16000 / 60:.0f}", _count(right), pages * os.sysconf("SC_PAGE_SIZE") >> 20]
-        )
-    report.table("One long stream", ["minutes", "right", "resident MB"], rows)

@@ -1,11 +1,27 @@
 """PocketSphinx, set up as its users would for speed."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pocketsphinx
 import soundfile
+
+PEER = "PocketSphinx"
+
+
+def speeds(seconds: Mapping[str, float], audio: float) -> dict[str, tuple[str, str]]:
+    """Each system's CPU seconds for a second of audio, and how many times less than the peer's."""
+    return {
+        name: (f"{own / audio:.4f}", f"{seconds[PEER] / own:.1f}x") for name, own in seconds.items()
+    }
+
+
+def text_of(recognizer: Any, path: Path) -> str:
+    """Ours, as `Peer.recognize`."""
+    return recognizer.recognize(path).text
 
 
 class Peer:

@@ -1,5 +1,6 @@
 """Errors against time: over each system's beams, and over the margin of Rich Get Richer."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,19 +9,22 @@ import soundfile
 
 import wfst_asr
 from recipes.bench.grammars import slots_so_far
-from recipes.bench.peer import Peer
+from recipes.bench.peer import PEER, Peer, text_of
 from recipes.common import corpora, plots
 from recipes.common.dictating import word_error_rate
-from recipes.common.harness import Report, in_parallel, race
+from recipes.common.harness import MODELS, Report, in_parallel, race
+from recipes.common.moonshine import RATE, Moonshine
+from wfst_asr.corpus.audio import as_audio
 from wfst_asr.parallel import PerProcess
 from wfst_asr.pipeline.recording import analyse
 from wfst_asr.pipeline.utterance import Utterance
 
 _MARGINS = (0, 6, 4, 3, 2, 1)
+Systems = dict[tuple[str, str], Callable[[Path], str]]  # by name and beam
 
 
 def beams(folder: Path, report: Report) -> None:
-    """On part of the held-out half, since the peer is slow."""
+    """On part of the held-out half, since the others are slow."""
     text = (folder / "coffee" / "coffee.gram").read_text()
     grammar, orders = wfst_asr.load_grammar(text), corpora.held_out(corpora.coffee(folder))[::2]
 
@@ -28,54 +32,54 @@ def beams(folder: Path, report: Report) -> None:
         pairs = zip(items, texts, strict=True)
         return sum(slots_so_far(grammar, said) != item.truth for item, said in pairs) / len(items)
 
-    _sweep("coffee", text, orders, wrong, (7, 10, 14, 20), (1e-30, 1e-48, 1e-80), report)
-    prose = corpora.librispeech_halves(folder)[1][::4]
-    _sweep(
-        "dictation",
-        None,
-        prose,
-        word_error_rate,
-        (8, 10, 12, 14, 16),
-        (1e-30, 1e-38, 1e-48),
-        report,
-    )
+    prose, large = corpora.librispeech_halves(folder)[1][::3], Moonshine()
+    systems = _systems(None, (8, 10, 12, 14), (1e-30, 1e-38, 1e-48))
+    systems["Moonshine base", ""] = lambda path: _words(large, path)
+    panels = {
+        "Coffee orders wrong": (_systems(text, (7, 10, 14), (1e-30, 1e-48)), orders, wrong),
+        "Word errors in dictation": (systems, prose, word_error_rate),
+    }
+    lines = {title: _sweep(title, *task, report) for title, task in panels.items()}
+    plots.panels(lines, "CPU seconds for a second of audio", "%", report.out / "trade-offs.png")
+
+
+def _systems(grammar: str | None, ours: Sequence[float], theirs: Sequence[float]) -> Systems:
+    """At each of their beams."""
+    systems: Systems = {
+        (model, str(beam)): partial(
+            text_of, wfst_asr.Recognizer(grammar or "en-us", model, beam=beam)
+        )
+        for model in reversed(MODELS)
+        for beam in ours
+    }
+    return systems | {(PEER, f"{beam:g}"): Peer(grammar, beam).recognize for beam in theirs}
+
+
+def _words(model: Moonshine, path: Path) -> str:
+    """Without capitals or punctuation. Digits and "Mr." stay, and count as errors."""
+    text = model.hear(as_audio(path).at_rate(RATE)[None])[0].text
+    return " ".join(re.findall(r"\w+(?:'\w+)*", text.lower()))
 
 
 def _sweep(
-    name: str,
-    grammar: str | None,
+    title: str,
+    systems: Systems,
     items: Sequence[corpora.Item],
     errors: Callable[[Sequence[corpora.Item], Sequence[str]], float],
-    our_beams: Sequence[float],
-    their_beams: Sequence[float],
     report: Report,
-) -> None:
-    def text(recognizer: wfst_asr.Recognizer, path: Path) -> str:
-        return recognizer.recognize(path).text
-
-    systems: dict[str, Callable[[Path], str]] = {
-        f"PocketSphinx {b:g}": Peer(grammar, b).recognize for b in their_beams
-    }
-    for beam in our_beams:
-        systems[f"wfst-asr {beam}"] = partial(
-            text, wfst_asr.Recognizer(grammar or "en-us", beam=beam)
-        )
-    race(systems, [items[0].path])
-    texts, seconds = race(systems, [item.path for item in items])
+) -> plots.Lines:
+    named = {" ".join(key): system for key, system in systems.items()}
+    race(named, [min((item.path for item in items), key=lambda path: path.stat().st_size)])
+    texts, seconds = race(named, [item.path for item in items])
     audio, rows = sum(soundfile.info(item.path).duration for item in items), []
     curves: dict[str, list[tuple[float, float]]] = {}
-    for system, found in texts.items():
-        cpu, rate = seconds[system] / audio, errors(items, found)
-        curves.setdefault(system.split()[0], []).append((cpu, 100 * rate))
-        rows.append([*system.split(), f"{rate:.1%}", f"{cpu:.4f}"])
-    report.table(
-        f"Beams, {name} ({len(items)} files)",
-        ["system", "beam", "errors", "CPU s per audio s"],
-        rows,
-    )
-    plots.curves(
-        curves, "CPU seconds for a second of audio", "errors (%)", report.out / f"{name}.png"
-    )
+    for (system, beam), name in zip(systems, named, strict=True):
+        cpu, rate = seconds[name] / audio, errors(items, texts[name])
+        curves.setdefault(system, []).append((cpu, 100 * rate))
+        rows.append([system, beam, f"{rate:.1%}", f"{cpu:.4f}"])
+    header = ["system", "beam", "errors", "CPU s per audio s"]
+    report.table(f"{title} ({len(items)} files)", header, rows)
+    return curves
 
 
 def _richly(shared: PerProcess[wfst_asr.Recognizer], path: Path) -> tuple[str, int, int, float]:

@@ -18,6 +18,7 @@ from wfst_asr.parallel import Workers
 
 T = TypeVar("T")
 U = TypeVar("U")
+MODELS = ("en-us", "en-neural")
 CORES = min(os.cpu_count() or 1, 8)
 
 

@@ -30,7 +30,7 @@ class Moonshine:
     def __init__(self) -> None:
         package = find_spec("moonshine_cpp")
         if not (package and package.origin and find_spec("onnxruntime")):
-            raise InputError("Moonshine is not installed; run: pip install '.[bench]'")
+            raise InputError("Moonshine is missing; pip install moonshine-cpp onnxruntime")
         import onnxruntime
 
         folder, options = (

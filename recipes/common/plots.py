@@ -9,6 +9,8 @@ import numpy as np
 
 from wfst_asr.search.plots import figure, save
 
+Lines = Mapping[str, Sequence[tuple[float, float]]]
+
 
 def likelihoods(histories: Mapping[str, Sequence[Mapping[str, Any]]], path: Path) -> None:
     """Each system's last stage. They have axes of their own, as their features may differ."""
@@ -39,13 +41,20 @@ def error_rates(
     save(picture, path)
 
 
-def curves(lines: Mapping[str, Sequence[tuple[float, float]]], x: str, y: str, path: Path) -> None:
-    axes = (picture := figure()).subplots()
-    for name, points in lines.items():
-        axes.plot(*zip(*points, strict=True), marker=".", label=name)
-    axes.set(xlabel=x, ylabel=y, xscale="log")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "235"))
-    axes.grid(alpha=0.3, which="both")
-    axes.legend()
+def curves(lines: Lines, x: str, y: str, path: Path) -> None:
+    panels({"": lines}, x, y, path)
+
+
+def panels(charts: Mapping[str, Lines], x: str, y: str, path: Path) -> None:
+    """Side by side, under their titles."""
+    picture = figure(5 + 3 * len(charts))
+    row = picture.subplots(1, len(charts), squeeze=False)[0]
+    for axes, (title, lines) in zip(row, charts.items(), strict=True):
+        for name, points in lines.items():
+            axes.plot(*zip(*points, strict=True), marker="o", label=name)
+        axes.set(title=title, xlabel=x, ylabel=y, xscale="log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] == "3"))
+        axes.grid(alpha=0.3, which="both")
+        axes.legend()
     save(picture, path)

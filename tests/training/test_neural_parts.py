@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 
+from wfst_asr.acoustic.neural import streaming_torch
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.lexicon.phones import Position
@@ -87,3 +88,17 @@ def test_whole_speakers_are_set_aside_and_no_recording_is_lost():
     assert sorted([*aside, *trained], key=lambda recording: int(recording.id)) == recordings
     assert len(aside) == 160 and not {r.speaker for r in aside} & {r.speaker for r in trained}
     assert len(plan_shards([Recording(r.id, r.path) for r in recordings], [5.0] * 2000)[0]) == 160
+
+
+def test_the_convolution_has_the_gradient_of_finite_differences():
+    shapes = (2, 9, 3), (3, 1, 1, 7), (3,)
+    inputs = [torch.randn(shape, dtype=torch.float64, requires_grad=True) for shape in shapes]
+    assert torch.autograd.gradcheck(streaming_torch._Convolution.apply, inputs)
+
+
+def test_new_blocks_change_neither_the_outputs_nor_the_look_ahead():
+    module, frames = streaming_torch.ConvModule(5, 8, 16, [2, 1, 2], 7), torch.randn(2, 60, 5)
+    before = module(frames)
+    module.deepen(2)
+    assert module.ahead == [2, 0, 1, 0, 2]
+    torch.testing.assert_close(module.of(module.arrays(), module.ahead)(frames), before)

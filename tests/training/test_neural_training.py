@@ -49,6 +49,7 @@ def test_it_trains_from_nothing_in_three_stages(synthetic, neural):
 
 def test_a_run_that_is_killed_goes_on_to_the_same_model(train, neural, tmp_path, monkeypatch):
     options, step, steps = {"init": neural[0] / "model", "epochs": 1}, learner.Learner.step, []
+    options["add_blocks"] = 1
     whole = train(tmp_path / "whole", **options)
 
     def counted(self, loss):
@@ -64,6 +65,7 @@ def test_a_run_that_is_killed_goes_on_to_the_same_model(train, neural, tmp_path,
     resumed = train(tmp_path / "broken", **options)
     assert steps[:8] == [0, 1, 2, 3, 4, 5, 5, 6]
     assert resumed.model.fingerprint == whole.model.fingerprint != neural[1].model.fingerprint
+    assert whole.model.emissions.facts()["blocks"] == 3
 
 
 def test_two_processes_fine_tune_under_torchrun_with_a_dask_cluster(
@@ -87,6 +89,7 @@ def test_two_processes_fine_tune_under_torchrun_with_a_dask_cluster(
     ("options", "message"),
     [
         ({"preset": "neural", "sat": True}, "sat does not go with the neural preset"),
+        ({"preset": "neural", "add_blocks": 1}, "add_blocks needs a neural model as init"),
         ({"width": 64}, "width needs the neural preset"),
         ({"init": "nowhere.model"}, "nowhere.model"),
         ({"preset": "neural", "device": "abacus"}, "cannot use the device 'abacus'"),

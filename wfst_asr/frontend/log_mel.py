@@ -1,6 +1,6 @@
 """Log Mel powers less a running mean: the input of streaming neural models."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -104,5 +104,6 @@ def _filter_bank(front_end: LogMel, with_energy: bool = False) -> _core.FilterBa
     bank = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
     if with_energy:
         energy = energy_alone(front_end.sample_rate, front_end.frame_step)
-        bank = np.vstack([bank, replace(energy, fft_size=points).filter_bank])
+        finer = energy.fft_size // points
+        bank = np.vstack([bank, finer * energy.filter_bank[:, ::finer]])
     return _core.FilterBank(np.hanning(length).astype(np.float32), bank.astype(np.float32))

@@ -1,0 +1,34 @@
+"""What `recipes.english` may train on, in a made-up release of Common Voice."""
+
+from recipes.common.moonshine import Heard
+from recipes.english import sources
+
+
+def test_model_labelled_speech_keeps_clear_of_the_test_speakers_and_sentences(tmp_path):
+    tested, other = (
+        next(name for name in map(str, range(99)) if sources._is_tested(name) == wanted)
+        for wanted in (True, False)
+    )
+    (clips := tmp_path / "clips").mkdir()
+    for number in (1000, 1040, 5000, 5001, 5002, 5003, 5004, 9000):
+        (clips / f"common_voice_en_{number}.mp3").touch()
+    (tmp_path / "validated.tsv").write_text(
+        "client_id\tpath\tsentence\n"
+        f"{tested}\tcommon_voice_en_1000.mp3\tThe river is wide here.\n"
+        f"{other}\tcommon_voice_en_5000.mp3\tIt rained.\n"
+    )
+    texts = {
+        "5001": Heard("A dog barked!", 0.9),
+        "5002": Heard("The river is white here.", 0.9),
+        "5003": Heard("Mumbled words.", 0.5),
+        "5004": Heard("In 1984.", 0.9),
+        "9000": Heard("Someone else.", 0.9),
+    }
+    unlisted = sorted(sources.unlisted(tmp_path), key=lambda clip: clip.id)
+    assert [clip.id[-4:] for clip in unlisted] == list(texts)
+    heard = {clip.path: texts[clip.id[-4:]] for clip in unlisted}
+    kept = sources.model_labelled(unlisted, heard, sources.speech(tmp_path)[1])
+    assert [(r.speaker, r.words) for r in kept] == [
+        ("sitting-5000", ("a", "dog", "barked")),
+        ("sitting-9000", ("someone", "else")),
+    ]
