@@ -68,8 +68,8 @@ def build_context(hmms: Hmms) -> Context:
     position, phone = np.divmod(np.arange(4 * size), size)  # of each phone label, less one
     possible = hmms.table[:, :, 0, 0].ravel() >= 0
     position, phone, labels = position[possible], phone[possible], np.flatnonzero(possible) + 1
-    ends_word = np.isin(position, (Position.END, Position.SINGLE))
-    begins_word = np.isin(position, (Position.BEGIN, Position.SINGLE))
+    ends_word = (position == Position.END) | (position == Position.SINGLE)
+    begins_word = (position == Position.BEGIN) | (position == Position.SINGLE)
 
     # Number the units that exist. The last right context is silence with anything after it.
     rights = np.append(hmms.right_class, right_silence)
@@ -84,8 +84,15 @@ def build_context(hmms: Hmms) -> Context:
     label_of[existing] = 1 + np.arange(len(existing))
     units = label_of[codes]  # [waiting phone, left class, next phone]
 
-    classes = units.shape[1]
-    waiting = _FIRST_WAITING + np.arange(len(phone) * classes, dtype=np.int32).reshape(-1, classes)
+    # Where tying makes no difference between two phones and left contexts, they share a state.
+    states: dict[tuple[int, bytes], int] = {}
+    numbers = [
+        states.setdefault((context, row.tobytes()), len(states))
+        for context, rows in zip(hmms.left_class[phone].tolist(), units, strict=True)
+        for row in rows
+    ]
+    waiting = _FIRST_WAITING + np.array(numbers, np.int32).reshape(units.shape[:2])
+    is_new = np.diff(np.maximum.accumulate(numbers), prepend=-1).reshape(waiting.shape) > 0
     pieces = []
 
     def add(source: np.ndarray | int, unit: np.ndarray | int, label: np.ndarray | int,
@@ -97,17 +104,19 @@ def build_context(hmms: Hmms) -> Context:
     add(_IDLE, 0, labels[first], waiting[first, left_silence])
     pause_labels = 1 + Position.PAUSE * size + pauses
     add(np.array([[_IDLE], [FLUSHED]]), label_of[pause_codes], pause_labels, _IDLE)
-    add(waiting[ends_word], units[ends_word, :, size], 0, FLUSHED)
     for across in (True, False):
-        held, following = np.flatnonzero(ends_word == across), np.flatnonzero(begins_word == across)
+        held, left = np.nonzero(is_new & (ends_word == across)[:, None])
+        following = np.flatnonzero(begins_word == across)
+        if across:
+            add(waiting[held, left], units[held, left, size], 0, FLUSHED)
         add(
-            waiting[held, :, None],
-            units[held][:, :, phone[following]],
+            waiting[held, left, None],
+            units[held, left][:, phone[following]],
             labels[following],
-            waiting[following, hmms.left_class[phone[held], None, None]],
+            waiting[following, hmms.left_class[phone[held], None]],
         )
 
-    finals = np.full(_FIRST_WAITING + waiting.size, np.inf)
+    finals = np.full(_FIRST_WAITING + len(states), np.inf)
     finals[[_IDLE, FLUSHED]] = 0
     sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
     hmm, part, after = (a.astype(np.int32) for a in np.unravel_index(existing, shape))
