@@ -1,12 +1,19 @@
 """Results in the file formats of other tools."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
 
-from wfst_asr.corpus.cues import Cue
 from wfst_asr.errors import Place
-from wfst_asr.search.result import Result, Word
+from wfst_asr.search.result import Result, Word, word_record
+
+if TYPE_CHECKING:
+    from wfst_asr.corpus.cues import Cue
 
 _CUE_CHARACTERS, _CUE_PAUSE = 42, 0.6
 _MARKUP = re.compile(r"[<>]|&(?=#?\w+;)|\{(?=\\)")
@@ -23,7 +30,10 @@ def to_text(name: str, result: Result) -> str:
 
 
 def to_json(name: str, result: Result) -> str:
-    return json.dumps({"id": name, **result.to_dict()}, ensure_ascii=False) + "\n"
+    """`to_dict`, but a word at a time, since an hour's alignment has 150,000 records."""
+    record = {"id": name, **replace(result, words=[]).to_dict(), "words": result.words}
+    of_word = partial(word_record, with_phones=result.mismatches is not None)
+    return json.dumps(record, ensure_ascii=False, default=of_word) + "\n"
 
 
 def to_ctm(name: str, result: Result, channel: str = "1", start: float = 0.0) -> str:
@@ -96,6 +106,8 @@ def _as_text(word: str) -> str:
 
 
 def _cues(name: str, result: Result) -> list[Cue]:
+    from wfst_asr.corpus.cues import Cue
+
     lines: list[list[Word]] = []
     for word in _accepted(result):
         fits = lines and sum(len(w.word) + 1 for w in lines[-1]) + len(word.word) <= _CUE_CHARACTERS

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from wfst_asr.corpus.cues import Cue
-
 if TYPE_CHECKING:
+    from wfst_asr.corpus.cues import Cue
     from wfst_asr.search.lattice import Lattice
 
 
@@ -127,10 +126,7 @@ class Result(Hypothesis):
         }
         return {
             "text": self.text,
-            "words": [
-                {k: v for k, v in asdict(w).items() if v is not None and (aligned or k != "phones")}
-                for w in self.words
-            ],
+            "words": [word_record(word, aligned) for word in self.words],
             "intent": self.intent,
             "meaning": self.meaning,
             "slots": self.slots,
@@ -152,3 +148,19 @@ class Result(Hypothesis):
                 for h in self.nbest
             ],
         } | {key: value for key, value in optional.items() if value is not None}
+
+
+def word_record(word: Word, with_phones: bool) -> dict[str, Any]:
+    record: dict[str, Any] = {
+        "word": word.word, "start": word.start, "end": word.end, "confidence": word.confidence,
+    }  # fmt: skip
+    if with_phones:
+        record["phones"] = tuple(
+            {"phone": p.phone, "start": p.start, "end": p.end, "states": tuple(
+                {"state": s.state, "start": s.start, "end": s.end} for s in p.states
+            )}
+            for p in word.phones
+        )  # fmt: skip
+    if word.speaker is not None:
+        record["speaker"] = word.speaker
+    return record
