@@ -30,7 +30,7 @@ Entry = tuple[Mapping[str, np.ndarray], Any]
 VERSION = 2
 _MAGIC = b"wfst-asr cache %d" % VERSION
 _ALIGNMENT = 64
-_MAX_BYTES = 2 << 30
+_MAX_BYTES, _MAX_ENTRIES = 2 << 30, 1000
 _ABANDONED_SECONDS = 3600  # after which a half-written entry has no writer
 _NOTICED_SECONDS = 1.0
 
@@ -143,8 +143,9 @@ def _evict(folder: Path) -> None:
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()
         total = 0
-        for path in sorted(folder.glob("*.cache"), key=lambda path: -path.stat().st_mtime):
-            if total > _MAX_BYTES:
+        entries = sorted(folder.glob("*.cache"), key=lambda path: -path.stat().st_mtime)
+        for count, path in enumerate(entries):
+            if total > _MAX_BYTES or count >= _MAX_ENTRIES:
                 path.unlink()
             else:
                 total += path.stat().st_size

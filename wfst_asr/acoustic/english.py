@@ -107,6 +107,16 @@ class _Cmudict(Dictionary):
 
         return cached("dictionary", [self.fingerprint], make, ["lexicon"])[0]
 
+    def phone_pairs(self, phones: PhoneSet) -> np.ndarray:
+        """Cached too, since dictation then needs nothing of the dictionary itself."""
+
+        def make() -> Entry:
+            return {"counts": Dictionary.phone_pairs(self, phones)}, None
+
+        return cached("phone-pairs", [self.fingerprint, repr(phones)], make, ["lexicon"])[0][
+            "counts"
+        ]
+
     @cached_property
     def _words(self) -> list[str]:
         """All are in lower case, and each has one line without a number."""

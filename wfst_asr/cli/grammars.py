@@ -15,7 +15,6 @@ from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import describe
 from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import matcher_of
-from wfst_asr.grammar.ngram.language_model import estimate_language_model
 
 _depth_option = click.option(
     "--depth",
@@ -164,4 +163,6 @@ def graph_command(
 @click.option("--order", default=3, type=click.IntRange(1, 20), show_default=True, metavar="N")
 def ngram_command(text: str, output: Path, order: int) -> None:
     """Estimate a Kneser-Ney n-gram model from TEXT, which has one sentence a line."""
+    from wfst_asr.grammar.ngram.language_model import estimate_language_model
+
     estimate_language_model(text, output, order)

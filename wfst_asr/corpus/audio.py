@@ -7,7 +7,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-import soxr
 
 from wfst_asr.corpus.audio_files import Blocks, file_blocks, name_of
 from wfst_asr.corpus.audio_formats import HEAD_BYTES, kind_of, refuse_playlist
@@ -39,7 +38,11 @@ class Audio:
         return len(self.samples) / self.rate
 
     def at_rate(self, rate: int) -> np.ndarray:
-        return self.samples if rate == self.rate else soxr.resample(self.samples, self.rate, rate)
+        if rate == self.rate:
+            return self.samples
+        import soxr
+
+        return soxr.resample(self.samples, self.rate, rate)
 
 
 class LongAudio:

@@ -13,7 +13,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
-import soxr
 
 from wfst_asr.corpus.audio_formats import HEAD_BYTES, Part, broken, kind_of, parts, refuse_playlist
 from wfst_asr.corpus.samples import MAX_CHANNELS, checked_rate, one_channel
@@ -69,6 +68,8 @@ def at_first_rate(blocks: Iterable[tuple[int, np.ndarray]], name: str) -> Blocks
             if samples.shape[1] != channels:
                 samples = one_channel(samples)[:, None].repeat(channels, axis=1)
             if own != rate:
+                import soxr
+
                 resampler = resampler or soxr.ResampleStream(
                     checked_rate(own, name), rate, channels
                 )

@@ -9,7 +9,6 @@ from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.filter_bank import mel_corners
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.frontend.mel import energy_alone
 from wfst_asr.frontend.stages import Chain, Framer, FrameWise, Stage
 
 POWER_FLOOR = 1e-3  # far below the rounding noise of 16-bit samples
@@ -103,6 +102,8 @@ def _filter_bank(front_end: LogMel, with_energy: bool = False) -> _core.FilterBa
     low, centre, high = (front_end.corners[at:][: front_end.bands, None] for at in range(3))
     bank = np.minimum((hz - low) / (centre - low), (high - hz) / (high - centre)).clip(0)
     if with_energy:
+        from wfst_asr.frontend.mel import energy_alone
+
         energy = energy_alone(front_end.sample_rate, front_end.frame_step)
         finer = energy.fft_size // points
         bank = np.vstack([bank, finer * energy.filter_bank[:, ::finer]])

@@ -52,7 +52,7 @@ class Grammar(WordMachine):
         `unreachable` has a line for each rule that is in no sentence.
         """
         super().__init__(name, source, symbols, machines, places)
-        self.off, self.unreachable = frozenset(off), unreachable
+        self.off, self.shared, self.unreachable = frozenset(off), frozenset(shared), unreachable
         self._embedding = [rule for rule in machines if rule != MAIN and rule not in shared]
 
     @property

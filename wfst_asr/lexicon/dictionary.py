@@ -16,12 +16,14 @@ import numpy as np
 
 from wfst_asr.errors import Place
 from wfst_asr.files import PathLike, blank_separated, fold, read_text, write_atomically
+from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.sharing import DropsCaches
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
 _KEY_END = re.compile(rb"[\0- (]")
 _COMMENTS = (";;", "##", "# ")
+_SAMPLED_WORDS = 4000
 
 
 class Pronunciation(NamedTuple):
@@ -132,6 +134,17 @@ class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
     def sample(self, count: int) -> Iterator[list[str]]:
         """The fields after the word on about `count` lines, evenly spread, without parsing all."""
         return (self._line(n).split()[1:] for n in range(0, self.lines, 1 + self.lines // count))
+
+    def phone_pairs(self, phones: PhoneSet) -> np.ndarray:
+        """How often each phone follows each in a sample, with a silence after every third word."""
+        numbers, size = phones.numbers, len(phones.names)
+        text: list[int] = []
+        for n, fields in enumerate(self.sample(_SAMPLED_WORDS)):
+            text += [
+                numbers[p] for p in (*fields, *[phones.silence] * (n % 3 == 0)) if p in numbers
+            ]
+        said = np.array(text, int)
+        return np.bincount(said[:-1] * size + said[1:], minlength=size * size).reshape(size, size)
 
     def _parse(self, number: int, line: str) -> Pronunciation:
         place = Place(self.source, number + 1)

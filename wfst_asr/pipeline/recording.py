@@ -6,7 +6,6 @@ from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
-import soxr
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.corpus.audio import Audio, as_audio, audio_blocks
@@ -151,7 +150,11 @@ def _corrected(
 ) -> Iterator[np.ndarray]:
     """The gain stays as it began, since a step in it would fall inside a stretch's means."""
     condition = conditioner.condition()
-    resampler = soxr.ResampleStream(conditioner.rate, rate, 1) if conditioner.rate != rate else None
+    resampler = None
+    if conditioner.rate != rate:
+        import soxr
+
+        resampler = soxr.ResampleStream(conditioner.rate, rate, 1)
     for block in blocks:
         conditioner.hear(block.samples)
         condition = replace(condition, offset=conditioner.revised(condition).offset)

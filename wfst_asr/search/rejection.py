@@ -8,8 +8,6 @@ from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.network.context import Part
 from wfst_asr.search.options import SearchOptions
 
-_SAMPLED_WORDS = 4000
-
 
 class PhoneLoop:
     """Its bigram is counted in the model's dictionary. Silence and noise are phones in it too.
@@ -20,12 +18,8 @@ class PhoneLoop:
     def __init__(self, model: Model) -> None:
         hmms, numbers = model.hmms, model.hmms.phones.numbers
         size, silence = len(numbers), numbers[hmms.phones.silence]
-        text: list[int] = []
-        for n, fields in enumerate(model.dictionary.sample(_SAMPLED_WORDS)):
-            text += [numbers[p] for p in fields if p in numbers] + [silence] * (n % 3 == 0)
-        phones = np.array(text, int)
-        pairs = np.append(silence * size + silence, phones[:-1] * size + phones[1:])
-        counts = 1 + np.bincount(pairs, minlength=size * size).reshape(size, size)
+        counts = 1 + model.dictionary.phone_pairs(hmms.phones)
+        counts[silence, silence] += 1
         costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (not model.calibration.greedy)
         arcs = make_arcs(np.arange(size) + 1, 0, costs, np.arange(size))
         self.fst = FlatFst(silence, np.zeros(size, np.float32), np.arange(size + 1) * size, arcs)

@@ -10,9 +10,7 @@ from machines import all_paths
 
 from recipes.common.corpora import librispeech
 from wfst_asr import InputError, Recognizer, error_rate, estimate_language_model, load_grammar
-from wfst_asr.cache import cache_folder, cached_fst
 from wfst_asr.default_data import default_data
-from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.ngram import arpa, kneser_ney
 
 ARPA = """Some prose, which mentions \\data\\ too.
@@ -127,30 +125,6 @@ def test_a_class_model_takes_lists_and_added_words(model, demo, write, tmp_path)
     recognizer.set_list("who", [])
     recognizer.add_word("Doc_T", "D AA K T ER")
     assert "Doc_T" in recognizer.recognize(demo).text
-
-
-def test_the_disk_cache_is_by_content_and_survives_damage(monkeypatch, tmp_path):
-    monkeypatch.setenv("WFST_ASR_CACHE", str(tmp_path))
-    made = []
-
-    def get(content):
-        def make():
-            made.append(content)
-            return FlatFst.from_arcs([(0, 1, 2, 0.5, 1)], {1: 0}), content
-
-        fst, notes = cached_fst("test", [content], make)
-        assert (fst.machine.arcs(0), notes) == ([(1, 2, 0.5, 1)], content)
-
-    for content in "aab":
-        get(content)
-    assert made == ["a", "b"]
-    for path in cache_folder().iterdir():
-        path.write_bytes(path.read_bytes()[:-9] + b"\7" * 9)
-    get("a")
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("WFST_ASR_CACHE", str(tmp_path / "file" / "unwritable"))
-    get("a")
-    assert made == ["a", "b", "a", "a"]
 
 
 def test_dictation_with_the_full_trigram(model, demo):

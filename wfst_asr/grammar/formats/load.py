@@ -61,9 +61,9 @@ def load_grammar(
         raise InputError(f"{name}: the rules nest too deep; flatten them") from None
     if isinstance(found, Grammar):
         return found
-    from wfst_asr.grammar.compiler import compile_rules
+    from wfst_asr.grammar.compiled import compiled
 
-    return compile_rules(found)
+    return compiled(found, keep=isinstance(source, os.PathLike) or _is_path(source, files))
 
 
 def _is_path(source: object, files: bool) -> bool:
