@@ -13,13 +13,12 @@ import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.search.lattice_table import ArcTable
+from wfst_asr.search.lattice_table import MOST_CELLS, ArcTable
 
 _VOTE = np.dtype([("probability", "f8"), ("position", "i4"), ("arc", "i4")])
 _MOST_ROUNDS = 20
 _LEAST_POSTERIOR = 1e-4
 _PIECE_WORDS = 50
-_MOST_CELLS = 10**8
 
 
 class Choice(NamedTuple):
@@ -79,7 +78,7 @@ def _slots(table: ArcTable, sentence: list[int]) -> list[dict[int, Choice]]:
     """By label, for the gap before the first word, that word, the next gap and so on."""
     positions = np.zeros(2 * len(sentence) + 1, np.int32)
     positions[1::2] = sentence
-    if table.states * len(positions) > _MOST_CELLS:
+    if table.states * len(positions) > MOST_CELLS:
         raise InputError("the lattice is too large to align its paths; prune it")
     labels = np.ascontiguousarray(table.arcs["word"])
     votes = np.frombuffer(_core.align_paths(table.ends, labels, table.costs, positions), _VOTE)

@@ -15,10 +15,10 @@ import pynini
 
 from wfst_asr.corpus.error_rate import ErrorRate, Transcripts, error_rate, folded_words
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
+from wfst_asr.files import PathLike, read_bytes, write_atomically
 from wfst_asr.fst.drawing import draw
 from wfst_asr.fst.files import read_fst
-from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, symbol_table
+from wfst_asr.fst.flat import EPSILON, labelled, symbol_table
 from wfst_asr.grammar.formats.load import GrammarSource
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.search import confusion, lattice_files
@@ -111,8 +111,13 @@ class Lattice(DropsCaches):
 
     def nbest(self, count: int = 1) -> list[tuple[str, float]]:
         """The cheapest sentences and their costs."""
-        fst = self._table.acceptor().to_fst()
-        return self._sentences(pynini.shortestpath(fst, nshortest=count))
+        best = pynini.shortestpath(self._table.acceptor().to_fst(), nshortest=count)
+        words, found, paths = self._table.words, [], best.paths()
+        while not paths.done():
+            text = " ".join(words[label] for label in paths.ilabels() if label)
+            found.append((text, float(paths.weight())))
+            paths.next()
+        return sorted(found, key=lambda sentence: sentence[1])
 
     def best(self, mbr: bool = False) -> list[Choice]:
         """The words of the cheapest sentence or, with `mbr`, of the one with the least Bayes risk,
@@ -125,15 +130,7 @@ class Lattice(DropsCaches):
 
     def oracle(self, reference: str | Sequence[str]) -> str:
         """The sentence with the fewest word errors against `reference`."""
-        said, labels = folded_words(reference), self._table.arcs["word"]
-        edits = [(at, 0, 0, 1.0, at + 1) for at in range(len(said))]  # deletions
-        for label, word in enumerate(map(fold, self._table.words[1:]), 1):
-            edits += [(at, label, label, 1.0, at) for at in range(len(said) + 1)]
-            edits += [(at, label, label, word != w, at + 1) for at, w in enumerate(said)]
-        distance = FlatFst.from_arcs(edits, {len(said): 0.0}).to_fst()
-        free = self._table.flat(labels, labels, 0).to_fst()
-        found = self._sentences(pynini.shortestpath(free @ distance))
-        return found[0][0] if found else ""
+        return " ".join(self._table.nearest(folded_words(reference)))
 
     def prune(self, beam: float) -> Lattice:
         """Keeps the arcs of the sentences that cost at most `beam` more than the best."""
@@ -186,14 +183,6 @@ class Lattice(DropsCaches):
         symbols = symbol_table(numbers, "arcs")
         fst = self._table.flat(np.array(labels), np.array(labels), 0).to_fst()
         draw(labelled(fst, symbols, symbols), path)
-
-    def _sentences(self, fst: pynini.Fst) -> list[tuple[str, float]]:
-        words, found, paths = self._table.words, [], fst.paths()
-        while not paths.done():
-            text = " ".join(words[label] for label in paths.ilabels() if label)
-            found.append((text, float(paths.weight())))
-            paths.next()
-        return sorted(found, key=lambda sentence: sentence[1])
 
 
 def read_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:

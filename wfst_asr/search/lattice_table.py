@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr import _core
+from wfst_asr.errors import InputError
+from wfst_asr.files import fold
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.network.context import Part
@@ -18,6 +21,7 @@ _PLACES = [(name, "i4") for name in ("source", "target", "word", "start", "end")
 WORD_ARC = np.dtype([("acoustic", "f8"), ("graph", "f8"), *_PLACES], align=True)
 _ENDS_WORD, _ENDS_PAUSE = 1, 2  # the core's boundaries
 _ROUNDING = 1e-6
+MOST_CELLS = 10**8  # of an alignment: states times words
 
 
 class Timing(NamedTuple):
@@ -105,12 +109,47 @@ class ArcTable(DropsCaches):
     def best_path(self) -> np.ndarray:
         """Its arcs."""
         onward = self.costs + self.distances()[1][self.arcs["target"]]
-        first = self.arcs["source"].searchsorted(np.arange(self.states + 1))
-        path, state = [], 0
-        while state < len(first) - 2:
-            path.append(first[state] + onward[first[state] : first[state + 1]].argmin())
+        leaving, path, state = self._leaving(), [], 0
+        while state < len(leaving):
+            path.append(leaving[state].start + onward[leaving[state]].argmin())
             state = self.arcs["target"][path[-1]]
         return self.arcs[path]
+
+    def nearest(self, said: Sequence[str]) -> list[str]:
+        """The words of a path with the least edit distance to these, which are folded."""
+        if self.states * len(said) > MOST_CELLS:
+            raise InputError("the lattice is too large to align with its reference; prune it")
+        differs = np.array([*map(fold, self.words)])[:, None] != np.array(said, str)
+        labels, targets, leaving = self.arcs["word"], self.arcs["target"], self._leaving()
+        # The fewest errors from each state to the end, against the reference from each word on.
+        rest = np.arange(len(said), -1, -1, dtype=np.int32)
+        errors = np.tile(rest, (self.states, 1))
+
+        def ways(arcs: slice) -> np.ndarray:
+            """[whether its word takes one of the reference, arc, place in the reference]"""
+            after = errors[targets[arcs]]
+            both = np.stack([after + (labels[arcs, None] > 0), after + 1])
+            both[1, :, :-1] = after[:, 1:] + differs[labels[arcs]]
+            return both
+
+        for state in reversed(range(len(leaving))):
+            least = ways(leaving[state]).min(axis=(0, 1))
+            errors[state] = np.minimum.accumulate((least - rest)[::-1])[::-1] + rest  # deletions
+        found, state, at = [], 0, 0
+        while state < len(leaving):
+            fitting = np.argwhere(ways(leaving[state])[:, :, at] == errors[state, at])
+            if not len(fitting):
+                at += 1
+                continue
+            taken, arc = fitting[0] + (0, leaving[state].start)
+            found.append(labels[arc])
+            state, at = targets[arc], at + taken
+        return [self.words[label] for label in found if label]
+
+    def _leaving(self) -> list[slice]:
+        """The arcs of each state but the last."""
+        first = self.arcs["source"].searchsorted(np.arange(self.states)).tolist()
+        return list(map(slice, first, first[1:]))
 
     def pruned(self, beam: float) -> ArcTable:
         kept = self.excesses() <= beam + _ROUNDING
