@@ -103,6 +103,16 @@ def test_verification(corpora, model):
         )
 
 
+def test_verification_keeps_soft_words_and_hears_one_wrong_digit(corpora, model):
+    verifier, digits = Verifier(model=model), [7, 4, 9, 5, 1]
+    verifier.enroll("theo", [said(corpora, "theo", digits, t, 3e-4) for t in (23, 25, 27)], "74951")
+    uneven = said(corpora, "theo", digits, 29)  # its words differ by over 30 dB
+    assert verifier.verify(uneven, update=False).accepted
+    for wrong in ([7, 4, 9, 5, 2], [7, 0, 9, 5, 1], [7, 4, 5, 1]):
+        verdict = verifier.verify(said(corpora, "theo", wrong, 41, 0.0), update=False)
+        assert not verdict.accepted and verdict.text != "seven four nine five one"
+
+
 def test_enroll_and_verify_commands(run, demo, tmp_path):
     samples, rate = soundfile.read(demo)
     soundfile.write(other := tmp_path / "other.wav", samples, int(rate * 1.25))  # a higher voice

@@ -21,3 +21,8 @@ def added(one: Statistics, other: Statistics) -> Statistics:
             counts[states.searchsorted(part["states"])] += part["weight_counts"]
         total |= {"states": states, "weight_counts": counts}
     return total
+
+
+def times(statistics: Statistics, factor: float) -> Statistics:
+    """As if the speech had been heard so many times."""
+    return {name: a if name == "states" else factor * a for name, a in statistics.items()}

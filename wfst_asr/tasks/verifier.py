@@ -18,17 +18,24 @@ from wfst_asr.grammar.markers import check_word
 from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, decode
+from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.options import SearchKeywords
+from wfst_asr.search.result import Result
 from wfst_asr.speaker.profile import Password, Profile
+from wfst_asr.speaker.statistics import times
 from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks.enrolment import labelled, learnt
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-STRICTNESS = 0.5
+STRICTNESS = 0.4
 _LEAST_RECORDINGS = 2
 _METHODS = ("map",)
 _MEMORY = 20  # the usual score follows about this many recordings
-_OTHER_WORD_COST = 6.0
+# To tell the password from other words, each enrolled frame counts this many times. Gaussians
+# that are so narrowly the password's fit any other word badly, even in the same voice.
+_WORD_EMPHASIS = 10.0
+# By how much a string must beat the password: with one word replaced, and with any other change.
+_REPLACEMENT_COST, _OTHER_STRING_COST = 2.0, 6.0
 _BEAM = 40.0
 
 
@@ -82,12 +89,13 @@ class Verifier:
         **options: Unpack[VerifierKeywords],
     ) -> None:
         if not 0 < strictness < 2:
-            raise InputError("strictness must lie between 0 and 2; the default is 0.5")
+            raise InputError(f"strictness must lie between 0 and 2; the default is {STRICTNESS}")
         self.store = store if isinstance(store, SpeakerStore) else SpeakerStore(store)
         self._strictness = strictness
         own: Any = {name: value for name, value in options.items() if name != "lm"}  # not needed
-        with text_encoding(encoding):
-            self._pipeline = Pipeline(model, **own)
+        with text_encoding(encoding):  # both short cuts can lose a word that is said softly
+            self._pipeline = Pipeline(model, **{"skip_silence": False, "look_ahead": 0, **own})
+        self._last: tuple[object, Model, Model] | None = None
         self._digits = [digit for digit in DIGITS if digit in self._pipeline.model.dictionary]
 
     def enroll(
@@ -169,16 +177,15 @@ class Verifier:
         if part is None or profile is None or profile.password is None:
             return Verdict(False, claim, "", 0.0, 0.0)
         profile.check(pipeline.model)
-        models = Profile(profile.model, _METHODS, statistics=profile.password.statistics)
-        if (features.bandwidth or 0) not in models.statistics:
+        if (features.bandwidth or 0) not in profile.password.statistics:
             raise InputError(
                 "the audio has another bandwidth than at enrolment; record it in that way"
             )
 
-        own = pipeline.models.adapted(models, features.bandwidth)
-        score = self._score(part, own)
+        for_voice, for_words = self._models(profile.password, features.bandwidth)
+        score = self._score(part, for_voice)
         threshold = self._strictness * profile.password.usual_score
-        text = self._hear(features, self._grammar([password], _OTHER_WORD_COST), own)[0]
+        text = self._decode(features, self._grammar([password], rivals=True), for_words)[0].text
         accepted = score >= threshold and text == password
         if accepted and update:
             new = learnt(pipeline, [part], Profile(profile.model), rounds=1)
@@ -186,6 +193,18 @@ class Verifier:
                 profile.name, lambda old: _updated(old or profile, new, password, score)
             )
         return Verdict(accepted, profile.name, text, round(score, 4), round(threshold, 4))
+
+    def _models(self, password: Password, hz: int | None) -> tuple[Model, Model]:
+        """To judge the voice, and the words. They are kept for the speaker's next attempt."""
+        key, last = (password.text, password.usual_score, password.recordings, hz), self._last
+        if last is None or last[0] != key:
+            pipeline, heard = self._pipeline, password.statistics[hz or 0]
+            for_voice, for_words = (
+                pipeline.models.adapted(Profile("", _METHODS, statistics={hz or 0: own}), hz)
+                for own in (heard, times(heard, _WORD_EMPHASIS))
+            )
+            self._last = last = key, for_voice, for_words
+        return last[1:]
 
     def _owners(self) -> dict[str, str]:
         known = self.store.summaries()
@@ -205,8 +224,8 @@ class Verifier:
         return " ".join(words)
 
     def _agreed_digits(self, takes: Sequence[Features], model: Model) -> str:
-        grammar = self._grammar([], 0.0)
-        heard = [self._hear(take, grammar, model)[0] for take in takes]
+        grammar = self._grammar([], rivals=True)
+        heard = [self._decode(take, grammar, model)[0].text for take in takes]
         best = max(heard, key=heard.count)
         if not best or 2 * heard.count(best) <= len(heard):
             raise InputError(
@@ -214,27 +233,36 @@ class Verifier:
             )
         return best
 
-    def _grammar(self, passwords: Sequence[str], other_cost: float | None = None) -> GrammarSet:
-        """With `other_cost` for each word, also any string of their words and the digits."""
+    def _grammar(self, passwords: Sequence[str], rivals: bool = False) -> GrammarSet:
+        """With `rivals`, also any string of their words and the digits, at a cost."""
         words = dict.fromkeys([*" ".join(passwords).split(), *self._digits])
         labels = {word: label for label, word in enumerate(words, 1)}
         arcs, finals, last = [], {1: 0.0}, 1
         for password in passwords:
             for n, word in enumerate(password.split()):
-                arcs.append((last if n else 0, labels[word], labels[word], 0.0, last := last + 1))
+                source, last = last if n else 0, last + 1
+                for other, label in labels.items():
+                    if rivals or other == word:
+                        cost = 0.0 if other == word else _REPLACEMENT_COST
+                        arcs.append((source, label, label, cost, last))
             finals[last] = 0.0
-        if other_cost is not None:
-            first = other_cost * len(" ".join(passwords).split()) ** 0.5
+        if rivals:
+            first = _OTHER_STRING_COST if passwords else 0.0
             arcs += [(at, n, n, 0.0 if at else first, 1) for at in (0, 1) for n in labels.values()]
         machines = {MAIN: FlatFst.from_arcs(arcs, finals)}
         grammar = Grammar("passwords", "password", [EPSILON, *words], machines)
         return self._pipeline.grammar_set(grammar)
 
+    def _decode(
+        self, features: Features, grammars: GrammarSet, model: Model
+    ) -> tuple[Result, DecodedPath | None]:
+        options = replace(self._pipeline.options, beam=max(_BEAM, self._pipeline.options.beam))
+        return decode(self._pipeline, features, model, None, grammars, options)
+
     def _hear(
         self, features: Features, grammars: GrammarSet, model: Model
     ) -> tuple[str, Labelled | None]:
-        options = replace(self._pipeline.options, beam=max(_BEAM, self._pipeline.options.beam))
-        result, path = decode(self._pipeline, features, model, None, grammars, options)
+        result, path = self._decode(features, grammars, model)
         return result.text, labelled(self._pipeline, features, path, model, trusted=True)
 
     def _score(self, part: Labelled, speaker: Model) -> float:
