@@ -5,6 +5,7 @@ import re
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -114,16 +115,17 @@ class PhraseTree(WordMachine):
         super().__init__(name, source, self._written.symbols, {MAIN: main}, self._places)
 
     def _add(self, words: list[str], place: Place, entry: Entry | None = None) -> None:
-        try:
-            labels = [self._words[word] for word in words]
-        except KeyError:
-            if reserved := next(filter(is_reserved, words), None):
+        labels = list(map(self._words.get, words, repeat(0)))
+        if 0 in labels:
+            new = [word for word, label in zip(words, labels, strict=True) if not label]
+            if reserved := next(filter(is_reserved, new), None):
                 shown = " ".join(words)
                 log.warning("%s: '%s' is left out, since '%s' is reserved", place, shown, reserved)
                 return
-            labels = [self._label(word, self._words) for word in words]
-            for word in words:
-                self._places.setdefault(word, place)
+            for word in new:
+                self._label(word, self._words)
+                self._places[word] = place
+            labels = list(map(self._words.__getitem__, words))
         if not labels:
             return
         if entry and entry.steps:

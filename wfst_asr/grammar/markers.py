@@ -74,7 +74,7 @@ def read_marker(symbol: str) -> tuple[Kind, str] | None:
 
 
 def is_reserved(word: str) -> bool:
-    return word == "<eps>" or read_marker(word) is not None
+    return word == "<eps>" or (word[:1] == "{" and read_marker(word) is not None)
 
 
 def check_word(word: str, place: Place) -> None:

@@ -13,7 +13,6 @@ JSON_PHRASES = r'\s*\[\s*("|\]\s*\Z)'  # how Vosk's list begins
 _SAPI = r"(?im)^[ \t]*\[\s*(grammar|<start>)\s*\]"
 _FSG = r"(?m)^[ \t]*FSG_BEGIN\b"
 _ABNF = r"\s*#ABNF|[^=]*;\s*(public\s+)?\$\w+\s*="
-_JSGF = r"(?i)\A\s*#JSGF|<[^<>\n]+>\s*="
 _XML = r"""(?xsi)\s*<(?: [?!] | (?:\w+:)?grammar[\s>] | [\w:.-]+(?:\s+[\w:.-]+\s*=\s*["']|\s*/>)
     | (?!s>)([\w:.-]+)>.*</\1>\s*\Z )"""
 _XML_ROOT = r"(?s)<!--.*?(?:-->|\Z)|<([\w:.-]+)([^<>]*)"
@@ -42,19 +41,25 @@ def format_of(text: str, source: str) -> str:
         return _xml_format(text)
     if named == "data":
         return named
-    if named != "rhasspy" and re.match(_ABNF, text):
+    # Looking for a sign first spares a long list of phrases the patterns, which are slow.
+    if named != "rhasspy" and ("=" in text or "#" in text) and re.match(_ABNF, text):
         return "srgs"
-    for name, pattern in (("arpa", DATA_LINE), ("sapi", _SAPI), ("fsg", _FSG)):
-        if re.search(pattern, text):
+    for name, sign, pattern in (
+        ("arpa", "\\", DATA_LINE),
+        ("sapi", "[", _SAPI),
+        ("fsg", "_", _FSG),
+    ):
+        if sign in text and re.search(pattern, text):
             return name
     if named:
         return named
-    lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "#;"]
-    if re.match(_JSON, text) or re.search(_HASSIL, text) or _is_yaml(lines):
+    if re.match(_JSON, text) or (":" in text and re.search(_HASSIL, text)) or _is_yaml(text):
         return "data"
-    if _is_ini(lines):
+    if _is_ini(text):
         return "rhasspy"
-    return "jsgf" if re.search(_JSGF, text) else "openfst" if _is_text_fst(text) else "phrases"
+    if re.match(r"(?i)\s*#JSGF", text) or ("=" in text and re.search(r"<[^<>\n]+>\s*=", text)):
+        return "jsgf"
+    return "openfst" if _is_text_fst(text) else "phrases"
 
 
 def _xml_format(text: str) -> str:
@@ -68,8 +73,13 @@ def _xml_format(text: str) -> str:
     )
 
 
-def _is_yaml(lines: list[str]) -> bool:
+def _lines(text: str) -> list[str]:
+    return [line for line in map(str.strip, text.split("\n")) if line and line[0] not in "#;"]
+
+
+def _is_yaml(text: str) -> bool:
     """One phrase may have a colon, so it takes more than half of several lines."""
+    lines = _lines(text) if ":" in text or "-" in text or "%" in text else []
     like = sum(
         bool(re.fullmatch(_YAML_LINE, line)) for line in lines if line[0] in "-%" or ":" in line
     )
@@ -85,6 +95,7 @@ def _is_text_fst(text: str) -> bool:
     return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
 
 
-def _is_ini(lines: list[str]) -> bool:
+def _is_ini(text: str) -> bool:
+    lines = _lines(text) if "[" in text else []
     section = re.fullmatch(INI_SECTION, lines[0]) if len(lines) > 1 and lines[0][0] == "[" else None
     return section is not None and not filler_of(lines[0])
