@@ -1,6 +1,5 @@
 """Dictation with the 72,000-word trigram, beside PocketSphinx."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,25 +9,11 @@ import soundfile
 
 import wfst_asr
 from recipes.bench.peer import PEER, Peer, speeds, text_of
-from recipes.bench.probe import in_new_process
 from recipes.common import corpora
 from recipes.common.harness import MODELS, Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.search.search import Request, Search, unit_set
-
-_SYSTEMS = {
-    "PocketSphinx": "from recipes.bench.peer import Peer; system = Peer()",
-    "wfst-asr": "import wfst_asr; system = wfst_asr.Recognizer(lm='en-us')",
-}
-_MEASURE = """
-import time
-{}
-system.recognize(sys.argv[1])
-print(time.time())
-for path in sys.argv[2:]:
-    system.recognize(path)
-"""
 
 
 def dictation(folder: Path, report: Report) -> None:
@@ -50,20 +35,6 @@ def dictation(folder: Path, report: Report) -> None:
         rows.append([name, *rates, *speed])
     header = ["system", "WER", "held-out speakers", "CPU s per audio s", "less CPU"]
     report.table(f"Dictation ({len(items)} files)", header, rows)
-
-
-def footprint(folder: Path, report: Report) -> None:
-    """Each system in a process of its own, with a warm disk cache."""
-    wfst_asr.Recognizer(lm="en-us")
-    soundfile.write(brief := report.out / "brief.wav", np.zeros(1600), 16000)
-    paths = [str(item.path) for item in corpora.librispeech(folder)]
-    rows = []
-    for name, setup in _SYSTEMS.items():
-        files = paths if name == "wfst-asr" else paths[::10]  # the peer's memory does not grow
-        start = time.time()
-        ready, peak = in_new_process(_MEASURE.format(setup), brief, *files)
-        rows.append([name, f"{float(ready) - start:.1f} s", f"{peak} MB"])
-    report.table("Dictation's footprint", ["system", "until a first result", "peak memory"], rows)
 
 
 def expansion(folder: Path, report: Report) -> None:

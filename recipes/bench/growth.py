@@ -1,51 +1,44 @@
-"""Time and memory against the grammar's size, the audio's length and n. Each has a new process."""
+"""Time and memory at ten times the list, the audio and the files. Each is a whole process."""
 
-import json
-import time
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
 import wfst_asr
-from recipes.bench.probe import in_new_process
+from recipes.bench import probe
+from recipes.bench.peer import PEER
 from recipes.common import corpora
-from recipes.common.harness import Report
+from recipes.common.harness import MODELS, Report
 from wfst_asr.corpus.audio import read_audio
 from wfst_asr.files import write_atomically
 
 
-def measure(grammar: str, nbest: str, *paths: str) -> None:
-    model, start = wfst_asr.Model.load(), time.process_time()
-    wfst_asr.Recognizer(corpora.word_grammar(["yes"]), model).recognize(np.zeros(999), 16000)
-    start = time.process_time()
-    recognizer = wfst_asr.Recognizer(grammar, model)
-    recognizer.recognize(np.zeros(999), 16000)
-    ready = time.process_time()
-    audio = sum(recognizer.recognize(path, nbest=int(nbest)).duration for path in paths)
-    print(json.dumps([f"{ready - start:.2f}", f"{(time.process_time() - ready) / audio:.4f}"]))
-
-
 def growth(folder: Path, report: Report) -> None:
+    """A list has one true phrase, and four random words of LibriSpeech in each other."""
     orders, coffee = [item.path for item in corpora.coffee(folder)], folder / "coffee/coffee.gram"
-    rng, dictionary = np.random.default_rng(0), wfst_asr.Model.load().dictionary
-    words = Counter(w for item in corpora.librispeech(folder) for w in item.truth.lower().split())
-    vocabulary, tasks = [word for word in words if word in dictionary], {}
-    said = [wfst_asr.Recognizer(coffee).recognize(path).text for path in orders[:20]]
-    for size in (100, 1000, 10_000, 100_000):
-        others = [" ".join(phrase) for phrase in rng.choice(vocabulary, (size - len(said), 4))]
-        write_atomically(path := report.out / f"{size}.txt", "\n".join(said + others))
-        tasks[f"{size:,} phrases"] = [path, 1, *orders[:20]]
-    for count in (30, 300):
+    recognizer, rng = wfst_asr.Recognizer(coffee, "en-neural"), np.random.default_rng(0)
+    words = {word for item in corpora.librispeech(folder) for word in item.truth.lower().split()}
+    vocabulary = sorted(word for word in words if word in recognizer.model.dictionary)
+    tasks: dict[str, tuple[Path, list[Path]]] = {}
+    for size in (18_000, 180_000):
+        others = map(" ".join, rng.choice(vocabulary, (size - 1, 4)).tolist())
+        phrases = "\n".join([recognizer.recognize(orders[0]).text, *others])
+        write_atomically(path := report.out / f"{size}.txt", phrases)
+        tasks[f"a list of {size:,} phrases"] = path, orders[:1]
+    for count in (14, 140):
         samples = np.concatenate([read_audio(path).samples for path in orders[:count]])
         soundfile.write(path := report.out / f"{count}.wav", samples, 16000)
-        tasks[f"one file of {len(samples) / 16000 / 60:.0f} minutes"] = [coffee, 1, path]
-    tasks |= {f"n = {n}": [coffee, n, *orders[:60]] for n in (1, 10, 100)}
+        tasks[f"one file of {len(samples) / 16000 / 60:.0f} minutes"] = coffee, [path]
+    write_atomically(ten := report.out / "ten.gram", corpora.word_grammar(corpora.COMMAND_WORDS))
+    files = probe.as_wavs([item.path for item in corpora.commands(folder)], report.out / "words")
+    tasks |= {f"{len(some)} files": (ten, some) for some in (files[::10], files)}
+    for model in MODELS:
+        for grammar in (coffee, ten):
+            probe.warm(model, grammar)
     rows = []
-    for name, task in tasks.items():
-        printed, peak = in_new_process(
-            "from recipes.bench.growth import measure; measure(*sys.argv[1:])", *task
-        )
-        rows.append([name, *json.loads(printed), peak])
-    report.table("Growth", ["task", "CPU s to load", "CPU s per audio s", "peak MB"], rows)
+    for name, (grammar, paths) in tasks.items():
+        # The peer neither cuts a long file into utterances nor reads a list.
+        peer = probe.decode(PEER, grammar, paths) if grammar == ten else ""
+        rows.append([name, peer, *(probe.decode(model, grammar, paths) for model in MODELS)])
+    report.table("Growth, in CPU seconds and peak memory", ["task", PEER, *MODELS], rows)

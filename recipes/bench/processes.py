@@ -1,40 +1,68 @@
-"""Whole processes: how soon a command answers, and what a second job adds."""
+"""Whole processes: how soon they answer, the memory that they take, what a second job adds."""
 
-import subprocess
-import sys
-import time
-from collections.abc import Mapping, Sequence
+import statistics
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
-from recipes.common.harness import Report
+from recipes.bench import probe
+from recipes.bench.peer import PEER
+from recipes.common import corpora
+from recipes.common.harness import MODELS, Report
+from wfst_asr.files import write_atomically
 
-_GRAMMARS = Path(__file__).parents[2] / "grammars"
-_COMMAND = [sys.executable, "-m", "wfst_asr"]
-
-
-def _medians(commands: Mapping[str, Sequence[object]], rounds: int) -> dict[str, float]:
-    """Seconds on the clock. The commands take turns."""
-    times: dict[str, list[float]] = {name: [] for name in commands}
-    for _ in range(rounds):
-        for name, command in commands.items():
-            start = time.perf_counter()
-            subprocess.run(list(map(str, command)), check=True, capture_output=True)
-            times[name].append(time.perf_counter() - start)
-    return {name: float(np.median(found)) for name, found in times.items()}
+_SYSTEMS = (PEER, *MODELS)
+_ROUNDS = {PEER: 5, "en-neural": 5, "en-us": 1}  # the last is nearly all torch's import
 
 
 def startup(folder: Path, report: Report) -> None:
-    grammar = _GRAMMARS / "voice-dialling.gram"
-    commands: dict[str, Sequence[object]] = {
-        "import torch": [sys.executable, "-c", "import torch"],
-        "decode": [*_COMMAND, "decode", "--grammar", grammar, _GRAMMARS / "demo.flac"],
-        "compile": [*_COMMAND, "compile", grammar, "-o", report.out / "G.fst"],
-        "parse": [*_COMMAND, "parse", grammar, "call the doctor"],
+    """The systems take turns. Each model's first run has an empty cache, and fills it."""
+    order, word = probe.as_wavs(
+        [corpora.coffee(folder)[0].path, corpora.commands(folder)[0].path], report.out / "short"
+    )
+    write_atomically(words := report.out / "ten.gram", corpora.word_grammar(corpora.COMMAND_WORDS))
+    soundfile.write(brief := report.out / "brief.wav", np.zeros(1600), 16000)
+    tasks = {
+        "one coffee order": (folder / "coffee/coffee.gram", [order]),
+        "one of ten commands": (words, [word]),
+        "dictation, until a first result": (None, [brief]),
     }
-    rows = [[name, f"{seconds:.2f}"] for name, seconds in _medians(commands, 9).items()]
-    report.table("Whole processes", ["command", "seconds"], rows)
+    rows, first = [], []
+    with tempfile.TemporaryDirectory(dir=report.out) as scratch:
+        for name, task in tasks.items():
+            caches = {system: Path(scratch, system, name) for system in _SYSTEMS}
+            first.append([name, *(probe.decode(model, *task, caches[model]) for model in MODELS)])
+            runs: dict[str, list[probe.Run]] = {system: [] for system in _SYSTEMS}
+            for turn in range(max(_ROUNDS.values())):
+                for system in (system for system in _SYSTEMS if turn < _ROUNDS[system]):
+                    runs[system].append(probe.decode(system, *task, caches[system]))
+            cpu = {s: statistics.median(run.cpu for run in own) for s, own in runs.items()}
+            cells = (
+                f"{cpu[s]:.2f} ({statistics.median(run.clock for run in runs[s]):.2f})"
+                for s in _SYSTEMS
+            )
+            rows.append([name, *cells, f"{cpu['en-neural'] / cpu[PEER]:.2f}"])
+    header = ["task", *_SYSTEMS, "en-neural over the peer"]
+    report.table("A whole process, in CPU seconds (and on the clock)", header, rows)
+    report.table("The first run, with an empty cache", ["task", *MODELS], first)
+
+
+def footprint(folder: Path, report: Report) -> None:
+    """Enough speech to fill the cache of composed states. The peer's memory does not grow."""
+    tasks = {
+        "coffee": (folder / "coffee/coffee.gram", corpora.coffee(folder)[::5]),
+        "dictation": (None, corpora.librispeech(folder)[::4]),
+    }
+    rows = []
+    for name, (grammar, items) in tasks.items():
+        paths = probe.as_wavs([item.path for item in items], report.out / name)
+        for model in MODELS:
+            probe.warm(model, grammar)
+        runs = [probe.decode(s, grammar, paths[:3] if s == PEER else paths) for s in _SYSTEMS]
+        rows.append([f"{name}, {len(paths)} files", *(run.megabytes for run in runs)])
+    report.table("Peak memory, in MB", ["task", *_SYSTEMS], rows)
 
 
 def jobs(folder: Path, report: Report) -> None:
@@ -49,8 +77,6 @@ def jobs(folder: Path, report: Report) -> None:
     }
     rows = []
     for name, task in tasks.items():
-        one, two = _medians(
-            {n: [*_COMMAND, "decode", "--jobs", n, *task] for n in "12"}, 1
-        ).values()
+        one, two = (probe.command("decode", "--jobs", n, *task).clock for n in (1, 2))
         rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}x"])
     report.table("A second job", ["batch", "seconds, 1 job", "2 jobs", "throughput"], rows)
