@@ -6,7 +6,7 @@ states share a codebook, a second product mixes their exponentials.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import torch
@@ -22,6 +22,7 @@ _PEAK, _FLOOR = 80.0, -70.0
 _LOG_RANGE = 50.0  # elsewhere: below the frame's best Gaussian of the state
 _LANES = 16  # matrix products are much faster on a multiple of this many frames
 _MOST_PADDING = 24  # states in a part; any more cost as much as another part
+_MOST_ABSENT = 96  # likewise, Gaussians that only pad the mixtures of a part
 _MOST_PLANS = 100
 _ABSENT = -1e30
 _GAUSSIANS_AT_ONCE = 1536  # times a block of frames, this stays in the processor's cache
@@ -97,6 +98,8 @@ class GmmScorer:
         """
         owners = self._mixtures.codebook[states]
         counts = np.bincount(owners)
+        if self._mixtures.kind == "continuous" and counts.max() == 1:
+            return self._own_plan(states)
         codebooks = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         by_owner, starts = np.argsort(owners, kind="stable"), np.cumsum(counts) - counts
         step = max(1, _GAUSSIANS_AT_ONCE // self._mixtures.weights[0].size)
@@ -110,11 +113,8 @@ class GmmScorer:
             members = by_owner[starts[group, None] + slots]  # padded by repeating the last
             rows[members.ravel()] = first_row + np.arange(members.size)
             first_row += members.size
-            if self._mixtures.kind == "continuous" and members.shape[1] == 1:
-                parts.append(self._own_part(group, states[members[:, 0]]))
-            else:
-                gaussians, shifts[group] = self.shared_form(group)
-                parts.append(self._shared_part(gaussians, states[members]))
+            gaussians, shifts[group] = self.shared_form(group)
+            parts.append(self._shared_part(gaussians, states[members]))
         return parts, self._tensor(rows), self._tensor(shifts[owners])
 
     def _shared_part(self, gaussians: torch.Tensor, states: np.ndarray) -> _Part:
@@ -133,22 +133,27 @@ class GmmScorer:
 
         return part
 
-    def _own_part(self, codebooks: np.ndarray, states: np.ndarray) -> _Part:
-        """For a state with a codebook of its own, the weights fold into the constant term."""
-        coefficients, weights = (
-            self._coefficients(codebooks),
-            self._mixtures.weights[states].swapaxes(0, 1),
-        )
+    def _own_plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
+        """For states with codebooks of their own. A part takes those of about one size."""
+        gaussians, all_sizes = self._own_form
+        order = np.argsort(-all_sizes[states], kind="stable")
+        parts, left = [], states[order]
+        while len(left):
+            sizes = all_sizes[left[: max(1, _GAUSSIANS_AT_ONCE // all_sizes[left[0]])]]
+            count = np.count_nonzero((sizes[0] - sizes).cumsum() <= _MOST_ABSENT)
+            own = gaussians[:, :, : sizes[0]].index_select(1, self._tensor(left[:count]))
+            parts.append(partial(_mixed, own))
+            left = left[count:]
+        return parts, self._tensor(order.argsort()), gaussians.new_zeros(len(states))
+
+    @cached_property
+    def _own_form(self) -> tuple[torch.Tensor, np.ndarray]:
+        """[stream, state, Gaussian, term] with the weights folded in, and the Gaussians in use."""
+        coefficients = self._coefficients(self._mixtures.codebook)
+        weights = self._mixtures.weights.swapaxes(0, 1)
         coefficients[..., -1] += np.where(weights > 0, np.log(weights.clip(1e-37)), _ABSENT)
-        gaussians, shape = self._tensor(coefficients).flatten(1, 2), weights.shape
-
-        def part(terms: torch.Tensor) -> torch.Tensor:
-            densities = torch.bmm(gaussians, terms).view(*shape, -1)
-            top = densities.amax(2, keepdim=True)
-            total = densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_().sum(2, keepdim=True)
-            return total.log_().add_(top).sum(0)[:, 0]
-
-        return part
+        sizes = weights.shape[2] - weights.any(axis=0)[:, ::-1].argmax(axis=1)
+        return self._tensor(coefficients), sizes
 
     def _coefficients(self, codebooks: np.ndarray) -> np.ndarray:
         """[stream, codebook, Gaussian, term]. The last term's is the log density at the mean."""
@@ -172,6 +177,14 @@ class GmmScorer:
     @cached_property
     def _present(self) -> np.ndarray:
         return self._mixtures.present()
+
+
+def _mixed(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
+    """From [stream, state, Gaussian, term] and [stream, term, frame] to [state, frame]."""
+    densities = torch.bmm(gaussians.flatten(1, 2), terms).view(*gaussians.shape[:3], -1)
+    top = densities.amax(2, keepdim=True)
+    total = densities.sub_(top).clamp_min_(-_LOG_RANGE).exp_().sum(2, keepdim=True)
+    return total.log_().add_(top).sum(0)[:, 0]
 
 
 def _term_rows(mixtures: Mixtures) -> np.ndarray:

@@ -1,11 +1,14 @@
 """Which Gaussian explains each frame, given its tied state, in torch."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import torch
 
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
 
 _BLOCK = 32
+_FORMS: WeakKeyDictionary[Mixtures, torch.Tensor] = WeakKeyDictionary()
 
 
 def moments(features: torch.Tensor) -> torch.Tensor:
@@ -21,45 +24,49 @@ class Posteriors:
 
     def __init__(self, mixtures: Mixtures, frames: AlignedFrames) -> None:
         self._mixtures, self._states = mixtures, torch.tensor(frames.states).long()
-        owners = mixtures.codebook[frames.states]
+        owners = mixtures.codebook[frames.states].astype(np.min_scalar_type(len(mixtures.means)))
         order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
         blocks = -(-counts // _BLOCK)
-        slots = np.arange(len(order)) + np.repeat(
+        slots = np.empty_like(order)
+        slots[order] = np.arange(len(order)) + np.repeat(
             _BLOCK * (np.cumsum(blocks) - blocks) - (np.cumsum(counts) - counts), counts
         )
-        self._slots = torch.from_numpy(slots[np.argsort(order)])  # where each frame is
+        sources = np.zeros(_BLOCK * blocks.sum(), np.int64)  # padding repeats the first frame
+        sources[slots] = np.arange(len(slots))
+        self._slots, self._sources = torch.from_numpy(slots), sources.reshape(-1, _BLOCK)
         self._codebooks = torch.from_numpy(np.repeat(np.arange(len(counts)), blocks))
         _, streams, size = mixtures.weights.shape
         self._in_stream = torch.tensor(mixtures.stream == np.arange(streams)[:, None]).float()
 
-        used, own = self._codebooks.unique(return_inverse=True)
-        self._moments = moments(self._packed(frames.features))
-        densities = torch.bmm(self._moments, self._linear_form(used.numpy())[own].mT)
-        densities = densities.unflatten(2, (streams, size))  # [block, frame, stream, Gaussian]
-        states = self._packed(frames.states[:, None])[..., 0].long()
-        states = states[:, :1] if mixtures.kind == "continuous" else states
-        densities += torch.tensor(mixtures.weights[states.numpy()]).log_().clamp_min_(-1e30)
-        weights = self._packed(frames.weights[:, None])[..., None]
-        top = densities.amax(3, keepdim=True)
+        self._moments = self._packed_moments(frames.features)
+        forms = self._linear_form().index_select(0, self._codebooks)
+        densities = torch.bmm(forms, self._moments.mT).unflatten(1, (streams, size))
+        # They are [block, stream, Gaussian, frame], since sums along a short last axis are slow.
+        states = frames.states[self._sources[:, : 1 if mixtures.kind == "continuous" else None]]
+        priors = torch.from_numpy(mixtures.weights[states]).clamp_min_(1e-37).log_()
+        densities += priors.masked_fill_(priors < -85, -1e30).permute(0, 2, 3, 1)
+        weights = torch.zeros(len(self._codebooks), 1, 1, _BLOCK)
+        weights.view(-1)[self._slots] = torch.tensor(frames.weights, dtype=torch.float32)
+        top = densities.amax(2, keepdim=True)
         shares = densities.sub_(top).clamp_min_(-50).exp_()
-        total = shares.sum(3, keepdim=True)
-        self._shares = shares.mul_(weights / total)
-        self._likelihoods = (weights * (top + total.log())).sum(2)
+        total = shares.sum(2, keepdim=True)
+        self._shares = shares.mul_(weights / total).permute(0, 3, 1, 2)
+        self._likelihoods = (weights * (top + total.log())).sum(1)
 
-    def _linear_form(self, codebooks: np.ndarray) -> torch.Tensor:
+    def _linear_form(self) -> torch.Tensor:
         """[codebook, stream and Gaussian, moment]: the coefficients of the log densities."""
-        means = torch.tensor(self._mixtures.means[codebooks])[:, None]
-        precisions = 1 / torch.tensor(self._mixtures.variances[codebooks])[:, None]
-        mask = self._in_stream[:, None]
-        constants = ((precisions / (2 * np.pi)).log() - means**2 * precisions) * mask
-        precisions = precisions * mask
-        parts = [means * precisions, -precisions / 2, constants.sum(3, keepdim=True) / 2]
-        return torch.cat(parts, 3).flatten(1, 2)
+        if (form := _FORMS.get(self._mixtures)) is None:
+            means = torch.tensor(self._mixtures.means)[:, None]
+            precisions = 1 / torch.tensor(self._mixtures.variances)[:, None]
+            mask = self._in_stream[:, None]
+            constants = ((precisions / (2 * np.pi)).log() - means**2 * precisions) * mask
+            precisions = precisions * mask
+            parts = [means * precisions, -precisions / 2, constants.sum(3, keepdim=True) / 2]
+            form = _FORMS[self._mixtures] = torch.cat(parts, 3).flatten(1, 2)
+        return form
 
-    def _packed(self, rows: np.ndarray) -> torch.Tensor:
-        packed = torch.zeros(len(self._codebooks) * _BLOCK, rows.shape[1])
-        packed[self._slots] = torch.tensor(rows, dtype=torch.float32)
-        return packed.view(len(self._codebooks), _BLOCK, rows.shape[1])
+    def _packed_moments(self, features: np.ndarray) -> torch.Tensor:
+        return moments(torch.from_numpy(features.take(self._sources, axis=0)).float())
 
     def log_likelihoods(self) -> np.ndarray:
         """Of each frame, times its weight."""
@@ -70,13 +77,13 @@ class Posteriors:
 
         The moments are the sums of x and of x*x, and then a count for each stream.
         """
-        values = self._moments if features is None else moments(self._packed(features))
+        values = self._moments if features is None else self._packed_moments(features)
         sums = torch.bmm(self._shares.flatten(2).mT, values).unflatten(1, self._shares.shape[2:])
         if len(self._in_stream) > 1:
             own = (sums[..., :-1] * self._in_stream.repeat(1, 2)[:, None]).sum(1)
             sums = torch.cat([own, sums[..., -1].mT], 2)[:, None]
-        totals = torch.zeros(len(self._mixtures.means), *sums.shape[2:], dtype=torch.float64)
-        return totals.index_add_(0, self._codebooks, sums[:, 0].double()).numpy()
+        totals = torch.zeros(len(self._mixtures.means), *sums.shape[2:])
+        return totals.index_add_(0, self._codebooks, sums[:, 0]).double().numpy()
 
     def weight_counts(self) -> np.ndarray:
         """[tied state, stream, Gaussian]: how many frames each mixture weight has had."""
