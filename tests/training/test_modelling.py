@@ -88,19 +88,24 @@ def test_forward_backward_against_brute_force():
         torch.rand(3, 3, generator=rng),
         [torch.randn(n, 3, generator=rng) for n in (4, 2)],
     )
-    for rows, found in zip(scores, mmi.state_posteriors(moves.to_sparse(), scores), strict=True):
+    results = mmi.state_posteriors(moves.to_sparse(), scores)
+    for rows, (found, total) in zip(scores, results, strict=True):
         expected, times = torch.zeros_like(rows), range(len(rows))
         for path in itertools.product(range(3), repeat=len(rows)):
             expected[times, path] += (
                 rows[times, path].sum().exp() * moves[path[1:], path[:-1]].prod()
             )
         np.testing.assert_allclose(found, expected / expected.sum(1, keepdim=True), atol=1e-5)
+        assert total == pytest.approx(float(expected[0].sum().log()), abs=1e-4)
 
 
 def test_hybrid_mmi_trains_only_the_target_words_phones(train, wer):
     before = train(target_words="sum, Emi").model
     report = train(target_words="sum, Emi", mmi=3)
-    after, objective = report.model, [r["log_likelihood"] for r in report.history[-3:]]
+    after, objective = (
+        report.model,
+        [r["log_likelihood"] for r in report.history if r["stage"] == "mmi"],
+    )
     assert after.dictionary["sum"][0].phones == ("s*", "u*", "m*") and after.dictionary["sa"][
         0
     ].phones == ("s", "a")

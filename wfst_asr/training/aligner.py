@@ -26,6 +26,7 @@ from wfst_asr.search.states import (
 
 _OPTIONS = SearchOptions(beam=20, look_ahead=0, word_cost=0, silence_cost=0.7, max_active=10**6)
 _RETRY_BEAM = 200.0
+_BLOCK_ROWS = 192  # are scored at once, which keeps the work in the processor's cache
 
 
 class Aligned(NamedTuple):
@@ -70,7 +71,9 @@ class Aligner:
     def _align(self, network: Network, frames: np.ndarray) -> Aligned | None:
         states = network.tied_states()
         scorer = self._model.open_scorer()
-        scores = score_block(scorer.score, scorer.feed(frames, last=True), states)
+        rows = scorer.feed(frames, last=True)
+        blocks = np.array_split(rows, 1 + len(rows) // _BLOCK_ROWS)
+        scores = np.concatenate([score_block(scorer.score, block, states) for block in blocks])
         for options in (self._options, replace(self._options, beam=_RETRY_BEAM)):
             search = Search(network, self._units, options, Request(), states, (), self._model.step)
             search.advance(scores, last=True)

@@ -40,12 +40,14 @@ class TrainingOptions:
         "baum-welch", "How frames are shared out.", choices=("baum-welch", "viterbi")
     )
     iterations: int = _option(
-        16, "Of EM in each stage; a flat start gets twice that.", least=2, most=500
+        12, "Of EM in each stage; a flat start gets twice that.", least=2, most=500
     )
     tied_states: int = _option(0, "Leaves of the trees; 0 to suit the data.", least=0, most=100_000)
     gaussians: int = _option(0, "In all; 0 to suit the data.", least=0, most=10_000_000)
     questions: str = _option("", "A file of phone sets for the trees, one a line; else automatic.")
-    lda: bool = _option(False, "Add a stage on spliced frames, projected by LDA and MLLT.")
+    lda: bool | None = _option(
+        None, "Add a stage on spliced frames, projected by LDA and MLLT; by default if it suits."
+    )
     sat: bool = _option(False, "Add a stage of speaker-adaptive training with fMLLR.")
     allocation: str = _option(
         "frames",
@@ -102,6 +104,7 @@ class TrainingOptions:
         if self.init:
             object.__setattr__(self, "preset", "neural")
         chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
+        chosen -= set() if self.lda else {"lda"}
         if self.preset == "neural":
             if unfit := chosen - {*NEURAL_ONLY, *FOR_BOTH}:
                 raise InputError(f"{min(unfit)} does not go with the neural preset; leave it out")
@@ -133,7 +136,7 @@ class TrainingKeywords(TypedDict, total=False):
     tied_states: int
     gaussians: int
     questions: str
-    lda: bool
+    lda: bool | None
     sat: bool
     allocation: str
     bic_weight: float

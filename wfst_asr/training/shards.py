@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import safetensors.numpy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_asr.corpus.audio import Audio
 from wfst_asr.corpus.recordings import Recording
@@ -18,7 +20,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.files import write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.conditioner import conditioned
-from wfst_asr.frontend.deltas import Deltas
+from wfst_asr.frontend.deltas import LAYOUTS
 from wfst_asr.frontend.normalise import utterance_means
 from wfst_asr.frontend.speech import loud_span
 from wfst_asr.frontend.stages import Windowed
@@ -74,18 +76,29 @@ class Shard:
             members = list(group)
             yield slice(self.bounds[members[0]], self.bounds[members[-1] + 1])
 
-    def features(self, front_end: CepstralFrontEnd) -> np.ndarray:
-        """What the front end makes of each utterance's normalised cepstra, all in one go."""
-        lengths = np.diff(self.bounds)
-        owner = np.repeat(np.arange(len(lengths)), lengths + 2 * front_end.reach)
-        rows = np.arange(len(owner)) - (2 * owner + 1) * front_end.reach
+    def features(self, front_end: CepstralFrontEnd, frames: np.ndarray | None = None) -> np.ndarray:
+        """What the front end makes of the normalised cepstra: of all frames, or of these."""
+        lengths, reach, size = np.diff(self.bounds), front_end.reach, self.cepstra.shape[1]
+        owner = np.repeat(np.arange(len(lengths)), lengths + 2 * reach)
+        rows = np.arange(len(owner)) - (2 * owner + 1) * reach
         inside = rows.clip(self.bounds[owner], self.bounds[owner + 1] - 1)  # edges are repeated
-        features = Deltas(front_end.layout).feed(self.cepstra[inside], last=True)[rows == inside]
-        return (
-            features @ np.array(front_end.projection, np.float32).T
-            if front_end.projection
-            else features
-        )
+        padded, starts = self.cepstra.take(inside, axis=0), np.flatnonzero(rows == inside) - reach
+        windows = sliding_window_view(padded.ravel(), (2 * reach + 1) * size)[::size]
+        windows = windows[starts if frames is None else starts[frames]]
+        matrix = _from_window(front_end)
+        return windows if matrix is None else windows @ matrix
+
+
+@lru_cache(maxsize=2)
+def _from_window(front_end: CepstralFrontEnd) -> np.ndarray | None:
+    """Deltas and projections are linear in the cepstra around a frame. None is the identity."""
+    reach = front_end.reach
+    identity = np.eye((2 * reach + 1) * front_end.cepstra.size, dtype=np.float32)
+    shifted = np.split(identity, 2 * reach + 1, axis=1)
+    matrix = np.hstack(LAYOUTS[front_end.layout](lambda shift: shifted[reach + shift]))
+    if front_end.projection:
+        return matrix @ np.array(front_end.projection, np.float32).T
+    return None if np.array_equal(matrix, identity) else matrix
 
 
 def plan_shards(recordings: Sequence[Recording], seconds: Sequence[float]) -> list[list[Recording]]:

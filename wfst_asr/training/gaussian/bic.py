@@ -27,7 +27,7 @@ def steps(runner: ShardRunner, options: TrainingOptions, total: int) -> Iterator
     settings = (options.allocation, options.bic_weight, options.gaussians or total)
     yield Step(settings, partial(_choose, runner, *settings), True)
     for n in range(1, 1 + options.realignments):
-        yield Step(("realign", n), partial(_realign, runner, n), n == options.realignments)
+        yield Step(("realign", n), partial(_realign, runner, n))
 
 
 def best_sizes(
@@ -38,9 +38,24 @@ def best_sizes(
     return (likelihoods - penalties).argmax(axis=0)
 
 
+def rungs_for_total(
+    likelihoods: np.ndarray, sizes: np.ndarray, frames: np.ndarray, dimension: int, total: int
+) -> np.ndarray:
+    """As `best_sizes`, at the weight that gives about `total` Gaussians.
+
+    A weight under 1 would only reward the states that have most to overfit. So what is left at 1
+    goes to the states that have fewest, and among those to the ones with most frames.
+    """
+    weights, states = np.geomspace(1e3, 1, 500), np.arange(len(frames))
+    choices = [best_sizes(likelihoods, sizes, frames, dimension, weight) for weight in weights]
+    least, rarity = choices[-1], (-frames).argsort().argsort() / len(frames)
+    for level in np.arange(0, len(sizes) - 1, 0.02):
+        choices.append(np.maximum(least, np.ceil(level - rarity).astype(int)))
+    return min(choices, key=lambda rungs: abs(sizes[rungs, states].sum() - total))
+
+
 def _climb(runner: ShardRunner, state: State, folder: Path) -> State:
-    state, model = runner.realigned(state, folder)
-    sums = runner.sum(state, passes.accumulate)
+    model, sums = runner.model(state), runner.sum(state, passes.accumulate)
     mixtures = estimation.estimate_mixtures(sums["gaussians"].sum(axis=1, keepdims=True))
     frames, likelihoods, sizes = sums["gaussians"][..., -1].sum(axis=1), [], []
     for rung, size in enumerate(_LADDER):
@@ -73,18 +88,11 @@ def _choose(
 ) -> State:
     model, source = runner.model(state), runner.work / state.model
     ladder, states = load_arrays(source / "ladder")[1], np.arange(model.tied_states)
-    by_weight = partial(
-        best_sizes,
-        ladder["likelihoods"],
-        ladder["sizes"],
-        ladder["frames"],
-        model.front_end.dimension,
-    )
+    table = ladder["likelihoods"], ladder["sizes"], ladder["frames"], model.front_end.dimension
     if allocation == "uniform":
-        choices = [0 * states + rung for rung in range(len(ladder["sizes"]))]
+        rungs = np.full(len(states), abs(ladder["sizes"].sum(axis=1) - total).argmin())
     else:
-        choices = list(map(by_weight, [weight] if weight else np.geomspace(1e-3, 1e3, 1000)))
-    rungs = min(choices, key=lambda rungs: abs(ladder["sizes"][rungs, states].sum() - total))
+        rungs = best_sizes(*table, weight) if weight else rungs_for_total(*table, total)
 
     found = {rung: load_arrays(source / f"rung-{rung}")[1] for rung in np.unique(rungs)}
     widest = max(arrays["weights"].shape[1] for arrays in found.values())
@@ -102,7 +110,8 @@ def _choose(
 
 
 def _realign(runner: ShardRunner, number: int, state: State, folder: Path) -> State:
-    state, model = runner.realigned(state, folder)
+    state = runner.aligned(state, folder)
+    model = runner.model(state)
     for _ in range(2):
         sums = runner.sum(state, passes.accumulate)
         model = replace(model, emissions=Gaussians(estimation.estimate_mixtures(sums["gaussians"])))

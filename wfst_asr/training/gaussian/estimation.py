@@ -13,6 +13,7 @@ _FRAMES_TO_SPLIT = 20.0  # for each Gaussian that a state will have
 _PRIOR_FRAMES = 15.0  # a variance is drawn towards its state's average with this weight
 VARIANCE_FLOOR = 0.01  # of the whole data's
 _OCCUPANCY_POWER = 0.25
+_MOST_SHARE = 2.0  # of the average state's Gaussians, since all are padded to the most
 _SPLIT_DISTANCE = 0.2  # in standard deviations
 
 
@@ -47,10 +48,10 @@ def split_mixtures(mixtures: Mixtures, occupancy: np.ndarray, total: int) -> Mix
         for s, (o, n) in enumerate(zip(occupancy, have, strict=True))
     ]
     heapq.heapify(queue)
-    missing = total - have.sum()
+    missing, most = total - have.sum(), _MOST_SHARE * total / len(have)
     while missing > 0 and queue:
         _, state = heapq.heappop(queue)
-        if want[state] < min(2 * have[state], occupancy[state] / _FRAMES_TO_SPLIT - 1):
+        if want[state] < min(2 * have[state], most, occupancy[state] / _FRAMES_TO_SPLIT - 1):
             want[state] += 1
             missing -= 1
             heapq.heappush(queue, (-(occupancy[state] ** _OCCUPANCY_POWER) / want[state], state))

@@ -5,8 +5,8 @@ Each pass returns a dictionary of sums, which `add_up` reduces.
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,9 @@ from wfst_asr.training.tree import context_shape
 from wfst_asr.training.units import Units
 
 Sums = dict[str, Any]
-_PLAIN_SAMPLING = 3  # one frame in this many trains the context-independent states as well
-_MLLT_SAMPLING = 3
+_PLAIN_SAMPLING = 5  # one frame in this many trains the context-independent states as well
+_FMLLR_FRAMES = 12_000  # of a speaker are plenty
+_LEAST_WEIGHT = 0.05  # of an occupancy that is kept
 
 
 @dataclass(frozen=True)
@@ -93,17 +94,22 @@ class Task:
         found = sources.model.stat()
         self.model = _model(sources.model, (found.st_ino, found.st_mtime_ns))
 
-    @cached_property
-    def unadapted(self) -> np.ndarray:
-        return self.shard.features(cepstral(self.model))
+    def features_at(self, frames: np.ndarray, adapted: bool = True) -> np.ndarray:
+        """The frames may come in any order, and more than once."""
+        wanted = np.zeros(self.shard.bounds[-1], bool)
+        wanted[frames] = True
+        distinct = np.flatnonzero(wanted)
+        features = self.shard.features(cepstral(self.model), distinct)
+        if adapted and self._sources.transforms:
+            matrices = load_arrays(self._sources.transforms / self._name)[1]["transforms"]
+            for matrix, span in zip(matrices, self.shard.speaker_spans(), strict=True):
+                own = slice(*distinct.searchsorted([span.start, span.stop]))
+                features[own] = apply_transform(matrix, features[own])
+        return features.take(np.cumsum(wanted)[frames] - 1, axis=0)
 
     @cached_property
     def features(self) -> np.ndarray:
-        if self._sources.transforms is None:
-            return self.unadapted
-        matrices = load_arrays(self._sources.transforms / self._name)[1]["transforms"]
-        pairs = zip(matrices, self.shard.speaker_spans(), strict=True)
-        return np.concatenate([apply_transform(m, self.unadapted[span]) for m, span in pairs])
+        return self.features_at(np.arange(self.shard.bounds[-1]))
 
     @cached_property
     def alignment(self) -> tuple[np.ndarray, np.ndarray]:
@@ -129,33 +135,47 @@ class Task:
         (segments, cells), hmms = self.alignment, self.model.hmms
         return hmms.offsets[segments["phone"]][cells["segment"]] + cells["state"]
 
-    def frames(
-        self, features: np.ndarray, chosen: np.ndarray | slice = slice(None)
-    ) -> AlignedFrames:
+    def frames(self, chosen: np.ndarray | slice = slice(None)) -> AlignedFrames:
         cells = self.alignment[1][chosen]
-        return AlignedFrames(features[cells["frame"]], self.states[chosen], cells["weight"])
+        return AlignedFrames(self.features_at(cells["frame"]), self.states[chosen], cells["weight"])
 
-    def sample(self, every: int) -> np.ndarray:
+    def sample(self, every: int, turn: int = 0) -> np.ndarray:
         """By frame, so that rounding, which may add an occupancy, does not change the choice."""
-        return self.alignment[1]["frame"] % every == 0
+        return (self.alignment[1]["frame"] + turn) % every == 0
+
+    @cached_property
+    def spoken(self) -> np.ndarray:
+        """Whether each occupancy is outside a pause."""
+        segments, cells = self.alignment
+        return segments["position"][cells["segment"]] != Position.PAUSE
 
 
-def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
-    """Writes an alignment: an even one if `slack` is None. Counts what can be read off it."""
+def align(sources: Sources, out: Path, slack: int | None, every: int, name: str) -> Sums:
+    """Writes an alignment of one utterance in `every`: an even one if `slack` is None.
+
+    Counts what can be read off it.
+    """
     task = Task(sources, name)
-    shard, model, spans = task.shard, task.model, task.shard.spans()
+    shard, model = task.shard, task.model
+    chosen = np.sort(np.random.default_rng(0).permutation(len(shard.ids))[::every])
+    ids, transcripts, spans = (
+        [part[n] for n in chosen] for part in (shard.ids, shard.words, shard.spans())
+    )
+    lengths = np.diff(shard.bounds)[chosen]
     if slack is None:
-        lengths = np.diff(shard.bounds)
-        found: Iterable = map(align_evenly, [model] * len(spans), shard.words, lengths, shard.loud)
+        found: Iterable = map(
+            partial(align_evenly, model), transcripts, lengths, shard.loud[chosen]
+        )
     else:
-        found = _aligner(model, slack).align(shard.words, [task.features[span] for span in spans])
+        features = task.features_at(np.r_[tuple(spans)])
+        found = _aligner(model, slack).align(transcripts, np.split(features, lengths.cumsum()[:-1]))
 
     plain, names = model.hmms.roots()[model.hmms.tied], model.hmms.phones.names
     taken = np.zeros((plain.max() + 1, 3))
     failed, segments, cells, count = [], [np.zeros(0, SEGMENT)], [np.zeros(0, OCCUPANCY)], 0
     said: Counter[tuple[str, tuple[str, ...]]] = Counter()
     gaps = np.zeros(2)  # between words: how many there are, and how many have a pause
-    for utterance, words, span, aligned in zip(shard.ids, shard.words, spans, found, strict=True):
+    for utterance, words, span, aligned in zip(ids, transcripts, spans, found, strict=True):
         if aligned is None:
             failed.append(utterance)
             continue
@@ -164,7 +184,9 @@ def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
         aligned.states.occupancies["segment"] += count
         count += len(aligned.segments)
         segments.append(aligned.segments)
-        cells.append(aligned.states.occupancies)
+        cells.append(
+            aligned.states.occupancies[aligned.states.occupancies["weight"] >= _LEAST_WEIGHT]
+        )
 
         phones, spoken = aligned.segments["phone"].tolist(), word_spans(aligned.segments)
         for word, own in zip(words, spoken, strict=True):
@@ -184,27 +206,27 @@ def align(sources: Sources, out: Path, slack: int | None, name: str) -> Sums:
     }
 
 
-def accumulate(sources: Sources, name: str, unadapted: bool = False) -> Sums:
-    """The statistics of each Gaussian; with `unadapted`, of the features before fMLLR."""
+def accumulate(
+    sources: Sources, name: str, every: int = 1, turn: int = 0, unadapted: bool = False
+) -> Sums:
+    """The statistics of each Gaussian, from one frame in `every`.
+
+    With `unadapted`, they are of the features before fMLLR.
+    """
     task = Task(sources, name)
-    own, extra = (
-        task.frames(task.features),
-        task.sample(_PLAIN_SAMPLING) & (task.states != task.roots),
+    cells, own = task.alignment[1], np.flatnonzero(task.sample(every, turn))
+    extra = task.sample(every * _PLAIN_SAMPLING, turn) & (task.states != task.roots)
+    rows, weights = (np.append(cells[key][own], cells[key][extra]) for key in ("frame", "weight"))
+    states = np.append(task.states[own], task.roots[extra])
+    posteriors = Posteriors(
+        task.model.mixtures, AlignedFrames(task.features_at(rows), states, weights)
     )
-    cells = task.alignment[1]
-    rows = np.append(cells["frame"], cells["frame"][extra])
-    frames = AlignedFrames(
-        task.features[rows],
-        np.append(own.states, task.roots[extra]),
-        np.append(own.weights, own.weights[extra]),
-    )
-    posteriors = Posteriors(task.model.mixtures, frames)
     likelihoods = posteriors.log_likelihoods()
     return {
-        "by_state": np.bincount(frames.states, likelihoods, task.model.tied_states),
-        "gaussians": posteriors.statistics(task.unadapted[rows] if unadapted else None),
-        "log_likelihood": float(likelihoods[: len(cells)].sum(dtype=float)),
-        "frames": float(own.weights.sum(dtype=float)),
+        "by_state": np.bincount(states, likelihoods, task.model.tied_states),
+        "gaussians": posteriors.statistics(task.features_at(rows, False) if unadapted else None),
+        "log_likelihood": float(likelihoods[: len(own)].sum(dtype=float)),
+        "frames": float(weights[: len(own)].sum(dtype=float)),
     }
 
 
@@ -229,27 +251,23 @@ def collect_contexts(
     }
 
 
-def collect_lda(sources: Sources, spliced: CepstralFrontEnd, name: str) -> Sums:
+def collect_lda(sources: Sources, spliced: CepstralFrontEnd, every: int, name: str) -> Sums:
     """Silence is left out: telling its states apart is no use."""
     task = Task(sources, name)
-    segments, cells = task.alignment
-    frames = task.frames(
-        task.shard.features(spliced), segments["position"][cells["segment"]] != Position.PAUSE
-    )
-    classes = class_statistics(
-        frames.features, frames.states, frames.weights, task.model.tied_states
-    )
-    x = frames.features.astype(float)
+    chosen = task.spoken & task.sample(every)
+    cells = task.alignment[1][chosen]
+    x = task.shard.features(spliced, cells["frame"]).astype(float)
+    classes = class_statistics(x, task.states[chosen], cells["weight"], task.model.tied_states)
     return {
         "counts": classes[:, -1],
         "sums": classes[:, : x.shape[1]],
-        "scatter": (x.T * frames.weights) @ x,
+        "scatter": (x.T * cells["weight"]) @ x,
     }
 
 
-def collect_mllt(sources: Sources, name: str) -> Sums:
+def collect_mllt(sources: Sources, every: int, turn: int, name: str) -> Sums:
     task = Task(sources, name)
-    frames = task.frames(task.features, task.sample(_MLLT_SAMPLING))
+    frames = task.frames(task.sample(every, turn))
     return {
         "scatters": transforms.mllt_statistics(task.model.mixtures, frames),
         "count": float(frames.weights.sum()),
@@ -259,14 +277,15 @@ def collect_mllt(sources: Sources, name: str) -> Sums:
 def adapt(sources: Sources, out: Path, name: str) -> Sums:
     """Writes an fMLLR transform for each speaker, from their speech without its pauses."""
     task = Task(sources, name)
-    (segments, cells), mixtures = task.alignment, task.model.mixtures
-    spoken = segments["position"][cells["segment"]] != Position.PAUSE
+    cells, mixtures = task.alignment[1], task.model.mixtures
     matrices, volume = [], 0.0
     for span in task.shard.speaker_spans():
         theirs = (cells["frame"] >= span.start) & (cells["frame"] < span.stop)
-        chosen = theirs & spoken
-        posteriors = Posteriors(mixtures, task.frames(task.features, chosen))
-        found = FmllrStatistics.collect(mixtures, posteriors, task.frames(task.unadapted, chosen))
+        chosen = theirs & task.spoken
+        chosen &= task.sample(1 + chosen.sum() // _FMLLR_FRAMES)
+        frames = task.frames(chosen)
+        before = replace(frames, features=task.features_at(cells["frame"][chosen], adapted=False))
+        found = FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), before)
         matrices.append((found + _fmllr_prior(task.model)).transform())
         volume += cells["weight"][theirs].sum() * np.linalg.slogdet(matrices[-1][:, :-1])[1]
     save_arrays(out / name, transforms=np.array(matrices))

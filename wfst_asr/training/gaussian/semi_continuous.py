@@ -25,12 +25,13 @@ def steps(runner: ShardRunner, options: TrainingOptions) -> Iterator[Step]:
     settings, count = (options.codebooks, options.codewords), max(2, options.iterations // 2)
     yield Step(("codebooks", settings), partial(_begin, runner, *settings))
     for n in range(1, count + 1):
-        yield Step(("tied mixtures", n), partial(_iterate, runner, n), n == count)
+        yield Step(("tied mixtures", n), partial(_iterate, runner, n))
+    yield runner.alignment_step()
 
 
 def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder: Path) -> State:
     """Codewords start as Gaussians of the continuous model, each far from those before it."""
-    state, model = runner.realigned(state, folder)
+    model = runner.model(state)
     present, rng = model.mixtures.weights[:, 0] > 0, np.random.default_rng(0)
     pool, spreads = model.mixtures.means[present], model.mixtures.variances[present]
     dimension = pool.shape[1]
@@ -60,7 +61,7 @@ def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder:
 
 def _accumulate(sources: passes.Sources, name: str) -> passes.Sums:
     task = passes.Task(sources, name)
-    frames = task.frames(task.features)
+    frames = task.frames()
     posteriors = Posteriors(task.model.mixtures, frames)
     return {
         "gaussians": posteriors.statistics(),

@@ -1,5 +1,6 @@
 """What the stages of training share: the work folder, and passes over all shards."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,8 +9,9 @@ from pathlib import Path
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
 from wfst_asr.parallel import Workers
-from wfst_asr.training.checkpoints import State
+from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
+from wfst_asr.training.shards import load_arrays, save_arrays
 
 
 @dataclass(frozen=True)
@@ -44,21 +46,32 @@ class ShardRunner:
         work = partial(function, self.sources(state), *arguments)
         return passes.add_up(self.workers.map(work, state.shard_names))
 
-    def aligned(self, state: State, folder: Path, slack: int | None) -> tuple[State, passes.Sums]:
-        sums = self.sum(state, passes.align, folder / "alignments", slack)
+    def aligned(self, state: State, folder: Path, every: int = 1, evenly: bool = False) -> State:
+        """Aligns one utterance in `every`, and estimates the model's transitions again."""
+        slack = None if evenly else self.slack
+        sums = self.sum(state, passes.align, folder / "alignments", slack, every)
         if not sums["said"]:
             raise InputError(
                 "no utterance can be aligned; check that the transcripts fit the audio"
             )
-        return replace(state, alignments=folder.name, unaligned=sorted(set(sums["failed"]))), sums
-
-    def realigned(self, state: State, folder: Path) -> tuple[State, Model]:
-        """With the model's transitions estimated again, which is left to the caller to save."""
-        state, counts = self.aligned(state, folder, self.slack)
+        failed, said = sums.pop("failed"), sums.pop("said")
+        save_arrays(folder / "counts", list(said.items()), **sums)
         model = self.model(state)
-        return state, replace(
-            model, hmms=estimation.with_transitions(model.hmms, counts["transitions"])
-        )
+        if not evenly:
+            model = replace(
+                model, hmms=estimation.with_transitions(model.hmms, sums["transitions"])
+            )
+        state = replace(state, alignments=folder.name, unaligned=sorted(set(failed)))
+        return self.saved(state, folder, model)
+
+    def alignment_step(self) -> Step:
+        """Ends a stage, so that whatever follows starts from its model's own alignment."""
+        return Step("align", self.aligned, True)
+
+    def counts(self, state: State) -> passes.Sums:
+        """What `passes.align` counted in the latest alignment."""
+        said, arrays = load_arrays(self.work / state.alignments / "counts")
+        return {"said": Counter({(word, tuple(phones)): n for (word, phones), n in said}), **arrays}
 
     def recorded(
         self,

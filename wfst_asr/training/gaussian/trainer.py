@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,9 +38,26 @@ from wfst_asr.training.units import Entries, make_units
 
 _BAUM_WELCH_SLACK = 6
 _CHANNEL_FRAMES = 100.0
-_LDA_SIZE = 40
+_LDA_SIZE, _LDA_SECONDS = 40, 600.0
+# Passes that need less than all the speech take a sample with this many frames:
+_FRAMES_A_STATE = 600  # for the flat start, but at least a tenth of them
+_FRAMES_A_GAUSSIAN = 80  # while Gaussians are being split
+_LDA_FRAMES, _MLLT_FRAMES = 200_000, 40_000
+_SPARSEST = 10
+_STEADY_FRAMES = 720_000  # with more, realigning within a stage changes little
 _SPEEDS = (1.0, 0.9, 1.1)
-_DECODING = {"acoustic_scale": 0.08, "word_cost": 0.0, "beam": 16.0}
+_DECODING = {"acoustic_scale": 0.08, "word_cost": 0.0, "beam": 13.0}
+
+
+class _Iteration(NamedTuple):
+    stage: str
+    number: int
+    every: int  # one utterance in this many is aligned
+    realign: bool
+    transform: bool
+    gaussians: int  # at the end of the stage
+    growth: float  # the share of the way there
+    sampled: bool  # whether some of the frames will do
 
 
 class Trainer:
@@ -59,6 +77,8 @@ class Trainer:
             else None
         )
         self._speeds = _SPEEDS if options.speed_perturbation else _SPEEDS[:1]
+        self._frames = sum(data.seconds) * len(self._speeds) / options.frame_step
+        self._flat_every = _every(self._frames, _FRAMES_A_STATE * self._units.sizes.sum())
 
     def steps(self) -> Iterator[Step]:
         o, units = self._options, self._units
@@ -72,7 +92,10 @@ class Trainer:
         root = np.sqrt(sum(self._data.seconds) * len(self._speeds) ** 0.4)
         leaves = o.tied_states or round(9 * root)
         gaussians = (o.allocation == "frames" and o.gaussians) or round(75 * root)
-        yield Step((units.phones, units.sizes.tolist(), o.method, o.target_words), self._flat_start)
+        yield Step(
+            (units.phones, units.sizes.tolist(), o.method, o.target_words, self._flat_every),
+            self._flat_start,
+        )
         first = min(gaussians, round(12 * root)) if units.has_context else gaussians
         yield from self._stage("flat start", first, 2 * o.iterations, flat=True)
         shape = (
@@ -81,7 +104,11 @@ class Trainer:
             leaves,
             None if self._questions is None else self._questions.tolist(),
         )
-        for name, wanted in (("context", units.has_context), ("lda", o.lda), ("sat", o.sat)):
+        for name, wanted in (
+            ("context", units.has_context),
+            ("lda", self._wants_lda()),
+            ("sat", o.sat),
+        ):
             if wanted:
                 yield Step((name, shape), partial(self._begin, name, leaves))
                 yield from self._stage(name, gaussians, o.iterations)
@@ -89,19 +116,35 @@ class Trainer:
             yield from bic.steps(self.runner, o, gaussians)
         if o.codebooks:
             yield from semi_continuous.steps(self.runner, o)
-        yield from mmi.steps(self.runner, o.mmi)
+        yield from mmi.steps(self.runner, o, self._data.recordings)
         yield Step(("finish", self._data.dictionary.text), self._finish, True)
         if o.ranks:
             yield Step("ranks", partial(ranks.add_ranks, self.runner), True)
 
+    def _wants_lda(self) -> bool:
+        """Unless told, for triphones that will do the scoring, given enough audio."""
+        o, data = self._options, self._data
+        if o.lda is not None:
+            return o.lda
+        is_plain = o.units in ("triphone", "within-word") and not (o.codebooks or o.network)
+        return is_plain and data.recordings[0].offset is None and sum(data.seconds) >= _LDA_SECONDS
+
     def _stage(self, name: str, gaussians: int, count: int, flat: bool = False) -> Iterator[Step]:
-        """Gaussians grow in number over the first three quarters."""
+        """Gaussians grow in number over the first two thirds."""
+        every = self._flat_every if flat else 1
+        period = 6 if self._frames < _STEADY_FRAMES else 12
         for n in range(1, count + 1):
-            realign = (n <= 6 or n % 4 == 0) if flat else n % 6 == 0
-            transform = name in ("lda", "sat") and n in (2, 4, 7, 12)
-            growth = np.clip((n - 2 * flat) / max(1, 0.75 * count - 2 * flat), 0, 1) * (n < count)
-            settings = (name, n, realign, transform, gaussians, float(growth))
-            yield Step(settings, partial(self._iterate, *settings), n == count)
+            realign = n < count and ((n <= 4 or n == 6 or n % 4 == 0) if flat else n % period == 0)
+            if every > 1 and 2 * n > count and not self._units.has_context:
+                every, realign = 1, True
+            growth = np.clip((n - 2 * flat) / max(1, count * 2 / 3 - 2 * flat), 0, 1) * (n < count)
+            iteration = _Iteration(
+                name, n, every, realign,
+                transform=name in ("lda", "sat") and n in (2, 4, 7, 10),
+                gaussians=gaussians, growth=float(growth), sampled=n < count - 1,
+            )  # fmt: skip
+            yield Step(iteration, partial(self._iterate, iteration))
+        yield self.runner.alignment_step()
 
     def _analysis(self) -> Windowed:
         o, data = self._options, self._data
@@ -177,19 +220,21 @@ class Trainer:
     def _flat_start(self, state: State, folder: Path) -> State:
         """One Gaussian a state, from even alignments."""
         model = self._flat_model(passes.cepstral(self.runner.model(state)))
-        state, _ = self.runner.aligned(self.runner.saved(state, folder, model), folder, None)
+        state = self.runner.saved(state, folder, model)
+        state = self.runner.aligned(state, folder, self._flat_every, evenly=True)
         mixtures = estimation.estimate_mixtures(
             self.runner.sum(state, passes.accumulate)["gaussians"]
         )
         return self.runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
 
     def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
-        """Realigns, changes the features, and starts again from one Gaussian for each leaf."""
-        state, counts = self.runner.aligned(state, folder, self.runner.slack)
+        """Changes the features, and starts again from one Gaussian for each leaf."""
         model, front_end = self.runner.model(state), None
         if name == "lda":
             spliced = replace(passes.cepstral(model), layout="spliced")
-            sums = self.runner.sum(state, passes.collect_lda, spliced)
+            sums = self.runner.sum(
+                state, passes.collect_lda, spliced, _every(state.frames, _LDA_FRAMES)
+            )
             matrix = transforms.estimate_lda(
                 sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
             )
@@ -209,31 +254,23 @@ class Trainer:
                 units, contexts.keys, contexts.rows, leaves * units.has_context, self._questions
             )
         hmms = estimation.with_transitions(
-            units.hmms(tied if units.has_context else None), counts["transitions"]
+            units.hmms(tied if units.has_context else None),
+            self.runner.counts(state)["transitions"],
         )
         mixtures = estimation.estimate_mixtures(statistics[:, None])
         return self.runner.saved(
             state, folder, Model(front_end or model.front_end, hmms, mixtures, model.dictionary)
         )
 
-    def _iterate(
-        self,
-        name: str,
-        number: int,
-        realign: bool,
-        transform: bool,
-        gaussians: int,
-        growth: float,
-        state: State,
-        folder: Path,
-    ) -> State:
-        state, model = (
-            self.runner.realigned(state, folder) if realign else (state, self.runner.model(state))
-        )
-        if transform and name == "sat":
+    def _iterate(self, it: _Iteration, state: State, folder: Path) -> State:
+        if it.realign:
+            state = self.runner.aligned(state, folder, it.every)
+        model = self.runner.model(state)
+        if it.transform and it.stage == "sat":
             state = self._adapted(state, folder)
-        elif transform:
-            sums = self.runner.sum(state, passes.collect_mllt)
+        elif it.transform:
+            every = _every(state.frames, _MLLT_FRAMES)
+            sums = self.runner.sum(state, passes.collect_mllt, every, it.number)
             rotation = transforms.estimate_mllt(sums["scatters"], sums["count"])
             projection = tuple(
                 map(tuple, (rotation @ np.array(passes.cepstral(model).projection)).tolist())
@@ -252,19 +289,21 @@ class Trainer:
                 model,
             )
 
-        sums = self.runner.sum(state, passes.accumulate)
-        mixtures = estimation.estimate_mixtures(sums["gaussians"])
-        total = round(model.tied_states + growth * (gaussians - model.tied_states))
+        total = round(model.tied_states + it.growth * (it.gaussians - model.tied_states))
+        every = _every(state.frames / it.every, _FRAMES_A_GAUSSIAN * total) if it.sampled else 1
+        sums = self.runner.sum(state, partial(passes.accumulate, every=every, turn=it.number))
+        statistics = every * sums["gaussians"]
         mixtures = estimation.split_mixtures(
-            mixtures, sums["gaussians"][..., -1].sum(axis=1), total
+            estimation.estimate_mixtures(statistics), statistics[..., -1].sum(axis=1), total
         )
         model = replace(model, emissions=Gaussians(mixtures))
-        return self.runner.recorded(state, folder, model, name, number, likelihood(state, sums))
+        return self.runner.recorded(
+            state, folder, model, it.stage, it.number, likelihood(state, sums)
+        )
 
     def _finish(self, state: State, folder: Path) -> State:
         """Adds what the last alignment tells of durations, pronunciations and pauses."""
-        state, counts = self.runner.aligned(state, folder, 0)
-        model = self.runner.model(state)
+        model, counts = self.runner.model(state), self.runner.counts(state)
         if state.transforms:
             sums = self.runner.sum(state, partial(passes.accumulate, unadapted=True))
             first_pass = estimation.estimate_mixtures(sums["gaussians"], like=model.mixtures)
@@ -289,6 +328,11 @@ class Trainer:
             },
         )
         return self.runner.saved(state, folder, model)
+
+
+def _every(frames: float, enough: float) -> int:
+    """One in how many frames to take."""
+    return int(np.clip(frames // enough, 1, _SPARSEST))
 
 
 def _weighed(entries: Entries, said: Counter) -> Entries:
