@@ -21,7 +21,7 @@ from wfst_asr.tasks.edges import with_finer_edges
 from wfst_asr.tasks.transcripts import SKIPPED, Token, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
-_MOST_BYTES_KEPT = 16 << 20  # of a scorer's rows; more go to a temporary file
+_MOST_BYTES_KEPT = 2 << 20  # of a scorer's rows; more go to a temporary file
 
 
 class Aligned(NamedTuple):

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from wfst_asr.corpus.cues import GAP, without_annotations
 from wfst_asr.errors import InputError, Place, UnknownWords
 from wfst_asr.files import numbered_lines
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import WILDCARD, Kind, marker
 from wfst_asr.network.grammar_set import GrammarSet
@@ -18,12 +20,15 @@ from wfst_asr.search.options import SearchOptions
 SKIPPED = marker(Kind.SET, "skipped=")
 _WILDCARD_LABEL, _SKIPPED_LABEL = 1, 2
 _SKIP_MORE = 0.4  # the cost of leaving out each word after the first
+# Only a path this near the best may begin to leave words out, since each that does tries dozens
+# of them. It pays a toll up to the edge of the beam, and gets that back on its next arc.
+_SKIP_BEAM = 14.0
 _AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—♪♫\u200b\u200e\u200f\u202a\u202b\u202c"
 
 
 def transcript_options(pipeline: Pipeline) -> SearchOptions:
     beam = pipeline.model.calibration.alignment_beam
-    return replace(pipeline.options, beam=beam, max_active=3000, garbage_rank=0, cache_mb=48.0)
+    return replace(pipeline.options, beam=beam, max_active=3000, garbage_rank=0, cache_mb=8.0)
 
 
 class Token(NamedTuple):
@@ -53,7 +58,7 @@ def transcript_grammar(pipeline: Pipeline, tokens: Sequence[Token], source: str)
 
 
 def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Grammar:
-    """For each word, a state before it, one for skipping it, and one after extra speech.
+    """For each word: a state before it, two for skipping it, and one after extra speech.
 
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.
     """
@@ -65,19 +70,23 @@ def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Gramma
             labels[word] = len(labels)
     if len(labels) == 3:
         raise UnknownWords(f"{source}: none of its words is in the dictionary; give a --lexicon")
-    arcs, costs = [], pipeline.model.calibration
-    for at, word in enumerate([*(word for word, _ in tokens), ""]):
-        before, skipping, after_extra = 3 * at, 3 * at + 1, 3 * at + 2
-        arcs.append((before, _WILDCARD_LABEL, _WILDCARD_LABEL, costs.extra_cost, after_extra))
-        arcs.append((skipping, 0, 0, 0.0, before))
-        if label := labels.get(word):
-            arcs += [(state, label, label, 0.0, before + 3) for state in (before, after_extra)]
-        if word:
-            arcs.append(
-                (before, 0, _SKIPPED_LABEL, costs.skip_cost if label else 0.0, skipping + 3)
-            )
-            arcs.append((skipping, 0, _SKIPPED_LABEL, _SKIP_MORE, skipping + 3))
-    finals = {3 * len(tokens): 0.0, 3 * len(tokens) + 2: 0.0}
-    return Grammar(
-        "transcript", source, list(labels), {MAIN: FlatFst.from_arcs(arcs, finals)}, places
-    )
+    costs, words = pipeline.model.calibration, np.array([labels.get(w, 0) for w, _ in tokens])
+    toll = max(costs.alignment_beam - costs.skip_cost - _SKIP_BEAM, 0)
+    before = 4 * np.arange(len(tokens) + 1)
+    tolled, skipping, after_extra = before + 1, before + 2, before + 3
+    said, unsaid = np.flatnonzero(words), np.flatnonzero(words == 0)
+    pieces = [  # of source, input, output, cost and next state
+        (before, _WILDCARD_LABEL, _WILDCARD_LABEL, costs.extra_cost, after_extra),
+        (before[said], words[said], words[said], 0, before[said + 1]),
+        (after_extra[said], words[said], words[said], 0, before[said + 1]),
+        (before[said], 0, 0, costs.skip_cost + toll, tolled[said]),
+        (tolled[said], 0, _SKIPPED_LABEL, -toll, skipping[said + 1]),
+        (before[unsaid], 0, _SKIPPED_LABEL, 0, skipping[unsaid + 1]),
+        (skipping, 0, 0, 0, before),
+        (skipping[:-1], 0, _SKIPPED_LABEL, _SKIP_MORE, skipping[1:]),
+    ]
+    finals = np.full(after_extra[-1] + 1, np.inf)
+    finals[[before[-1], after_extra[-1]]] = 0
+    sources = np.concatenate([piece[0] for piece in pieces])
+    fst = FlatFst.from_arrays(finals, sources, np.concatenate([make_arcs(*p[1:]) for p in pieces]))
+    return Grammar("transcript", source, list(labels), {MAIN: fst}, places)
