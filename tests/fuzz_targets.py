@@ -231,4 +231,4 @@ def random_search(seed):
         )
         scores = np.array([rarely(rng.gauss(0, 3), np.nan, -np.inf, 1e38) for _ in range(60)], "f4")
         decoder.advance(scores.reshape(10, 6), np.arange(6, dtype="i4"))
-        decoder.best(), decoder.progress(), decoder.lattice(), decoder.phone_costs()
+        decoder.best(), decoder.progress(), decoder.lattice()

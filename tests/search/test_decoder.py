@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from machines import best_sequences, random_fst
 
 from wfst_asr import Duration, _core
 from wfst_asr.fst.flat import STEP, FlatFst
-from wfst_asr.search.look_ahead import PhoneLookAhead
+from wfst_asr.search.search import Request, Search
 
 TIED = 5
 
@@ -99,13 +100,16 @@ def test_only_significant_labels_tell_paths_apart():
         assert_same(sequences(decoder, lambda label: label > 1), expected)
 
 
+@pytest.mark.parametrize("joined_in_search", [False, True])
 @pytest.mark.parametrize("cache_bytes", [0, 10**9])
-def test_lazy_networks_equal_precomposed_ones(cache_bytes):
+def test_lazy_networks_equal_precomposed_ones(cache_bytes, joined_in_search):
     total = 0
     for seed in range(60):
         rng = random.Random(seed)
         c, lexicon, g = (random_fst(rng, states=4, arcs=12, labels=2) for _ in range(3))
         hmms, scores = random_hmms(rng), random_scores(seed, 10)
+        if joined_in_search:
+            c = FlatFst.from_fst(c.to_fst().arcsort("olabel"))
         inner = _core.LookAheadComposition(_core.Forest(lexicon.machine), g.machine)
         lazy = _core.Composition(c.machine, inner)
         whole = FlatFst.from_fst((c.to_fst() @ lexicon.to_fst() @ g.to_fst()).arcsort())
@@ -205,18 +209,48 @@ def test_bad_networks_and_scores_are_errors():
         search(LOOP.machine, ONE_STATE, runs(0) * np.nan)
 
 
-def test_the_look_ahead_does_not_depend_on_how_scores_are_cut(model, recognizer, demo):
+def searched(recognizer, blocks, **options):
+    pipeline, states = recognizer.pipeline, np.arange(recognizer.model.tied_states)
+    with pipeline.grammars.network() as network:
+        options = replace(pipeline.options, **options)
+        search = Search(network, pipeline.units, options, Request(), states)
+        for block in blocks:
+            search.advance(block, block is blocks[-1])
+        return search.paths()[0], search.activity()
+
+
+def test_the_look_ahead_does_not_depend_on_how_scores_are_cut(recognizer, demo):
     scores = recognizer.scores(demo)
+    whole, activity = searched(recognizer, [scores])
+    path, in_pieces = searched(recognizer, np.split(scores, [0, 1, 3, 9, 10, 23, 100, len(scores)]))
+    assert len(activity) == len(scores)
+    np.testing.assert_array_equal(in_pieces, activity)
+    assert path.cost == whole.cost
 
-    def losses_of(blocks):
-        stage = PhoneLookAhead(model.hmms, np.arange(model.tied_states), 0.2)
-        pairs = [pair for block in blocks for pair in stage.feed(block, block is blocks[-1])]
-        np.testing.assert_array_equal(np.concatenate([rows for rows, _ in pairs]), scores)
-        return np.concatenate([losses for _, losses in pairs])
 
-    whole = losses_of([scores])
-    np.testing.assert_array_equal(losses_of(np.split(scores, [0, 1, 3, 9, 10, 100])), whole)
-    for word in recognizer.recognize(demo).words:  # the phones that were said are let in
-        for phone in word.phones:
-            row = whole[round(phone.start * 100)]
-            assert row[model.hmms.phones.numbers[phone.phone]] <= np.median(row)
+def test_the_look_ahead_keeps_the_best_path_with_far_fewer_hmms(recognizer, demo):
+    scores = [recognizer.scores(demo)]
+    (path, few), (exact, many) = (searched(recognizer, scores, look_ahead=w) for w in (1.5, 0))
+    assert path.cost == pytest.approx(exact.cost, abs=0.01)
+    assert few.mean() < many.mean() / 2
+
+
+def test_the_phone_loop_costs_what_the_decoder_finds():
+    for seed in range(30):
+        rng, scores = random.Random(seed), random_scores(seed, 12)
+        hmms, bigram = random_hmms(rng), np.random.default_rng(seed).random((3, 3), np.float32)
+        states = [state for hmm in hmms for state in hmm]
+        units = np.array(
+            [(sum(map(len, hmms[:n])), len(hmm), n, -1, 2 * (n == 0)) for n, hmm in enumerate(hmms)]
+        )
+        tied, costs = (np.array(column) for column in zip(*states, strict=True))
+        plain = _core.HmmSet(units, tied, costs, [0] * 3, [[]] * 3, units)
+        loop = _core.LoopSearch(_core.PhoneLoop(plain, bigram.ravel(), 0, 0.5), np.arange(TIED), 99)
+        for block in np.array_split(scores, 3):
+            loop.advance(block)
+        totals = np.frombuffer(loop.totals(99)).reshape(-1, 2)
+        arcs = [(a, b + 1, 0, bigram[a, b], b) for a in range(3) for b in range(3)]
+        endless = FlatFst.from_arcs([*arcs, (3, 1, 0, 0, 3)], {3: 0})  # gives its best token
+        cost = search(endless.machine, hmms, scores, acoustic_scale=0.5).best()[0][0]
+        pause = scores[:, [tied for tied, _ in hmms[0]]].max(axis=1).sum()
+        assert totals[-1] == pytest.approx([-cost / 0.5, pause], abs=1e-3)

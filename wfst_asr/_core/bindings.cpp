@@ -4,7 +4,7 @@
 #include "chain.h"
 #include "decoder.h"
 #include "look_ahead.h"
-#include "phone_look_ahead.h"
+#include "phone_loop.h"
 #include "rule_stack.h"
 #include "run_lengths.h"
 
@@ -94,7 +94,8 @@ void bind_search(nb::module_& m) {
   nb::class_<HmmSet>(m, "HmmSet")
       .def("__init__", [](HmmSet* self, Matrix<const int32_t, 5> units, Vector<int32_t> tied,
                           Matrix<const float, 3> costs,
-                          std::vector<float> insertion, std::vector<std::vector<float>> duration) {
+                          std::vector<float> insertion, std::vector<std::vector<float>> duration,
+                          std::optional<Matrix<const int32_t, 5>> plain) {
         require(costs.shape(0) == tied.size(), "each HMM state needs one row of transitions");
         require(insertion.size() == duration.size(), "each phone needs both penalties");
         std::vector<HmmState> states;
@@ -102,20 +103,39 @@ void bind_search(nb::module_& m) {
           states.push_back({tied(i), costs(i, 0), costs(i, 1), costs(i, 2)});
         std::vector<Penalties> penalties;
         for (size_t i = 0; i < insertion.size(); ++i) penalties.push_back({insertion[i], duration[i]});
-        const auto* first = reinterpret_cast<const HmmSet::Unit*>(units.data());
-        new (self) HmmSet({first, first + units.shape(0)}, std::move(states), std::move(penalties));
-      });
+        const auto as_units = [](const Matrix<const int32_t, 5>& rows) {
+          const auto* first = reinterpret_cast<const HmmSet::Unit*>(rows.data());
+          return Span<HmmSet::Unit>{first, first + rows.shape(0)};
+        };
+        new (self) HmmSet(as_units(units), std::move(states), std::move(penalties),
+                          plain ? as_units(*plain) : Span<HmmSet::Unit>());
+      }, "units"_a, "tied"_a, "costs"_a, "insertion"_a, "duration"_a, "plain"_a = nb::none());
 
-  m.def(
-      "phone_look_ahead",
-      [](const Matrix<const float>& scores, size_t reach, const Matrix<float>& look_ahead) {
-        require(look_ahead.shape(1) > 0 && scores.shape(1) == 3 * look_ahead.shape(1) &&
-                    look_ahead.shape(0) <= scores.shape(0),
-                "each phone needs three columns of scores, and each frame a row");
-        phone_look_ahead(scores.data(), scores.shape(0), look_ahead.shape(1), reach,
-                         look_ahead.data(), look_ahead.shape(0));
-      },
-      "scores"_a, "reach"_a, "look_ahead"_a.noconvert(), WithoutGil());
+  nb::class_<PhoneLoop>(m, "PhoneLoop")
+      .def("__init__", [](PhoneLoop* self, const HmmSet& hmms, Vector<float> bigram, size_t start, float scale) {
+        new (self) PhoneLoop(hmms, span(bigram), start, scale);
+      })
+      .def("margins", [](const PhoneLoop& self, const Matrix<const float>& scores) {
+        require(scores.shape(1) == self.tied_states, "each tied state of the loop needs a column");
+        std::vector<float> found(scores.shape(0) * self.plain.phones);
+        self.margins(scores.data(), scores.shape(0), found.data());
+        return raw(found);
+      });
+  nb::class_<LoopSearch>(m, "LoopSearch")
+      .def("__init__", [](LoopSearch* self, std::shared_ptr<PhoneLoop> loop, Vector<int32_t> columns, float beam) {
+        new (self) LoopSearch(std::move(loop), span(columns), beam);
+      })
+      .def(
+          "advance",
+          [](LoopSearch& self, const Matrix<const float>& scores) {
+            self.advance(scores.data(), scores.shape(0), scores.shape(1));
+          },
+          WithoutGil())
+      .def("totals", [](const LoopSearch& self, size_t last) {
+        const auto& totals = self.totals();
+        last = std::min(last, totals.size());
+        return nb::bytes(totals.data() + totals.size() - last, last * sizeof(LoopSearch::Totals));
+      });
 
   m.def("align_chain", [](Matrix<const int32_t, 6> chain, Matrix<const float> scores, bool best_only) {
     const auto* first = reinterpret_cast<const ChainState*>(chain.data());
@@ -133,25 +153,23 @@ void bind_search(nb::module_& m) {
           "create",
           [](MachinePtr network, std::shared_ptr<HmmSet> hmms, Vector<uint8_t> roles, float beam,
              int32_t max_active, float acoustic_scale, int32_t nbest, float lattice_beam,
-             size_t cache_bytes, float doubt) {
+             size_t cache_bytes, float doubt, std::tuple<float, int32_t, int32_t> look_ahead) {
+            const auto [weight, reach, period] = look_ahead;
             return Decoder::create(network, hmms, copied(roles),
-                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, doubt, cache_bytes});
+                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, doubt,
+                                    cache_bytes, {weight, reach, period}});
           },
           "network"_a, "hmms"_a, "roles"_a, "beam"_a, "max_active"_a, "acoustic_scale"_a, "nbest"_a,
-          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f)
+          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f, "look_ahead"_a = std::tuple(0.f, 0, 1))
       .def("restart", &Decoder::restart, WithoutGil())
       .def(
           "advance",
           [](Decoder& self, const Matrix<const float>& scores, const Vector<int32_t>& columns,
-             const std::optional<Matrix<const float>>& look_ahead) {
+             bool last) {
             require(scores.shape(1) == columns.size(), "each column of scores needs a tied state");
-            require(!look_ahead || (look_ahead->shape(0) == scores.shape(0) &&
-                                    look_ahead->shape(1) == self.phones()),
-                    "the look-ahead needs a row for each frame and a column for each phone");
-            self.advance(scores.data(), scores.shape(0), span(columns),
-                         look_ahead ? look_ahead->data() : nullptr);
+            self.advance(scores.data(), scores.shape(0), span(columns), last);
           },
-          "scores"_a, "columns"_a, "look_ahead"_a = nb::none(), WithoutGil())
+          "scores"_a, "columns"_a, "last"_a = false, WithoutGil())
       .def("best",
            [](Decoder& self) {
              nb::list result;
@@ -160,13 +178,11 @@ void bind_search(nb::module_& m) {
              return result;
            })
       .def("extend_reference", [](Decoder& self, Vector<double> costs) { self.extend_reference(span(costs)); })
-      .def("leading_costs", [](Decoder& self) { return raw(self.leading_costs()); })
       .def("progress",
            [](Decoder& self) {
              const Progress now = self.progress();
              return nb::make_tuple(raw(now.steps), now.stable, now.final_state, now.final_excess);
            })
-      .def("phone_costs", [](Decoder& self) { return raw(self.phone_costs()); })
       .def("lattice", [](Decoder& self) { return raw(self.lattice()); })
       .def("activity", [](Decoder& self) { return raw(self.activity()); });
 }

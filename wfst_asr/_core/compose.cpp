@@ -26,6 +26,14 @@ void PairMachine::move_right(Key key, Arcs right, bool left_has_epsilon, std::ve
     moves.push_back({kEpsilon, y->output, y->weight, {key.a, y->next, filter}});
 }
 
+uint8_t Composition::find_left_epsilons(State state) {
+  uint8_t found = kKnown;
+  for (const Arc& arc : left_->arcs(state))
+    found |= (arc.input == kEpsilon ? kReads : 0) | (arc.output == kEpsilon ? kWrites : 0);
+  if (size_t(state) >= left_epsilons_.size()) left_epsilons_.resize(state + 1);
+  return left_epsilons_[state] = found;
+}
+
 void Composition::expand(Key key, std::vector<Move>& moves) {
   const Arcs left = left_->arcs(key.a), right = right_->arcs(key.b);
   bool left_has_epsilon = false;

@@ -15,9 +15,13 @@ namespace wfst {
 
 // What both kinds of composition share. Keys are (left state, right state, filter state).
 class PairMachine : public LazyMachine {
- protected:
+ public:
   enum Filter : int32_t { kEitherMayMove, kLeftMustWait };
 
+  Machine& left() const { return *left_; }
+  Machine& right() const { return *right_; }
+
+ protected:
   PairMachine(MachinePtr left, MachinePtr right, Filter first_filter);
 
   std::optional<Key> start_key() override;
@@ -43,8 +47,18 @@ class Composition : public PairMachine {
   Composition(MachinePtr left, MachinePtr right)
       : PairMachine(std::move(left), std::move(right), kEitherMayMove) {}
 
+  // Whether any arc of a state of a stored `left` reads epsilon, and whether any writes it.
+  enum Epsilons : uint8_t { kReads = 1, kWrites = 2, kKnown = 4 };
+  uint8_t left_epsilons(State state) {
+    const bool known = size_t(state) < left_epsilons_.size() && left_epsilons_[state];
+    return known ? left_epsilons_[state] : find_left_epsilons(state);
+  }
+
  private:
   void expand(Key key, std::vector<Move>& moves) override;
+  uint8_t find_left_epsilons(State state);
+
+  std::vector<uint8_t> left_epsilons_;
 };
 
 }  // namespace wfst

@@ -1,6 +1,7 @@
 #include "decoder.h"
 
 #include "frame_index.h"
+#include "network_view.h"
 #include "token_holders.h"
 
 namespace wfst {
@@ -32,8 +33,9 @@ class TokenPassing : public Decoder {
                SearchOptions options, MakePolicy make_policy)
       : network_(std::move(network)), hmms_(std::move(hmms)), options_(options),
         history_{PathTable(std::move(roles)), {}}, policy_(make_policy(history_)),
+        look_ahead_(*hmms_, options.look_ahead, options.acoustic_scale),
         active_(size_t(hmms_->longest()) * width()), reached_(width()),
-        scratch_(width()) {
+        scratch_(width()), unknown_ahead_(hmms_->next_phones()), pauses_ahead_(hmms_->next_phones(), kInfinity) {
     restart();
   }
 
@@ -45,60 +47,36 @@ class TokenPassing : public Decoder {
     collect_at_ = kCollectEvery;
     activity_.clear();
     reference_.assign(1, 0);
+    look_ahead_.restart();
+    held_.clear();
+    held_frames_ = 0;
     active_.clear();
     clear_reached();
     best_ = 0;
     cutoff_ = kInfinity;
-    if (const State start = network_->start(); start != kNone) {
+    if (const std::optional<Key> start = network_.start()) {
       std::fill(scratch_.begin(), scratch_.end(), Token());
       scratch_[0].cost = 0;
-      reach(start, scratch_.data(), 0, kEpsilon, kEpsilon);
+      reach(*start, scratch_.data(), 0, hmms_->any_phone(), kEpsilon, kEpsilon);
       follow_epsilons();
     }
   }
 
-  size_t phones() const override { return hmms_->phones(); }
-
-  void advance(const float* scores, size_t frames, Span<int32_t> columns,
-               const float* look_ahead) override {
-    leading_costs_.clear();
-    look_ahead_.assign(phones() + 1, 0);
-    int32_t tied_states = hmms_->tied_states();
-    for (int32_t tied : columns) {
-      require(tied >= 0 && tied < kMaxTiedStates, "a tied state is out of range");
-      tied_states = std::max(tied_states, tied + 1);
-    }
-    emissions_.assign(columns.size() + 1, kInfinity);
-    column_of_.assign(tied_states, int32_t(columns.size()));
-    for (size_t i = 0; i < columns.size(); ++i) column_of_[columns.first[i]] = int32_t(i);
-    for (size_t t = 0; t < frames; ++t) {
-      read_scores(scores + t * columns.size(), columns.size());
-      if (look_ahead) std::copy_n(look_ahead + t * phones(), phones(), look_ahead_.begin());
-      update_hmms();
-      narrow_beam();
-      enter_hmms();
-      narrow_beam();
-      ++history_.frame;
-      leave_hmms();
-      follow_epsilons();
-      leading_costs_.push_back(history_.base + best_);
-      activity_.push_back(active_.size());
-      free_memory();
-    }
+  void advance(const float* scores, size_t frames, Span<int32_t> columns, bool last) override {
+    use_columns(columns);
+    const size_t size = columns.size(), total = held_frames_ + frames;
+    look_ahead_.read(scores, frames, size);
+    const size_t ready = total - (last ? 0 : look_ahead_.waiting());
+    const size_t old = std::min(ready, held_frames_);
+    for (size_t t = 0; t < ready; ++t)
+      pass_frame(t < old ? held_.data() + t * size : scores + (t - old) * size);
+    held_.erase(held_.begin(), held_.begin() + old * size);
+    held_.insert(held_.end(), scores + (ready - old) * size, scores + frames * size);
+    held_frames_ = total - ready;
   }
 
   void extend_reference(Span<double> costs) override {
     reference_.insert(reference_.end(), costs.first, costs.last);
-  }
-  const std::vector<double>& leading_costs() const override { return leading_costs_; }
-
-  std::vector<float> phone_costs() override {
-    std::vector<float> costs(phones() + 1, kInfinity);
-    for (int32_t at = 0; at < active_.size(); ++at)
-      for (const int phone : {active_[at].hmm.phone, active_[at].hmm.next_phone})
-        costs[phone] = std::min(costs[phone], active_[at].best - best_);
-    costs.pop_back();
-    return costs;
   }
 
   Progress progress() override {
@@ -112,10 +90,10 @@ class TokenPassing : public Decoder {
     Progress result{history_.traceback.path_to(leader.step),
                     history_.traceback.common_outputs(leader.step, live, counts), kNone, kInfinity};
     for (int32_t at = 0; at < reached_.size(); ++at) {
-      const State state = reached_[at].state;
-      const float excess = reached_.tokens(at)->cost + network_->final_weight(state) - leader.cost;
+      const Key state = reached_[at].state;
+      const float excess = reached_.tokens(at)->cost + network_.final_weight(state) - leader.cost;
       if (excess < result.final_excess) {
-        result.final_state = state;
+        result.final_state = network_.state_of(state);
         result.final_excess = excess;
       }
     }
@@ -159,19 +137,53 @@ class TokenPassing : public Decoder {
   struct ActiveHmm {
     Hmm hmm;
     Label label;
-    State next;
-    float best;
+    Key next;
+    float best;  // of its tokens' costs with their look-ahead
   };
   // A network state with tokens in it, between two frames.
   struct ReachedState {
-    State state;
+    Key state;
+    int32_t phone;  // the one that its tokens are bound for, as Hmm::next_phone
+    Arcs arcs = {};
     int32_t visits = 0;
     bool queued = false;
   };
   static constexpr size_t kCollectEvery = 1 << 15, kMostReached = 1 << 21;
+  // How much better than a phone's plain HMM one in context is allowed to fit a frame.
+  static constexpr float kSlack = 0.4f, kSlackInScores = 1.5f;
 
   int width() const { return policy_.width(); }
   float emission(int32_t tied) const { return emissions_[column_of_[tied]]; }
+
+  void use_columns(Span<int32_t> columns) {
+    if (!emissions_.empty() && std::equal(columns.first, columns.last, columns_.begin(), columns_.end()))
+      return;
+    require(held_frames_ == 0, "the columns of the scores have changed");
+    int32_t tied_states = hmms_->tied_states();
+    for (int32_t tied : columns) {
+      require(tied >= 0 && tied < kMaxTiedStates, "a tied state is out of range");
+      tied_states = std::max(tied_states, tied + 1);
+    }
+    columns_.assign(columns.first, columns.last);
+    emissions_.assign(columns.size() + 1, kInfinity);
+    column_of_.assign(tied_states, int32_t(columns.size()));
+    for (size_t i = 0; i < columns.size(); ++i) column_of_[columns.first[i]] = int32_t(i);
+    look_ahead_.use_columns(column_of_, columns.size());
+  }
+
+  void pass_frame(const float* scores) {
+    read_scores(scores, columns_.size());
+    look_ahead_.step();
+    update_hmms();
+    narrow_beam();
+    enter_hmms();
+    narrow_beam();
+    ++history_.frame;
+    leave_hmms();
+    follow_epsilons();
+    activity_.push_back(active_.size());
+    free_memory();
+  }
 
   // Turns a row of log-likelihoods into costs that bring the best token back near zero.
   void read_scores(const float* row, size_t columns) {
@@ -201,7 +213,7 @@ class TokenPassing : public Decoder {
         leader_ = at;
         cutoff = std::min(cutoff, best + options_.beam);
       }
-      active_index_.find_or_add(active.label, active.next, at);
+      active_index_.find_or_add({active.label, active.next.a, active.next.b}, at);
       ++at;
     }
     best_ = best;
@@ -212,11 +224,12 @@ class TokenPassing : public Decoder {
   float estimate_cutoff() {
     if (leader_ >= active_.size() || hmms_->has_durations()) return kInfinity;
     const Hmm& hmm = active_[leader_].hmm;
+    const auto ahead = look_ahead_.of(hmm);
     float best = kInfinity;
     for (int j = 0; j < hmm.size; ++j) {
       const HmmState& state = hmms_->states(hmm)[j];
       best = std::min(best, active_.tokens(leader_)[j * width()].cost + state.stay +
-                                emission(state.tied));
+                                emission(state.tied) + ahead[j]);
     }
     return best + options_.beam + 1e-3f;
   }
@@ -224,18 +237,19 @@ class TokenPassing : public Decoder {
   // Last state first, so that each state still sees the old tokens of those before it.
   float update_hmm(const Hmm& hmm, Token* tokens, float cutoff) {
     const HmmState* states = hmms_->states(hmm);
+    const auto ahead = look_ahead_.of(hmm);
     float best = kInfinity;
     for (int j = hmm.size - 1; j > 0; --j) {
       Token* own = tokens + j * width();
       const float emitted = emission(states[j].tied);
       policy_.merge(own, states[j].stay + emitted, own - width(), states[j - 1].step + emitted,
-                    cutoff);
+                    cutoff - ahead[j]);
       if (j > 1 && states[j - 2].skip < kInfinity)
-        policy_.merge(own, 0, own - 2 * width(), states[j - 2].skip + emitted, cutoff);
-      best = std::min(best, own->cost);
+        policy_.merge(own, 0, own - 2 * width(), states[j - 2].skip + emitted, cutoff - ahead[j]);
+      best = std::min(best, own->cost + ahead[j]);
     }
-    policy_.shift(tokens, states[0].stay + emission(states[0].tied), cutoff);
-    return std::min(best, tokens->cost);
+    policy_.shift(tokens, states[0].stay + emission(states[0].tied), cutoff - ahead[0]);
+    return std::min(best, tokens->cost + ahead[0]);
   }
 
   void drop_outstayed(const Hmm& hmm, Token* tokens) {
@@ -266,37 +280,56 @@ class TokenPassing : public Decoder {
   }
 
   // Emitting step along the network's arcs, into the first states of their HMMs.
+  // Finding an arc's HMM misses the cache, so the plain HMM of its phone is tried first.
   void enter_hmms() {
+    const HmmSet& hmms = *hmms_;
+    const float slack = kSlack + kSlackInScores * options_.acoustic_scale;
+    for (size_t phone : hmms.pauses())
+      pauses_ahead_[phone] = look_ahead_.knows(phone) ? emission(hmms.plain()[phone].first_tied) : -kInfinity;
     for (int32_t from = 0; from < reached_.size(); ++from) {
+      const ReachedState& reached = reached_[from];
       const Token* tokens = reached_.tokens(from);
-      for (const Arc& arc : network_->arcs(reached_[from].state)) {
-        if (arc.input == kEpsilon) continue;
-        const Hmm& hmm = hmms_->hmm(arc.input);
-        const float weight = arc.weight + hmms_->penalties(hmm).insertion;
-        const float cost = weight + emission(hmm.first_tied);
-        const float total = tokens->cost + cost;
-        if (!(total + look_ahead_[hmm.phone] < cutoff_)) continue;
-
-        const int32_t at = active_index_.find_or_add(arc.input, arc.next, active_.size());
-        if (at == active_.size()) active_.add({hmm, arc.input, arc.next, total}, width());
-        policy_.offer(active_.tokens(at), tokens, cost, cutoff_, [&](Token& token) {
-          record(token, weight, kEpsilon, arc.output);
-        });
-        active_[at].best = std::min(active_[at].best, total);
-        best_ = std::min(best_, total);
-        cutoff_ = std::min(cutoff_, best_ + options_.beam);
+      const float* ahead = unknown_ahead_.data();
+      float room = kInfinity;
+      if (look_ahead_.knows(reached.phone)) {
+        ahead = look_ahead_.of_first_state(reached.phone);
+        room = cutoff_ + slack - tokens->cost - emission(hmms.plain()[reached.phone].first_tied);
+      } else if (look_ahead_.is_on() && size_t(reached.phone) >= hmms.phones()) {
+        ahead = pauses_ahead_.data();
+        room = cutoff_ + slack - tokens->cost;
       }
+      network_.visit_emitting(
+          reached.state, reached.arcs,
+          [&](Label link, float weight) { return weight + ahead[hmms.phone_of(link)] < room; },
+          [&](auto... arc) { enter(tokens, arc...); });
     }
+  }
+
+  void enter(const Token* tokens, Label label, Label output, float weight, Key next) {
+    const Hmm& hmm = hmms_->hmm(label);
+    weight += hmms_->penalties(hmm).insertion;
+    const float cost = weight + emission(hmm.first_tied);
+    const float ahead = look_ahead_.of(hmm)[0], total = tokens->cost + cost + ahead;
+    if (!(total < cutoff_)) return;
+
+    const int32_t at = active_index_.find_or_add({label, next.a, next.b}, active_.size());
+    if (at == active_.size()) active_.add({hmm, label, next, total}, width());
+    policy_.offer(active_.tokens(at), tokens, cost, cutoff_ - ahead,
+                  [&](Token& token) { record(token, weight, kEpsilon, output); });
+    active_[at].best = std::min(active_[at].best, total);
+    best_ = std::min(best_, total);
+    cutoff_ = std::min(cutoff_, best_ + options_.beam);
   }
 
   void leave_hmms() {
     clear_reached();
     for (int32_t at = 0; at < active_.size(); ++at) {
       const ActiveHmm& active = active_[at];
+      if (!(active.best < cutoff_)) continue;
       const int last = active.hmm.size - 1;
       const HmmState* states = hmms_->states(active.hmm);
       const Token* tokens = active_.tokens(at) + last * width();
-      const float cutoff = cutoff_ - look_ahead_[active.hmm.next_phone];
+      const float cutoff = cutoff_ - look_ahead_.before(active.hmm.next_phone);
       if (tokens->cost + states[last].step < cutoff) leave(active, tokens, states[last].step);
       if (last > 0 && tokens[-width()].cost + states[last - 1].skip < cutoff)
         leave(active, tokens - width(), states[last - 1].skip);
@@ -313,7 +346,7 @@ class TokenPassing : public Decoder {
       });
       tokens = scratch_.data();
     }
-    reach(active.next, tokens, cost, active.label, kEpsilon);
+    reach(active.next, tokens, cost, active.hmm.next_phone, active.label, kEpsilon);
   }
 
   // Whisper's lack of confidence: how much dearer than the reference the token's word has been.
@@ -333,29 +366,46 @@ class TokenPassing : public Decoder {
   // Bellman-Ford), so too many visits prove a negative cycle.
   void follow_epsilons() {
     for (size_t head = 0; head < queue_.size(); ++head) {
+      fetch_arcs();
       const int32_t from = queue_[head];
       reached_[from].queued = false;
-      const Arcs arcs = network_->arcs(reached_[from].state);
-      if (arcs.empty() || arcs.first->input != kEpsilon) continue;
+      const ReachedState reached = reached_[from];
+      if (!network_.may_have_epsilons(reached.state, reached.arcs)) continue;
       require(++reached_[from].visits <= int64_t(reached_.size() + 1) * width() + Policy::kVisitsForRivals,
               "the network has a cycle of epsilon arcs with a negative cost");
       require(size_t(reached_.size()) < kMostReached,
               "epsilon arcs lead to too many states; the network may have an endless chain of them");
       const Token* tokens = reached_.tokens(from);
       for (int i = 0; i < width() && (scratch_[i] = tokens[i]).alive();) ++i;
-      for (const Arc* arc = arcs.first; arc != arcs.last && arc->input == kEpsilon; ++arc)
-        if (history_.paths.role_of(arc->output) != kBlocks)
-          reach(arc->next, scratch_.data(), arc->weight, kEpsilon, arc->output);
+      const auto phone_after = [&](Label link) { return link ? hmms_->phone_of(link) : reached.phone; };
+      network_.visit_epsilons(
+          reached.state, reached.arcs,
+          [&](Label link, float weight) {
+            return scratch_[0].cost + weight < cutoff_ - look_ahead_.before(phone_after(link));
+          },
+          [&](Label link, Label output, float weight, Key next) {
+            if (history_.paths.role_of(output) != kBlocks)
+              reach(next, scratch_.data(), weight, phone_after(link), kEpsilon, output);
+          });
+    }
+  }
+
+  // For many states at once, so that their cache misses overlap.
+  void fetch_arcs() {
+    for (; fetched_ < reached_.size(); ++fetched_) {
+      reached_[fetched_].arcs = network_.right_arcs(reached_[fetched_].state);
+      __builtin_prefetch(reached_[fetched_].arcs.first);
     }
   }
 
   // Offers tokens to a network state. They must not lie in reached_, which may move.
-  void reach(State state, const Token* tokens, float cost, Label hmm, Label output) {
-    if (!(tokens->cost + cost < cutoff_)) return;
-    const int32_t at = reached_index_.find_or_add(state, 0, reached_.size());
-    if (at == reached_.size()) reached_.add({state}, width());
+  void reach(Key state, const Token* tokens, float cost, int32_t phone, Label hmm, Label output) {
+    const float cutoff = cutoff_ - look_ahead_.before(phone);
+    if (!(tokens->cost + cost < cutoff)) return;
+    const int32_t at = reached_index_.find_or_add(state, reached_.size());
+    if (at == reached_.size()) reached_.add({state, phone}, width());
     const int32_t before = reached_.tokens(at)->step;
-    const bool improved = policy_.offer(reached_.tokens(at), tokens, cost, cutoff_,
+    const bool improved = policy_.offer(reached_.tokens(at), tokens, cost, cutoff,
                                         [&](Token& token) { record(token, hmm ? 0 : cost, hmm, output); });
     const bool has_new_rival = Policy::kVisitsForRivals > 0 && reached_.tokens(at)->step != before &&
                                reached_[at].visits < Policy::kVisitsForRivals;
@@ -366,6 +416,7 @@ class TokenPassing : public Decoder {
     reached_.clear();
     reached_index_.clear();
     queue_.clear();
+    fetched_ = 0;
   }
 
   void record(Token& token, float weight, Label hmm, Label output) {
@@ -380,7 +431,7 @@ class TokenPassing : public Decoder {
   std::vector<Token> finish() {
     std::vector<Token> winners(width());
     for (int32_t at = 0; at < reached_.size(); ++at) {
-      const float weight = network_->final_weight(reached_[at].state);
+      const float weight = network_.final_weight(reached_[at].state);
       policy_.offer(winners.data(), reached_.tokens(at), weight, kInfinity,
                     [=](Token& token) { token.weights += weight; });
     }
@@ -405,37 +456,41 @@ class TokenPassing : public Decoder {
       if (Policy::kUsesPaths) history_.paths.collect(paths);
       collect_at_ = 2 * (history_.traceback.size() + steps.size()) + kCollectEvery;
     }
-    if (network_->cache_bytes() > options_.cache_bytes) {
-      std::vector<State> live;
-      for (int32_t at = 0; at < active_.size(); ++at) live.push_back(active_[at].next);
-      for (int32_t at = 0; at < reached_.size(); ++at) live.push_back(reached_[at].state);
-      network_->forget(live);
-      const State* renumbered = live.data();
-      for (int32_t at = 0; at < active_.size(); ++at) active_[at].next = *renumbered++;
-      for (int32_t at = 0; at < reached_.size(); ++at) reached_[at].state = *renumbered++;
+    if (network_.cache_bytes() > options_.cache_bytes) {
+      std::vector<Key*> live;
+      for (int32_t at = 0; at < active_.size(); ++at) live.push_back(&active_[at].next);
+      for (int32_t at = 0; at < reached_.size(); ++at) live.push_back(&reached_[at].state);
+      network_.forget(live);
+      fetched_ = 0;
+      fetch_arcs();
     }
   }
 
-  MachinePtr network_;
+  NetworkView network_;
   std::shared_ptr<const HmmSet> hmms_;
   SearchOptions options_;
   History history_;
   Policy policy_;
+  PhoneLookAhead look_ahead_;
 
   TokenHolders<ActiveHmm> active_;
   TokenHolders<ReachedState> reached_;
   FrameIndex active_index_, reached_index_;
   std::vector<int32_t> queue_;  // of positions in reached_
+  int32_t fetched_ = 0;         // so many of reached_ have their arcs
 
+  std::vector<int32_t> columns_;
   std::vector<int32_t> column_of_;  // for each tied state
   std::vector<float> emissions_;    // this frame's cost of each column, and infinity for none
-  std::vector<float> look_ahead_;   // this frame's row, and a zero for "any phone"
+  std::vector<float> held_;         // rows of scores that wait for the look-ahead
+  size_t held_frames_ = 0;
   float best_ = 0, cutoff_ = kInfinity;
   int32_t leader_ = 0;  // the active HMM that had the best token after the last update
   size_t collect_at_ = 0;
   std::vector<int32_t> activity_;
-  std::vector<double> reference_, leading_costs_;
+  std::vector<double> reference_;
   std::vector<Token> scratch_;
+  std::vector<float> unknown_ahead_, pauses_ahead_;  // by next phone
   std::vector<float> costs_;
 };
 

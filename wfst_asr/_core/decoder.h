@@ -2,13 +2,14 @@
 //
 // Meaning: finds the cheapest paths that read one HMM state a frame. A path costs its network
 // weights, its HMMs' transitions and penalties, and -acoustic_scale times its log-likelihoods.
+// Pruning goes by a token's cost plus its look-ahead.
 // With no pruning and no duration penalties, the n best are exact.
 // Preconditions: the network is sorted by input label. A cycle of epsilon arcs that has a
 // negative cost is reported as an error.
 // Cost: a frame takes time linear in n and in the number of active HMMs and arcs tried.
 #pragma once
 
-#include "hmm_set.h"
+#include "phone_look_ahead.h"
 #include "traceback.h"
 
 namespace wfst {
@@ -21,6 +22,7 @@ struct SearchOptions {
   float lattice_beam;    // above 0, rivals this close are kept; needs nbest = 1
   float doubt;           // share of a word's shortfall behind the reference that it pays again
   size_t cache_bytes;    // the network forgets its cache on outgrowing this
+  LookAheadOptions look_ahead;  // it prunes, and changes no cost
 };
 
 struct Hypothesis {
@@ -48,17 +50,11 @@ class Decoder {
   virtual void restart() = 0;
   // Consumes `frames` rows of log-likelihoods. Column i belongs to tied state columns[i];
   // states with no column cannot be passed.
-  // `look_ahead` is null, or has a row for each frame and a column for each phone: how much a
-  // path that enters the phone now is expected to lose. It prunes, and changes no cost.
-  virtual void advance(const float* scores, size_t frames, Span<int32_t> columns,
-                       const float* look_ahead) = 0;
-  virtual size_t phones() const = 0;
+  // With a look-ahead the search stays a few frames behind until `last`, and until then the
+  // columns must not change.
+  virtual void advance(const float* scores, size_t frames, Span<int32_t> columns, bool last) = 0;
   // Extends the cost, frame by frame, of a path that any speech fits. See SearchOptions::doubt.
   virtual void extend_reference(Span<double> costs) = 0;
-  // The cost of the best token after each frame of the last advance().
-  virtual const std::vector<double>& leading_costs() const = 0;
-  // For each phone, how much dearer than the best is the best token that is in it or bound for it.
-  virtual std::vector<float> phone_costs() = 0;
   virtual Progress progress() = 0;
   // The n best complete paths so far or, if there is none, the best incomplete one.
   virtual std::vector<Hypothesis> best() = 0;

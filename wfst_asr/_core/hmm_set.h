@@ -18,7 +18,7 @@ struct Hmm {
   int32_t first_tied;   // that of its first state, which is needed before the HMM is entered
   uint16_t size;
   uint16_t phone;       // which penalties apply
-  uint16_t next_phone;  // the one that must follow it; the number of phones if any may
+  uint16_t next_phone;  // the one that must follow it, or any_pause(), or any_phone()
   bool ends_word, continues_word;
 };
 
@@ -49,10 +49,12 @@ class HmmSet {
     int32_t part;  // 0 inside a word, 1 at its end, 2 between words
   };
 
-  // `penalties` has an entry for each phone. A next phone of kNone means any.
-  HmmSet(Span<Unit> units, std::vector<HmmState> states, std::vector<Penalties> penalties)
+  // `penalties` has an entry for each phone. A next phone of kNone means a pause after the end of
+  // a word, and any phone elsewhere. `plain` is empty, or has each phone's HMM without context.
+  HmmSet(Span<Unit> units, std::vector<HmmState> states, std::vector<Penalties> penalties,
+         Span<Unit> plain = {})
       : states_(std::move(states)), penalties_(std::move(penalties)) {
-    require(phones() < UINT16_MAX, "there are too many phones");
+    require(next_phones() <= UINT16_MAX, "there are too many phones");
     for (const HmmState& state : states_) {
       require(state.tied >= 0 && state.tied < kMaxTiedStates, "a tied state is out of range");
       require(is_cost(state.stay) && is_cost(state.step) && is_cost(state.skip),
@@ -68,15 +70,15 @@ class HmmSet {
               "a duration table must end in two finite costs or in infinity");
       has_durations_ |= !costs.empty();
     }
-    for (const auto [first, size, phone, next, part] : units) {
-      require(first >= 0 && size > 0 && size <= UINT16_MAX && size_t(first) + size <= states_.size(),
-              "an HMM's states do not exist");
-      require(size_t(phone) < phones() && (next == kNone || size_t(next) < phones()),
-              "an HMM's phone does not exist");
-      hmms_.push_back({first, states_[first].tied, uint16_t(size), uint16_t(phone),
-                       uint16_t(next == kNone ? phones() : next), part == 1, part == 0});
-      longest_ = std::max(longest_, size);
+    for (const Unit& unit : units) hmms_.push_back(checked(unit));
+    require(plain.empty() || plain.size() == phones(), "each phone needs one plain HMM");
+    for (const Unit& unit : plain) {
+      require(size_t(unit.phone) == plain_.size(), "the plain HMMs are out of order");
+      plain_.push_back(checked(unit));
+      if (unit.part == 2) pauses_.push_back(unit.phone);
     }
+    phone_of_.push_back(any_pause());
+    for (size_t n = 0; n < kPlaces * phones(); ++n) phone_of_.push_back(n % phones());
   }
 
   const Hmm& hmm(Label label) const {
@@ -86,12 +88,35 @@ class HmmSet {
   const HmmState* states(const Hmm& hmm) const { return &states_[hmm.first]; }
   const Penalties& penalties(const Hmm& hmm) const { return penalties_[hmm.phone]; }
   size_t phones() const { return penalties_.size(); }
+  size_t any_phone() const { return phones(); }
+  size_t any_pause() const { return phones() + 1; }
+  size_t next_phones() const { return phones() + 2; }
+  // What must follow once C has read this label of a phone in some place in its word, or epsilon.
+  size_t phone_of(Label link) const { return phone_of_[size_t(link) < phone_of_.size() ? link : 0]; }
+  const std::vector<Hmm>& plain() const { return plain_; }
+  const std::vector<size_t>& pauses() const { return pauses_; }
   int32_t tied_states() const { return tied_states_; }
   int32_t longest() const { return longest_; }
   bool has_durations() const { return has_durations_; }
 
  private:
-  std::vector<Hmm> hmms_;
+  static constexpr size_t kPlaces = 5;  // a phone has a label for each; label n is phone (n - 1) % phones
+
+  Hmm checked(const Unit& unit) {
+    const auto [first, size, phone, next, part] = unit;
+    require(first >= 0 && size > 0 && size <= UINT16_MAX && size_t(first) + size <= states_.size(),
+            "an HMM's states do not exist");
+    require(size_t(phone) < phones() && (next == kNone || size_t(next) < phones()),
+            "an HMM's phone does not exist");
+    longest_ = std::max(longest_, size);
+    const size_t follower = next != kNone ? next : part == 1 ? any_pause() : any_phone();
+    return {first, states_[first].tied, uint16_t(size), uint16_t(phone), uint16_t(follower),
+            part == 1, part == 0};
+  }
+
+  std::vector<Hmm> hmms_, plain_;
+  std::vector<size_t> pauses_;
+  std::vector<uint16_t> phone_of_;
   std::vector<HmmState> states_;
   std::vector<Penalties> penalties_;
   int32_t tied_states_ = 0, longest_ = 1;

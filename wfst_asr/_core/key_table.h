@@ -15,6 +15,8 @@ inline uint32_t hash_pair(int32_t a, int32_t b) {
   return uint32_t((bits ^ bits >> 32) * 0xD6E8FEB86659FD93ull >> 32);
 }
 
+inline uint32_t hash_key(Key key) { return hash_pair(key.a ^ (key.c * 0x2C1B3C6Du), key.b); }
+
 // Open addressing, at most half full. Slots keep the hash, so a miss reads no key.
 class KeyTable {
  public:
@@ -23,10 +25,10 @@ class KeyTable {
   Key operator[](int32_t id) const { return keys_[id]; }
 
   // Starts to fetch the memory that number(key) will read.
-  void prefetch(Key key) const { __builtin_prefetch(&slots_[hash(key) & (slots_.size() - 1)]); }
+  void prefetch(Key key) const { __builtin_prefetch(&slots_[hash_key(key) & (slots_.size() - 1)]); }
 
   int32_t number(Key key) {
-    const uint32_t code = hash(key);
+    const uint32_t code = hash_key(key);
     const size_t mask = slots_.size() - 1;
     size_t at = code & mask;
     for (; slots_[at].id != kNone; at = (at + 1) & mask)
@@ -42,8 +44,6 @@ class KeyTable {
     uint32_t code = 0;
     int32_t id = kNone;
   };
-
-  static uint32_t hash(Key key) { return hash_pair(key.a ^ (key.c * 0x2C1B3C6Du), key.b); }
 
   void grow() {
     std::vector<Slot> larger(2 * slots_.size());

@@ -28,6 +28,9 @@ class LazyMachine : public Machine {
 
   // How many states have been expanded since the machine was made.
   size_t expansions() const { return expansions_; }
+  // For readers that go by keys. Asking for a number makes one.
+  Key key_of(State state) const { return keys_[checked(state)]; }
+  State state_of(Key key) { return number(key); }
 
  protected:
   struct Move {

@@ -58,14 +58,13 @@ class Utterance(ExitStack):
         self._wants_garbage = states[-1] == model.tied_states
         self._scores_garbage = model.emissions.has_garbage
         self._scored = states[:-1] if self._wants_garbage and not self._scores_garbage else states
-        self._loop_columns = states.searchsorted(loop.states)
         self._no_scores = np.zeros((0, len(states)), np.float32)
         if self._wants_garbage and shortfall < math.inf:
             options = replace(options, beam=options.beam * _WILDCARD_WIDENING)
         self.search = Search(
             self.network, pipeline.units, options, self._request, states, blocked, pipeline.step
         )
-        self._rejection = RejectionPath(loop, options, shortfall)
+        self._rejection = RejectionPath(loop, states, options, shortfall)
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
             self.rich = RichGetRicher(model.hmms, self._scored, options, pipeline.step)
@@ -107,18 +106,18 @@ class Utterance(ExitStack):
 
     def _advance(self, rows: np.ndarray) -> None:
         if self.rich:
-            scores, tighter = self.rich.score(self.scorer.score, rows, self.search.phone_costs())
+            scores = self.rich.score(self.scorer.score, rows)
         else:
-            scores, tighter = score_block(self.scorer.score, rows, self._scored), None
-        plain = scores.take(self._loop_columns, axis=1)
-        reference = self._rejection.advance(plain)
+            scores = score_block(self.scorer.score, rows, self._scored)
+        self._rejection.advance(scores)
         if self._options.confidence_penalty:
+            reference = self._rejection.totals(len(rows))[0]
             self.search.extend_reference(reference * -self._options.acoustic_scale)
         if self._wants_garbage and self._scores_garbage:
-            scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(plain))
+            scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(scores))
         elif self._wants_garbage:
-            scores = np.hstack([scores, self._rejection.garbage(plain)])
-        self.search.advance(scores, tighter=tighter)
+            scores = np.hstack([scores, self._rejection.garbage(scores)])
+        self.search.advance(scores)
 
     def progress(self) -> tuple[Progress, DecodedPath]:
         progress = self.search.progress()

@@ -8,9 +8,7 @@ from wfst_asr.search.options import SearchOptions
 
 _BLOCK_SECONDS = 0.04
 _FIT_SECONDS = 0.03  # the paper's a: about the time for which a phone's present fit will last
-_NEWCOMER = 0.5  # of the margin: no token counts as worse, since one may enter during the block
 _BONUS = 1.5  # a stand-in's log-likelihood is raised by this, as the right context fits better
-_TIGHTENING = 0.05  # of the beam, for paths that enter a poor phone
 
 
 class RichGetRicher:
@@ -32,22 +30,15 @@ class RichGetRicher:
         ]
         self.scored = self.asked = 0
 
-    def score(
-        self, score: Score, frames: np.ndarray, behind: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The block's scores, and for each phone how much tighter its beam is.
-
-        `behind` says how much dearer than the best each phone's best token is.
-        """
+    def score(self, score: Score, frames: np.ndarray) -> np.ndarray:
         options, plain = self._options, score_block(score, frames, self._plain)
         fits = np.maximum.reduceat(plain[:, self._by_phone], self._starts[:-1], axis=1)
         shortfall = options.acoustic_scale * (fits.max(axis=1, keepdims=True) - fits).min(axis=0)
-        tokens = np.minimum(behind[: len(shortfall)], _NEWCOMER * options.rich_margin)
-        rich = tokens + self._weight * shortfall <= options.rich_margin
+        rich = self._weight * shortfall <= options.rich_margin
         scores = plain.take(self._stand_ins, axis=1)
         scores += self._bonus
         self.scored, self.asked = self.scored + plain.size, self.asked + scores.size
         for columns in (self._columns[phone] for phone in np.flatnonzero(rich)):
             scores[:, columns] = score_block(score, frames, self._states[columns])
             self.scored += len(frames) * len(columns)
-        return scores, _TIGHTENING * options.beam * ~rich
+        return scores

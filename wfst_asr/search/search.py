@@ -13,11 +13,11 @@ from wfst_asr.fst.flat import STEP
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.grammar.markers import Kind
 from wfst_asr.network.cascade import Network
-from wfst_asr.network.context import Context
-from wfst_asr.search.look_ahead import PhoneLookAhead
+from wfst_asr.network.context import Context, Part
 from wfst_asr.search.options import SearchOptions
 
 MAX_NBEST = 1000
+_REACH_SECONDS, _LEAST_REACH = 0.12, 5  # of the look-ahead; the second is in rows
 
 # The core's roles of labels in a path's identity.
 _IGNORED, _SIGNIFICANT, _INSIDE, _OPENS, _CLOSES, _BLOCKS = range(6)
@@ -78,10 +78,12 @@ def unit_set(
     hmms: Hmms, context: Context, options: SearchOptions, gammas: np.ndarray | None = None
 ) -> _core.HmmSet:
     """The HMM behind each input label of C, with the options' penalties."""
-    first, sizes = hmms.offsets[context.hmm], np.diff(hmms.offsets)[context.hmm]
-    units = np.stack(
-        [first, sizes, hmms.phone[context.hmm], context.next_phone, context.part], axis=1
-    )
+
+    def units(hmm: np.ndarray, next_phone: np.ndarray, part: np.ndarray) -> np.ndarray:
+        first, sizes = hmms.offsets[hmm], np.diff(hmms.offsets)[hmm]
+        return np.stack([first, sizes, hmms.phone[hmm], next_phone, part], axis=1)
+
+    is_pause = np.array([name in hmms.phones.pauses for name in hmms.phones.names])
     insertion = _by_phone(options.insertion_penalty, hmms)
     durations = _by_phone(options.durations, hmms)
     tables = [duration.costs() if duration else [] for duration in durations]
@@ -96,11 +98,12 @@ def unit_set(
     if not all((penalty or 0) > -np.inf for penalty in insertion):
         raise InputError("an insertion penalty must be a number")
     return _core.HmmSet(
-        units,
+        units(context.hmm, context.next_phone, context.part),
         hmms.tied,
         hmms.transitions * options.acoustic_scale,
         [penalty or 0.0 for penalty in insertion],
         tables,
+        units(hmms.plain, np.full(len(is_pause), -1), is_pause * int(Part.PAUSE)),
     )
 
 
@@ -147,8 +150,7 @@ class Search:
         A row lasts `step` seconds.
         """
         self._states = states.astype(np.int32)
-        firmness = options.look_ahead * options.acoustic_scale
-        self._look_ahead = PhoneLookAhead(network.hmms, states, firmness, step)
+        reach = max(_LEAST_REACH, round(_REACH_SECONDS / step))
         self._decoder = self._guarded(
             _core.Decoder.create,
             network.machine,
@@ -161,28 +163,16 @@ class Search:
             lattice_beam=options.lattice_beam if request.lattice else 0.0,
             doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
+            look_ahead=(options.look_ahead, reach, reach // 2),
         )
 
-    def advance(
-        self, scores: np.ndarray, last: bool = False, tighter: np.ndarray | None = None
-    ) -> None:
-        """The search stays a few frames behind the scores until `last`.
-
-        `tighter` narrows the beam for paths that enter each phone.
-        """
-        for rows, losses in self._look_ahead.feed(scores, last):
-            if tighter is not None:
-                losses[:, : len(tighter)] += tighter
-            if len(rows):
-                self._guarded(self._decoder.advance, rows, self._states, losses)
+    def advance(self, scores: np.ndarray, last: bool = False) -> None:
+        """The search stays a few rows behind the scores until `last`, for its look-ahead."""
+        self._guarded(self._decoder.advance, scores, self._states, last)
 
     def extend_reference(self, costs: np.ndarray) -> None:
         """The rejection path's cost so far on each new frame, for the confidence penalty."""
         self._decoder.extend_reference(costs)
-
-    def phone_costs(self) -> np.ndarray:
-        """How much dearer than the best token each phone's best is."""
-        return np.frombuffer(self._decoder.phone_costs(), np.float32)
 
     def activity(self) -> np.ndarray:
         """The number of HMMs that were active on each frame."""
