@@ -67,7 +67,7 @@ class Utterance(ExitStack):
         self._rejection = RejectionPath(loop, states, options, shortfall)
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
-            self.rich = RichGetRicher(model.hmms, self._scored, options, pipeline.step)
+            self.rich = RichGetRicher(model.hmms, loop, self._scored, options)
         # The number in the audio of each row's first frame: while the scorer holds it, and after.
         self._held, self._searched = np.zeros(0, np.int64), [np.zeros(0, np.int64)]
         self.frames = self._end = 0
