@@ -51,7 +51,8 @@ class Recognizer:
         lexicon: a dictionary file whose words add to, or replace, the model's.
         strict: refuse words whose pronunciation would be a guess.
         letter_to_sound: a file from `recipes.g2p` to guess with.
-        normalisation: "two-means", "mean" or "none", in place of the model's choice.
+        normalisation: "two-means", "two-means-by-frame", "mean" or "none", in place of the
+            model's choice.
         reject: whether results may be marked as rejected.
         skip_silence: whether to leave out the middle of a recording's long silences.
         precompose: build the whole network before searching it.

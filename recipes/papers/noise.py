@@ -47,7 +47,7 @@ def _orders(folder: Path, part: int, job: tuple[str, float | None]) -> str:
     return percent([recognizer.recognize(x, 16000).slots == item.truth for x, item in pairs])
 
 
-def _other_channel(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def other_channel(samples: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Simulated: a tinny microphone with a resonance, and hiss 30 dB under the speech's peak."""
     hz = np.fft.rfftfreq(len(samples), 1 / 16000)
     response = (
@@ -65,7 +65,7 @@ def _channel_errors(folder: Path, part: int, normalisation: str) -> list[int]:
     rng, wrong = np.random.default_rng(0), []
     for item in corpora.coffee(folder)[part::2]:
         clean = read_audio(item.path).samples
-        results = (recognizer.recognize(x, 16000) for x in (clean, _other_channel(clean, rng)))
+        results = (recognizer.recognize(x, 16000) for x in (clean, other_channel(clean, rng)))
         wrong.append([result.slots != item.truth for result in results])
     return np.sum(wrong, axis=0).tolist()
 

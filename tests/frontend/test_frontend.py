@@ -41,7 +41,7 @@ def test_cepstra_equal_the_peer_s(theirs, ours, model, demo, tmp_path):
     np.testing.assert_allclose(found, expected, atol=0.02)
 
 
-@pytest.mark.parametrize("normalisation", ["two-means", "mean", "none"])
+@pytest.mark.parametrize("normalisation", ["two-means", "two-means-by-frame", "mean", "none"])
 def test_pieces_of_any_size_give_the_same_frames(normalisation, model, demo):
     front_end = replace(model.front_end, normalisation=normalisation)
     samples, _ = soundfile.read(demo, dtype="float32")
@@ -71,6 +71,22 @@ def test_two_means_are_not_moved_by_silence_but_one_is(model, demo):
         return abs(a - b).mean()
 
     assert shift("two-means") < 1 and shift("mean") > 10
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_means_by_frame_restore_the_range_of_energy_that_hiss_takes(live, model, demo):
+    samples, _ = soundfile.read(demo, dtype="float32")
+    hiss = np.random.default_rng(0).normal(0, 1, len(samples)).astype(np.float32)
+
+    def change(normalisation):
+        front_end = replace(model.front_end, normalisation=normalisation)
+        cepstra = [front_end.open_analysis().feed(samples + n * hiss, True) for n in (3e-4, 1e-2)]
+        a, b = (
+            front_end.open_live().feed(c, True) if live else front_end.features(c) for c in cepstra
+        )
+        return abs(a[:, 0].std() - b[:, 0].std())
+
+    assert change("two-means-by-frame") < 0.8 * min(change("two-means"), change("mean"))
 
 
 def test_energy_rises_by_the_stated_amount():

@@ -15,7 +15,13 @@ from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.live import LiveMeans
 from wfst_asr.frontend.lpc import LpcCepstra
 from wfst_asr.frontend.mel import MelCepstra
-from wfst_asr.frontend.normalise import Means, WholeUtterance, subtract_mean, subtract_two_means
+from wfst_asr.frontend.normalise import (
+    BY_FRAME,
+    Means,
+    WholeUtterance,
+    subtract_mean,
+    subtract_two_means,
+)
 from wfst_asr.frontend.stages import Chain, FrameWise, Stage, Windowed
 
 T = TypeVar("T")
@@ -57,7 +63,7 @@ class CepstralFrontEnd(ModelFrontEnd):
         if self.layout not in LAYOUTS:
             raise InputError(f"unknown feature type '{self.layout}'; known: {', '.join(LAYOUTS)}")
         sizes = {len(self.means.speech), len(self.means.silence)}
-        if self.normalisation == "two-means" and sizes != {self.cepstra.size}:
+        if self.normalisation in ("two-means", BY_FRAME) and sizes != {self.cepstra.size}:
             raise InputError("this model has no speech and silence means; use normalisation 'mean'")
         if (
             not sizes | {len(self.means.channel)} <= {0, self.cepstra.size}
@@ -127,7 +133,8 @@ class CepstralFrontEnd(ModelFrontEnd):
             return cepstra
         if self.normalisation == "mean":
             return subtract_mean(cepstra, self.cepstra.energy_per_db)
-        return subtract_two_means(cepstra, self.cepstra.energy_per_db, self.means)
+        by_frame = self.normalisation == BY_FRAME
+        return subtract_two_means(cepstra, self.cepstra.energy_per_db, self.means, by_frame)
 
     def after_normalising(self) -> Stage:
         if not self.projection:

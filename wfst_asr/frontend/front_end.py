@@ -11,7 +11,7 @@ import numpy as np
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.stages import Stage, Windowed
 
-NORMALISATIONS = ("two-means", "mean", "none")
+NORMALISATIONS = ("two-means", "two-means-by-frame", "mean", "none")
 _STRETCH_SECONDS = 16
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wfst_asr.frontend.front_end import LiveNormaliser
-from wfst_asr.frontend.normalise import Means, corrected, speech_shares
+from wfst_asr.frontend.normalise import BY_FRAME, Means, corrected, speech_shares
 from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, MARGIN_FRAMES
 from wfst_asr.frontend.stages import Stage, Windowed
 
@@ -46,7 +46,8 @@ class LiveMeans(LiveNormaliser):
         if self._normalisation == "none" or not len(frames):
             return piece
         per_db, step = self._analysis.energy_per_db, self._analysis.frame_step
-        shares = speech_shares(frames, per_db)
+        by_frame = self._normalisation == BY_FRAME
+        shares = speech_shares(frames, per_db, by_frame)
         if self._normalisation == "mean":
             shares = np.stack([frames[:, 0] / per_db > DIGITAL_SILENCE_DB, np.zeros(len(frames))])
         leak = np.exp(np.arange(-len(frames), 0) * step / _MEMORY_SECONDS)
@@ -65,7 +66,9 @@ class LiveMeans(LiveNormaliser):
             result = (frames[chosen] - speech).astype(np.float32)
         else:
             speech = self._means.with_channel(speech, sums[0, -1])
-            result = corrected(frames[chosen], shares[:, chosen], speech, silence, self._means)
+            result = corrected(
+                frames[chosen], shares[:, chosen], speech, silence, self._means, by_frame
+            )
         self._frames, self._released = (frames[:0], 0) if last else (frames, ready)
         if last:
             self._past = sums

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, speech_probability
+from wfst_asr.frontend.speech import DIGITAL_SILENCE_DB, above_noise, speech_probability
 
 # Silence is moved this share of the way to its own training mean, and otherwise as speech is.
 # Moving it all the way puts steps into the deltas at the edges of words.
 _SILENCE_SHARE = 0.5
+BY_FRAME = "two-means-by-frame"
 
 
 @dataclass(frozen=True)
@@ -54,39 +55,48 @@ def subtract_mean(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
     return cepstra - (cepstra[heard] if heard.any() else cepstra).mean(axis=0)
 
 
-def speech_shares(cepstra: np.ndarray, energy_per_db: float) -> np.ndarray:
+def speech_shares(cepstra: np.ndarray, energy_per_db: float, by_frame: bool = False) -> np.ndarray:
     """How much each frame counts as speech and as silence. Digital silence counts as neither."""
     energy = cepstra[:, 0] / energy_per_db
-    chance = speech_probability(energy)
+    chance = above_noise(energy) if by_frame else speech_probability(energy)
     return np.array([chance, 1 - chance]) * (energy > DIGITAL_SILENCE_DB)
 
 
 def utterance_means(
-    cepstra: np.ndarray, energy_per_db: float
+    cepstra: np.ndarray, energy_per_db: float, by_frame: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `speech_shares`, and the means of speech and of silence."""
-    shares = speech_shares(cepstra, energy_per_db)
+    shares = speech_shares(cepstra, energy_per_db, by_frame)
     totals = shares.astype(float) @ cepstra
     speech, silence = totals / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
     return shares, speech, silence
 
 
-def subtract_two_means(cepstra: np.ndarray, energy_per_db: float, means: Means) -> np.ndarray:
+def subtract_two_means(
+    cepstra: np.ndarray, energy_per_db: float, means: Means, by_frame: bool = False
+) -> np.ndarray:
     """Moves speech and silence to their means in the training data (Watson, Whisper).
 
-    So the amount of silence in a recording has no effect on its speech.
+    So the amount of silence in a recording has no effect on its speech. `by_frame`, as in
+    Whisper, the weak frames within words count as noise too, and are moved all the way. That
+    restores the range which noise takes from speech, if the model was trained so.
     """
-    shares, speech, silence = utterance_means(cepstra, energy_per_db)
+    shares, speech, silence = utterance_means(cepstra, energy_per_db, by_frame)
     speech = means.with_channel(speech, shares[0].sum())
-    return corrected(cepstra, shares, speech, silence, means)
+    return corrected(cepstra, shares, speech, silence, means, by_frame)
 
 
 def corrected(
-    cepstra: np.ndarray, shares: np.ndarray, speech: np.ndarray, silence: np.ndarray, means: Means
+    cepstra: np.ndarray,
+    shares: np.ndarray,
+    speech: np.ndarray,
+    silence: np.ndarray,
+    means: Means,
+    by_frame: bool,
 ) -> np.ndarray:
     """Digital silence, which no model has seen, becomes the model's average silence."""
-    for_speech = speech - means.speech
-    for_silence = _SILENCE_SHARE * (silence - means.silence) + (1 - _SILENCE_SHARE) * for_speech
+    for_speech, share = speech - means.speech, 1.0 if by_frame else _SILENCE_SHARE
+    for_silence = share * (silence - means.silence) + (1 - share) * for_speech
     moved = cepstra - shares.T.astype(np.float32) @ np.array([for_speech, for_silence], np.float32)
     moved[~shares.any(axis=0)] = means.silence
     return moved

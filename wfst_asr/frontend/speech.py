@@ -6,6 +6,7 @@ import numpy as np
 DIGITAL_SILENCE_DB = -25.0
 _LEAST_CONTRAST_DB = 12.0  # steady noise does not rise this far above its own floor
 _SOFTNESS_DB = 2.0
+_RAMP_MIDDLE, _RAMP_SOFTNESS = 0.3, 0.15  # as shares of the way from the floor to the peak
 _PEAK_FRAMES = 20
 MARGIN_FRAMES = 12
 _AUDIBLE_DB, _SEARCH_MARGIN = 15.0, 22
@@ -24,6 +25,16 @@ def loudness(energy: np.ndarray) -> np.ndarray:
     floor, peak = _floor_and_peak(energy)
     threshold = floor + max(peak - floor, _LEAST_CONTRAST_DB) / 2
     return 0.5 + 0.5 * np.tanh((energy - threshold) / (2 * _SOFTNESS_DB))
+
+
+def above_noise(energy: np.ndarray) -> np.ndarray:
+    """The chance that each frame has more speech than noise in it, by its own energy alone.
+
+    It rises gently, since a step would show in the deltas of what it weighs.
+    """
+    floor, peak = _floor_and_peak(energy)
+    height = (energy - floor) / max(peak - floor, _LEAST_CONTRAST_DB)
+    return 0.5 + 0.5 * np.tanh((height - _RAMP_MIDDLE) / (2 * _RAMP_SOFTNESS))
 
 
 def near_sound(energy: np.ndarray) -> np.ndarray:
