@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -78,24 +79,24 @@ def _decisions(
 @recipe
 @click.option("--model", default="en-us", show_default=True)
 @click.option("--lm", default="en-us", show_default=True)
-@click.option("--beam", default=14.0, show_default=True, help="Of the search.")
-@click.option("--lattice-beam", default=8.0, show_default=True)
-def main(
-    corpus: Path | None, out: Path, model: str, lm: str, beam: float, lattice_beam: float
-) -> None:
+@click.option("--beam", type=float, help="Of the search, in place of the model's.")
+@click.option("--max-active", type=int, help="In place of the model's.")
+@click.option("--lattice-beam", type=float, help="In place of the model's.")
+def main(corpus: Path | None, out: Path, model: str, lm: str, **options: Any) -> None:
     """What lattices are worth in dictation, on LibriSpeech's held-out speakers.
 
     Brackets hold 95% intervals from resampling speakers, paired for a change.
     """
     tuning, held_out = corpora.librispeech_halves(corpora_folder(corpus, "librispeech"))
-    recognizer = wfst_asr.Recognizer(model=model, lm=lm, beam=beam, lattice_beam=lattice_beam)
+    given = {name: value for name, value in options.items() if value is not None}
+    recognizer = wfst_asr.Recognizer(model=model, lm=lm, **given)
     report, lattices = Report(out), {}
     for item in (*tuning, *held_out):
         lattice = recognizer.recognize(item.path, lattice=True).lattice
         assert lattice is not None
         lattice.save(out / "lattices" / f"{item.path.stem}.fst")
         lattices[item.path] = lattice
-    _oracles(held_out, lattices, lattice_beam, report)
+    _oracles(held_out, lattices, recognizer.options.lattice_beam, report)
     swept = _swept(tuning, lattices, "The sweep, on the tuning speakers", report)
     _swept(held_out, lattices, "The sweep, on the held-out speakers", report)
     _decisions(held_out, lattices, swept, report)
