@@ -40,6 +40,8 @@ def from_stored(fst: pynini.Fst, source: str) -> ArcTable:
     name = None if inputs is None else stored_name(inputs.name(), FORMAT, VERSION, source)
     if name is None:
         raise InputError(f"{source}: not a lattice; write lattices with decode --lattices")
+    if name == "words":  # of version 1
+        fst = pynini.project(fst, "input")
     checked_flat(fst, source)
     if fst.properties(pynini.CYCLIC, True):
         raise InputError(f"{source}: damaged (it has a cycle); make it again")
