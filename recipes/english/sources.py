@@ -24,10 +24,8 @@ _LEAST_CERTAINTY = 0.75
 
 def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
     """What to train on, and Common Voice speakers with sentences that are not among that."""
-    training, test = (
-        [*_librispeech(folder), *_speechocean(folder), *_first_common_voice(folder)],
-        [],
-    )
+    read = {r.id: r for r in _librispeech(folder)}  # train-clean-5 is part of train-clean-100
+    training, test = [*read.values(), *_speechocean(folder), *_first_common_voice(folder)], []
     spoken: dict[str, int] = {}
     for recording in _common_voice(folder):
         spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
