@@ -27,7 +27,7 @@ from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks.enrolment import labelled, learnt
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-STRICTNESS = 0.4
+STRICTNESS = 0.5
 _LEAST_RECORDINGS = 2
 _METHODS = ("map",)
 _MEMORY = 20  # the usual score follows about this many recordings
