@@ -123,12 +123,15 @@ def _with_states(
         batch = pairs[at : at + _WORDS_AT_ONCE]
         chosen = np.concatenate([path.segments[span] for _, span in batch])
         segments, numbers, cells = align_chosen(hmms, chosen, rows, score)
+        tied, owners = tied_states_at(hmms, segments, cells), cells["segment"]
+        firsts = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(cells["state"], prepend=-1))
+        held, lasts = numbers[cells["frame"]], np.roll(firsts, -1) - 1
+        times = path.timeline.seconds(held[firsts], held[lasts] + 1)
         states: list[list[State]] = [[] for _ in segments]
-        tied = zip(cells.tolist(), tied_states_at(hmms, segments, cells).tolist(), strict=True)
-        for (segment, _, state), run in groupby(tied, lambda row: (*row[0][1:3], row[1])):
-            held = numbers[[cell[0] for cell, _ in run]]
-            (start,), (end,) = path.timeline.seconds(held[:1], held[-1:] + 1)
-            states[segment].append(State(state, start, end))
+        for owner, state in zip(
+            owners[firsts], map(State, tied[firsts].tolist(), *times), strict=True
+        ):
+            states[owner].append(state)
         own = iter(states)
         for word, _ in batch:
             yield replace(
