@@ -135,7 +135,8 @@ class Model:
             if source == DEFAULT:
                 return cls(**english.model_parts())
             if source == NEURAL:
-                return cls(**read_model(NEURAL_FILE))
+                parts = read_model(NEURAL_FILE)
+                return cls(**parts | {"options": english.NEURAL_OPTIONS | parts["options"]})
             if Path(source).is_dir():
                 from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
 

@@ -5,6 +5,7 @@ states share a codebook, a second product mixes their exponentials.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
 
@@ -36,6 +37,7 @@ class GmmScorer:
         self._terms = self._tensor(_term_rows(mixtures))
         self._lock = Lock()
         self._plans: dict[bytes, tuple[list[_Part], torch.Tensor, torch.Tensor]] = {}
+        self._on_trial, self._wanted = b"", deque[int](maxlen=_MOST_PLANS)
 
     @torch.inference_mode()
     def score(self, frames: np.ndarray, states: np.ndarray, spread: float = 1.0) -> torch.Tensor:
@@ -78,12 +80,21 @@ class GmmScorer:
         return torch.bmm(gaussians, terms).clamp_min_(_FLOOR).exp_()
 
     def _plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
-        """The latest plans are kept, for up to twice as many states as the model has."""
+        """The latest plans are kept, for up to twice as many states as the model has.
+
+        Each has its own copy of the codebooks, so the next replaces one that was wanted only once.
+        """
         with self._lock:
-            if (plan := self._plans.pop(key := states.tobytes(), None)) is None:
+            plan = self._plans.pop(key := states.tobytes(), None)
+            if plan is None:
+                self._plans.pop(self._on_trial, None)
                 room = 2 * states.itemsize * len(self._mixtures.weights)
                 while sum(map(len, self._plans)) > room or len(self._plans) > _MOST_PLANS:
                     del self._plans[next(iter(self._plans))]
+                self._on_trial = b"" if hash(key) in self._wanted else key
+                self._wanted.append(hash(key))
+            elif key == self._on_trial:
+                self._on_trial = b""
             self._plans[key] = plan = plan or self._make_plan(states)
         return plan
 
