@@ -1,12 +1,11 @@
 """python -m recipes.an4 [--corpus DIR] --out DIR"""
 
 from pathlib import Path
-from string import ascii_lowercase
 from typing import Any
 
 import click
 
-from recipes.common.corpora import DIGITS, default_folder
+from recipes.common.corpora import default_folder
 from recipes.common.download import locate
 from recipes.common.experiment import Experiment, Task, experiment_options
 from recipes.common.harness import recipe
@@ -15,12 +14,11 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
 
 URL = "http://www.speech.cs.cmu.edu/databases/an4/an4_sphere.tar.gz"
-TARGETS = " ".join([*ascii_lowercase, *DIGITS])  # phones of their own help; see recipes.mmi
 SYSTEMS: dict[str, dict[str, Any]] = {
     "monophone": {"units": "monophone", "iterations": 12},  # its iterations are the slowest
-    "triphone": {"target_words": TARGETS},
-    "lda": {"target_words": TARGETS, "lda": True},
-    "sat": {"target_words": TARGETS, "lda": True, "sat": True},
+    "triphone": {"lda": False},
+    "lda": {},
+    "sat": {"sat": True},
 }
 
 

@@ -18,7 +18,6 @@ BENCHMARKS = {
     "expansion": "dictation",
     "changes": "changes",
     "rejection": "listening",
-    "penalty": "listening",
     "spotting": "listening",
     "streaming": "streams",
     "quiet": "streams",
@@ -34,18 +33,18 @@ BENCHMARKS = {
     "stages": "stages",
     "peak": "stages",
     "beams": "trade_offs",
-    "rich": "trade_offs",
 }
+PAPERS = ("penalty", "rich")  # recipes of their own, which only run when they are named
 
 
 @recipe
-@click.option("--only", multiple=True, type=click.Choice(list(BENCHMARKS)))
+@click.option("--only", multiple=True, type=click.Choice([*BENCHMARKS, *PAPERS]))
 def main(corpus: Path | None, out: Path, only: tuple[str, ...]) -> None:
     """Measure speed and accuracy beside the peers."""
     folder, report = corpora_folder(corpus, "coffee", "commands", "librispeech"), Report(out)
     for name in only or BENCHMARKS:
-        module = importlib.import_module(f"recipes.bench.{BENCHMARKS[name]}")
-        getattr(module, name)(folder, report)
+        module = f"papers.{name}" if name in PAPERS else f"bench.{BENCHMARKS[name]}"
+        getattr(importlib.import_module(f"recipes.{module}"), name)(folder, report)
 
 
 if __name__ == "__main__":

@@ -82,35 +82,6 @@ def rejection(folder: Path, report: Report) -> None:
     )
 
 
-def penalty(folder: Path, report: Report) -> None:
-    """Whisper's confidence penalty, on the held-out halves."""
-    orders, words = (
-        corpora.held_out(corpora.coffee(folder)),
-        corpora.held_out(corpora.commands(folder)),
-    )
-    noisy, rows = list(corpora.in_kitchen(folder, [order.path for order in orders], 12)), []
-    for weight in (0.0, 0.5, 1.0):
-        coffee, ten = (
-            wfst_asr.Recognizer(grammar, confidence_penalty=weight)
-            for grammar in (
-                wfst_asr.load_grammar(folder / "coffee" / "coffee.gram"),
-                wfst_asr.load_grammar(corpora.COMMAND_WORDS),
-            )
-        )
-        kitchen = [
-            coffee.recognize(x, 16000).slots == o.truth for x, o in zip(noisy, orders, strict=True)
-        ]
-        rows.append(
-            [
-                weight,
-                _count(kitchen),
-                _count([ten.recognize(w.path).text == w.truth for w in words]),
-            ]
-        )
-    header = ["confidence_penalty", "coffee in the kitchen at 12 dB", "ten commands"]
-    report.table("Right with the confidence penalty", header, rows)
-
-
 def spotting(folder: Path, report: Report) -> None:
     said, recognizer = corpora.wakewords(folder), wfst_asr.Recognizer()
     phrases, rows, everything = sorted({item.truth for item in said}), [], []

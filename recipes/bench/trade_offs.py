@@ -1,4 +1,4 @@
-"""Errors against time: over each system's beams, and over the margin of Rich Get Richer."""
+"""Errors against time: over each system's beams."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -12,14 +12,10 @@ from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import PEER, Peer, text_of
 from recipes.common import corpora, plots
 from recipes.common.dictating import word_error_rate
-from recipes.common.harness import MODELS, Report, in_parallel, race
+from recipes.common.harness import MODELS, Report, race
 from recipes.common.moonshine import RATE, Moonshine
 from wfst_asr.corpus.audio import as_audio
-from wfst_asr.parallel import PerProcess
-from wfst_asr.pipeline.recording import analyse
-from wfst_asr.pipeline.utterance import Utterance
 
-_MARGINS = (0, 6, 4, 3, 2, 1)
 Systems = dict[tuple[str, str], Callable[[Path], str]]  # by name and beam
 
 
@@ -80,35 +76,3 @@ def _sweep(
     header = ["system", "beam", "errors", "CPU s per audio s"]
     report.table(f"{title} ({len(items)} files)", header, rows)
     return curves
-
-
-def _richly(shared: PerProcess[wfst_asr.Recognizer], path: Path) -> tuple[str, int, int, float]:
-    pipeline = shared.get().pipeline
-    features = analyse(pipeline, path)
-    with Utterance(pipeline, pipeline.model) as utterance:
-        feed = partial(utterance.feed, last=True, audible=features.audible)
-        seconds = race({"": feed}, [features.frames])[1][""]
-        counts = (utterance.rich.scored, utterance.rich.asked) if utterance.rich else (1, 1)
-        return utterance.finish(0)[0].text, *counts, seconds
-
-
-def rich(folder: Path, report: Report) -> None:
-    items, rows, exact = corpora.librispeech_halves(folder)[1], [], 0.0
-    audio = sum(soundfile.info(item.path).duration for item in items)
-    for margin in _MARGINS:
-        recognizer = PerProcess(partial(wfst_asr.Recognizer, lm="en-us", rich_margin=margin))
-        found = in_parallel(partial(_richly, recognizer), [item.path for item in items])
-        texts, scored, asked, seconds = zip(*found, strict=True)
-        exact = exact or word_error_rate(items, texts)
-        wer, saved = word_error_rate(items, texts), 1 - sum(scored) / sum(asked)
-        rows.append(
-            [
-                margin or "off",
-                f"{saved:.0%}",
-                f"{wer:.1%}",
-                f"{wer / exact - 1:+.0%}",
-                f"{sum(seconds) / audio:.3f}",
-            ]
-        )
-    header = ["margin", "scores saved", "WER", "errors added", "CPU s per audio s"]
-    report.table("Rich Get Richer (Whisper: 80% saved for 1%, 95% for 15%)", header, rows)

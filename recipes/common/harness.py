@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ from wfst_asr.parallel import Workers
 T = TypeVar("T")
 U = TypeVar("U")
 MODELS = ("en-us", "en-neural")
-CORES = min(os.cpu_count() or 1, 8)
+CORES = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 8)
 
 
 def recipe(function: Callable[..., None]) -> click.Command:

@@ -1,21 +1,21 @@
 """python -m recipes.mmi --out DIR"""
 
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
-from recipes.an4.run import TARGETS
 from recipes.an4.trials import Trials, folds_option
 from recipes.common import plots
+from recipes.common.corpora import DIGITS
 from recipes.common.harness import recipe
 
 _CONDITIONS = {"clean": None, "kitchen at 18 dB": 18}
+_TARGETS = " ".join([*ascii_lowercase, *DIGITS])
 # Each with the paper's WER on digits, standing and at 60 mph.
 _SYSTEMS: dict[str, tuple[dict[str, Any], str]] = {
-    "ML": ({}, ""),
-    "MMI of all, 3 iterations": ({"mmi": 3}, ""),
-    "ML, own phones": ({"target_words": TARGETS}, "1.2%, 15.5%"),
-    "hybrid, 1 iteration": ({"target_words": TARGETS, "mmi": 1}, "1.0%, 15.3%"),
-    "hybrid, 3 iterations": ({"target_words": TARGETS, "mmi": 3}, "1.0%, 14.0%"),
+    "ML": ({}, "1.2%, 15.5%"),
+    "MMI of all": ({"mmi": 6}, ""),
+    "hybrid": ({"target_words": _TARGETS, "mmi": 6}, "1.0%, 14.0%"),
 }
 
 

@@ -20,8 +20,8 @@ _SOUNDS = {
 }  # fmt: skip
 WORDS = ["sa", "mi", "xu", "ase", "sum", "emi"]
 SYSTEMS: dict[str, dict[str, Any]] = {
-    "monophone": {"units": "monophone", "iterations": 3},
-    "sat": {"iterations": 3, "lda": True, "sat": True},
+    "monophone": {"units": "monophone", "iterations": 2},
+    "sat": {"iterations": 2, "lda": True, "sat": True},
 }
 
 

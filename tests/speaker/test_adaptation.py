@@ -201,7 +201,13 @@ def test_telephone_digits_without_enrolment(corpora, model):
     assert np.mean([recognizer.recognize(i.path).text == i.truth for i in items]) >= 0.85
 
 
-def test_noise_compensation_helps_a_model_trained_without_noise(synthetic, reference):
+@pytest.mark.parametrize("lda", [False, True])
+def test_noise_compensation_helps_a_model_trained_without_noise(
+    synthetic, reference, tmp_path, lda
+):
+    if lda:
+        data, reference = (synthetic / "train", synthetic / "lexicon.dict"), tmp_path / "m"
+        wfst_asr.train(*data, reference, iterations=2, lda=True)
     truth = dict(line.split(" ", 1) for line in (synthetic / "test/text").read_text().splitlines())
     rng, noisy = np.random.default_rng(0), {}
     for name, path in map(str.split, (synthetic / "test/wav.scp").read_text().splitlines()):

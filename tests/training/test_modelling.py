@@ -1,5 +1,4 @@
 import itertools
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -21,34 +20,13 @@ def train(synthetic, tmp_path_factory):
     folder = tmp_path_factory.mktemp("modelling")
 
     def train(**options):
-        options = {"iterations": 3, "work_dir": folder / "work", **options}
+        options = {"iterations": 3, "work_dir": folder / "work", "calibration": 0, **options}
         return wfst_asr.train(
             synthetic / "train", synthetic / "lexicon.dict", folder / "model", **options
         )
 
     train.path = folder / "model"
     return train
-
-
-@pytest.fixture
-def wer(run, synthetic, write):
-    def wer(model, *options):
-        done = run(
-            "decode",
-            "--model",
-            model,
-            "--grammar",
-            synthetic / "words.gram",
-            "--no-reject",
-            synthetic / "test",
-            *options,
-        )
-        scored = run(
-            "score", synthetic / "test/text", write("hyp", done.stdout), "--format", "json"
-        )
-        return json.loads(scored.stdout)["wer"]
-
-    return wer
 
 
 def sizes(model):
@@ -62,6 +40,14 @@ def test_bic_is_the_penalised_likelihood():
         bic.best_sizes(likelihoods, counts, np.array([100]), 2, w)[0] for w in (0.8, 0.9, 2.6, 2.7)
     ]
     assert chosen == [2, 1, 1, 0]
+
+
+def test_bic_spreads_evenly_what_is_left_at_a_weight_of_one():
+    # A Gaussian costs 11.5. The first state gains 20 from each, the second 9, and the third 1.
+    counts = np.arange(1, 5)[:, None].repeat(3, axis=1)
+    table = counts * np.array([20.0, 9, 1]), counts, np.array([101, 100, 99]), 2
+    chosen = [(1 + bic.rungs_for_total(*table, total)).tolist() for total in (3, 6, 7, 8, 12)]
+    assert chosen == [[1, 1, 1], [4, 1, 1], [4, 2, 1], [4, 2, 2], [4, 4, 4]]
 
 
 def test_bic_meets_a_total_or_a_weight(train, wer):
@@ -116,12 +102,22 @@ def test_hybrid_mmi_trains_only_the_target_words_phones(train, wer):
         after.hmms.offsets.searchsorted(after.hmms.roots()[changed], "right") - 1
     ]
     assert {after.hmms.phones.names[phone] for phone in phones} == {"s*", "u*", "m*", "e*", "i*"}
-    assert objective == sorted(objective) and wer(train.path) < 0.1
+    assert len(objective) > 1 and objective == sorted(objective) and wer(train.path) < 0.1
+
+
+def test_mmi_keeps_no_iteration_that_harms_the_speech_set_aside(train, monkeypatch):
+    def harm(mixtures, *_):
+        return replace(mixtures, means=mixtures.means[::-1].copy())
+
+    monkeypatch.setattr(mmi, "extended_baum_welch", harm)
+    report = train(mmi=3)
+    assert [r["iteration"] for r in report.history if r["stage"] == "mmi"] == [0]
+    np.testing.assert_array_equal(report.model.mixtures.means, train().model.mixtures.means)
 
 
 def test_ranks(train, wer, demo):
     assert (np.diff(rank_table(np.random.default_rng(0).integers(0, 50, 101), 500)) <= 0).all()
-    model = train(ranks=True).model
+    model = train(ranks=True, calibration=1).model
     ranked, exact = (Recognizer(model=m).scores(demo) for m in (model, replace(model, ranks=None)))
     places = (-exact).argsort(axis=1).argsort(axis=1)
     assert (ranked == model.ranks[places.clip(max=100)]).mean() > 0.999 and wer(train.path) < 0.1
@@ -141,7 +137,7 @@ def test_run_lengths_are_lossless_and_never_longer(seed):
 
 
 def test_tied_mixtures_score_alike_from_their_runs(train, wer, model, demo, tmp_path):
-    own = train(codebooks=4, codewords=32).model
+    own = train(codebooks=4, codewords=32, calibration=1).model
     assert own.kind == "semi-continuous" and own.mixtures.weights.shape[1:] == (4, 32)
     assert wer(train.path) == wer(train.path, "--run-lengths") < 0.15
     for tied in (own, model):
@@ -156,7 +152,9 @@ def test_tied_mixtures_score_alike_from_their_runs(train, wer, model, demo, tmp_
 def test_the_cslu_recogniser(train, wer, write, synthetic):
     with pytest.raises(InputError, match="no broad context has"):
         train(units="cslu")
-    model = train(units="cslu", questions=str(write("broad", BROAD)), network="cslu").model
+    model = train(
+        units="cslu", questions=str(write("broad", BROAD)), network="cslu", calibration=1
+    ).model
     parts = dict(zip(model.hmms.phones.names, np.diff(model.hmms.offsets), strict=False))
     assert (parts["a"], parts["s"]) == (3, 2) and model.hmms.table.shape[2:] == (5, 5)
     shapes = [w.shape for name, w in model.network.weights.items() if name.endswith("weight")]

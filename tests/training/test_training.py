@@ -17,24 +17,9 @@ from recipes.common.download import locate
 from recipes.common.stages import Stages
 from wfst_asr import InputError, Model, Recognizer
 from wfst_asr.corpus.audio import read_audio
+from wfst_asr.training.gaussian import defaults, trainer
 
-QUICK = {"iterations": 2}
-
-
-def wer(run, synthetic, model, *arguments):
-    done = run(
-        "decode",
-        "--model",
-        model,
-        "--grammar",
-        synthetic / "words.gram",
-        *(arguments or [synthetic / "test"]),
-    )
-    found = dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
-    truth = dict(
-        line.split(" ", 1) for line in (synthetic / "test" / "text").read_text().splitlines()
-    )
-    return wfst_asr.error_rate(truth, found).wer
+QUICK = {"iterations": 2, "calibration": 0}
 
 
 def assert_same_model(a, b):
@@ -78,14 +63,51 @@ def test_stages_run_again_only_when_their_inputs_change(tmp_path):
         "--units monophone --speed-perturbation --normalisation mean",
     ],
 )
-def test_units_and_front_ends(flags, run, synthetic, tmp_path):
+def test_units_and_front_ends(flags, run, wer, synthetic, tmp_path):
     arguments = [synthetic / "train", "--lexicon", synthetic / "lexicon.dict", "-o", tmp_path / "m"]
     assert run("train", *arguments, "--iterations", 2, *flags.split()).exit_code == 0
     assert [path.name for path in tmp_path.iterdir()] == ["m"]
-    assert wer(run, synthetic, tmp_path / "m") <= 0.1
+    assert wer(tmp_path / "m") <= 0.1
     if "within-word" in flags:
         table = Model.load(tmp_path / "m").hmms.table
         assert (table[1] == table[1, :, :1]).all() and (table[2] == table[2, :, :, :1]).all()
+
+
+def test_the_data_chooses_lda_and_own_phones_unless_an_option_does(
+    run, wer, synthetic, tmp_path, monkeypatch
+):
+    def trained(*flags):
+        arguments = [
+            synthetic / "train",
+            "--lexicon",
+            synthetic / "lexicon.dict",
+            "-o",
+            tmp_path / "m",
+        ]
+        quick = ["--iterations", 2, "--calibration", 0, "--work-dir", tmp_path / "work"]
+        assert run("train", *arguments, *quick, *flags).exit_code == 0
+        model = Model.load(tmp_path / "m")
+        return bool(model.front_end.projection), [
+            " ".join(model.dictionary[w][0].phones) for w in ("sa", "xu", "sum")
+        ]
+
+    assert trained() == (False, ["s a", "x u", "s u m"])  # there is too little speech
+    monkeypatch.setattr(defaults, "_LEAST_SECONDS", 10)
+    monkeypatch.setattr(defaults, "_SHORT_PHONES", 2)
+    assert trained("--no-lda", "--target-words", "") == (False, ["s a", "x u", "s u m"])
+    assert trained() == (True, ["s* a*", "x u*", "s u m"])  # no longer word has x
+    assert wer(tmp_path / "m") <= 0.1
+    path = (synthetic / "test/wav.scp").read_text().split()[1]
+    words = Recognizer(["sa"], tmp_path / "m", reject=False).recognize(path).words
+    assert [phone.phone for phone in words[0].phones] == ["s", "a"]
+
+
+def test_a_flat_start_on_a_sample_of_the_utterances(wer, synthetic, tmp_path, monkeypatch):
+    monkeypatch.setattr(trainer, "_SAMPLE_FRAMES", 2400)
+    report = wfst_asr.train(
+        synthetic / "train", synthetic / "lexicon.dict", tmp_path / "m", units="monophone", **QUICK
+    )
+    assert not report.unaligned and wer(tmp_path / "m") <= 0.1
 
 
 def test_probabilities_durations_and_unaligned_utterances(synthetic, tmp_path, caplog):
@@ -143,12 +165,13 @@ def test_folders_and_sphinx_listings(run, synthetic, write, tmp_path):
         )
 
 
-def test_kaldi_archives_in_and_out(run, synthetic, reference, tmp_path):
-    expected = wer(run, synthetic, reference)
+def test_kaldi_archives_in_and_out(run, wer, synthetic, reference, tmp_path):
+    expected = wer(reference)
+    assert wer(reference, "--reject") == expected <= 0.1
     for flags in ([], ["--scores"]):
         run("features", synthetic / "test", "--model", reference, "-o", tmp_path / "a.ark", *flags)
         assert len(kaldiio.load_scp(str(tmp_path / "a.scp"))) == 20
-        assert [wer(run, synthetic, reference, tmp_path / name) for name in ("a.ark", "a.scp")] == [
+        assert [wer(reference, data=tmp_path / name) for name in ("a.ark", "a.scp")] == [
             expected
         ] * 2
 
@@ -162,7 +185,7 @@ def test_kaldi_archives_in_and_out(run, synthetic, reference, tmp_path):
         )
         (folder / "wav.scp").unlink()
     wfst_asr.train(tmp_path / "train", synthetic / "lexicon.dict", tmp_path / "m", **QUICK)
-    assert wer(run, synthetic, tmp_path / "m", tmp_path / "test") <= 0.1
+    assert wer(tmp_path / "m", data=tmp_path / "test") <= 0.1
 
     kaldiio.save_ark(str(tmp_path / "p.ark"), {"a": {}}, write_function="pickle")
     assert run("decode", "--lm", synthetic / "words.gram", tmp_path / "p.ark").exit_code == 2
@@ -177,7 +200,7 @@ def test_a_killed_run_goes_on_to_the_same_model(run, synthetic, reference, tmp_p
         "-o",
         tmp_path / "m",
     ]
-    arguments += ["--iterations", 2]
+    arguments += ["--iterations", 2, "--calibration", 0]
     command = [sys.executable, "-m", "wfst_asr", *map(str, arguments), "--jobs", "2"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if "iteration 3" in line)
@@ -189,7 +212,7 @@ def test_a_killed_run_goes_on_to_the_same_model(run, synthetic, reference, tmp_p
 
 
 def test_a_dask_cluster_gives_the_same_model_though_a_worker_is_killed(
-    run, synthetic, reference, tmp_path
+    wer, synthetic, reference, tmp_path
 ):
     options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     with LocalCluster(
@@ -218,9 +241,7 @@ def test_a_dask_cluster_gives_the_same_model_though_a_worker_is_killed(
         thread.join()
         assert killed
         assert_same_model(tmp_path / "m", reference)
-        assert wer(run, synthetic, reference, "--scheduler", address, synthetic / "test") == wer(
-            run, synthetic, reference
-        )
+        assert wer(reference, "--scheduler", address) == wer(reference)
 
 
 def test_downloading_a_corpus(write, tmp_path):

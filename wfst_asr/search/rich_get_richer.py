@@ -35,7 +35,7 @@ class RichGetRicher:
     def score(self, score: Score, frames: np.ndarray) -> np.ndarray:
         plain = score_block(score, frames, self._loop.states)
         margins = np.frombuffer(self._loop.core.margins(plain), np.float32)
-        rich = margins.reshape(len(frames), -1).T <= self._margin
+        rich = self._margin >= margins.reshape(len(frames), -1).T
         scores = plain.take(self._stand_ins, axis=1)
         scores += self._bonus
         self.scored, self.asked = self.scored + plain.size, self.asked + scores.size

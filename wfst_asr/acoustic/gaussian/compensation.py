@@ -37,7 +37,7 @@ def for_band(
         return None
     cosines = analysis.cosines.astype(float)
     loss = cosines @ band_filling(analysis, hz) @ np.linalg.pinv(cosines)
-    matrix = _on_features(front_end, loss, cosines @ spectral_covariance(analysis) @ cosines.T)
+    matrix = _on_features(loss, *_windows(front_end, analysis))
     matrix *= stream[:, None] == stream
 
     def narrowed(mixtures: Mixtures) -> Mixtures:
@@ -60,22 +60,27 @@ def for_band(
     return replace(front_end, cepstra=NarrowCepstra.of(analysis, hz), means=means), narrowed
 
 
-def _on_features(
-    front_end: CepstralFrontEnd, change: np.ndarray, covariance: np.ndarray
-) -> np.ndarray:
-    """What a linear change of the cepstra does to the features.
+def _windows(
+    front_end: CepstralFrontEnd, analysis: FilterBankCepstra
+) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices from the cepstra around a frame to its features, and back.
 
-    That is exact for deltas. A projection forgets part of its input, so there it is the best
-    linear estimate, for cepstra with this covariance.
+    Features forget part of their input, so the way back is the best linear estimate.
     """
+    cosines = analysis.cosines.astype(float)
+    covariance = cosines @ spectral_covariance(analysis) @ cosines.T
     times, size = np.arange(2 * front_end.reach + 1), front_end.cepstra.size
     impulses = np.eye(len(times) * size, dtype=np.float32).reshape(-1, len(times), size)
     reads = np.array(
         [front_end.from_normalised(impulse)[front_end.reach] for impulse in impulses]
     ).T
     shared = np.kron(_FRAME_CORRELATION ** abs(times - times[:, None]), covariance) @ reads.T
-    changed = reads @ np.kron(np.eye(len(times)), change) @ shared
-    return (changed @ np.linalg.pinv(reads @ shared)).astype(np.float32)
+    return reads, shared @ np.linalg.pinv(reads @ shared)
+
+
+def _on_features(change: np.ndarray, reads: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """What a linear change of the cepstra does to the features. That is exact for deltas."""
+    return (reads @ np.kron(np.eye(len(back) // len(change)), change) @ back).astype(np.float32)
 
 
 class NoiseCompensator:
@@ -89,18 +94,26 @@ class NoiseCompensator:
         if not (
             isinstance(front_end, CepstralFrontEnd)
             and (analysis := _filter_bank(front_end))
-            and not front_end.projection
-            and front_end.layout.startswith("1s_")
+            and (front_end.projection or front_end.layout.startswith("1s_"))
         ):
             raise InputError(
-                "noise compensation needs Mel cepstra with plain deltas, so no LDA, and audio "
+                "noise compensation needs Mel cepstra with plain deltas or LDA, and audio "
                 "of the model's bandwidth; leave it off"
             )
         self._mixtures, self._cosines = mixtures, analysis.cosines
         self._inverse = np.linalg.pinv(self._cosines)
-        self._spectra = (
-            mixtures.means[..., : analysis.size].reshape(-1, analysis.size) @ self._inverse.T
-        )
+        size, dimension = analysis.size, front_end.dimension
+        # What each filter adds to the Jacobian of a block of features: of one order of deltas, or
+        # of all projected ones. And the ways from features to cepstra, and from steady ones back.
+        self._each_filter = np.einsum("if,fj->fij", self._cosines, self._inverse)
+        self._to_cepstra, self._from_steady = np.eye(size, dimension), np.eye(dimension, size)
+        if front_end.projection:
+            reads, back = _windows(front_end, analysis)
+            self._each_filter = np.array([_on_features(f, reads, back) for f in self._each_filter])
+            self._to_cepstra = back.reshape(-1, size, dimension)[front_end.reach]
+            self._from_steady = reads.reshape(dimension, -1, size).sum(axis=1)
+        to_spectra = (self._inverse @ self._to_cepstra).astype(np.float32)
+        self._spectra = mixtures.means.reshape(-1, dimension) @ to_spectra.T
         means, self._per_db = front_end.means, analysis.energy_per_db
         # Audio with less noise than the training data is left alone.
         self._usual_contrast = means.speech[0] - means.silence[0] if means.speech else np.inf
@@ -110,27 +123,28 @@ class NoiseCompensator:
     def compensated(self, cepstra: np.ndarray, features: np.ndarray) -> Mixtures:
         """For the recording that has these features, and these cepstra before normalisation."""
         speech, noise = speech_shares(cepstra, self._per_db)
-        mixtures, size = self._mixtures, len(self._cosines)
+        mixtures, size = self._mixtures, self._each_filter.shape[1]
         if min(speech.sum(), noise.sum()) < 10:
             return mixtures
         heard, mean = (weights @ features / weights.sum() for weights in (speech, noise))
-        if heard[0] - mean[0] > self._usual_contrast:
+        if self._to_cepstra[0] @ (heard - mean) > self._usual_contrast:
             return mixtures
         variance = noise @ (features - mean) ** 2 / noise.sum()
-        floor, wanted = self._inverse @ mean[:size], self._inverse @ heard[:size]
+        floor, wanted = (self._inverse @ self._to_cepstra @ x for x in (mean, heard))
         channel = np.zeros_like(floor)
         for _ in range(_CHANNEL_ROUNDS + 1):
             noisy = np.logaddexp(self._spectra + channel, floor)
             slopes = np.exp(self._spectra + channel - noisy)
             channel += (wanted - self._shares @ noisy) / (self._shares @ slopes).clip(0.3)
 
-        each_filter = np.einsum("if,fj->fij", self._cosines, self._inverse)
-        jacobians = np.tensordot(slopes, each_filter, 1)
-        blocks = (len(jacobians), -1, size)  # the cepstra, and each order of deltas
-        means = mixtures.means.reshape(blocks) @ jacobians.mT
-        means[:, 0] = noisy @ self._cosines.T
+        jacobians = np.tensordot(slopes.astype(np.float32), self._each_filter, 1)
+        blocks = (len(jacobians), -1, size)
+        means = (mixtures.means.reshape(blocks) @ jacobians.mT).reshape(len(jacobians), -1)
+        means += (noisy - slopes * self._spectra) @ (self._from_steady @ self._cosines).T
         variances = mixtures.variances.reshape(blocks) @ (jacobians**2).mT
-        variances += variance.reshape(-1, size) @ ((np.eye(size) - jacobians) ** 2).mT
+        variances += (
+            variance.reshape(-1, size) @ ((np.eye(size, dtype=np.float32) - jacobians) ** 2).mT
+        )
         variances = np.maximum(
             variances.reshape(mixtures.means.shape), _LEAST_VARIANCE * mixtures.variances
         )

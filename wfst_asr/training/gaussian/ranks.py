@@ -12,20 +12,21 @@ from wfst_asr.training.gaussian import passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 
 RANKS = 100
-_DECODING = {"acoustic_scale": 0.16, "beam": 14.0}
+_SCALE, _BEAM = 2, 14.0  # the table spans about half of what the log-likelihoods of its ranks do
 _SAMPLING = 3
 
 
 def add_ranks(runner: ShardRunner, state: State, folder: Path) -> State:
     model = runner.model(state)
     table = rank_table(runner.sum(state, _count)["ranks"], model.tied_states)
+    decoding = {"acoustic_scale": _SCALE * model.options["acoustic_scale"], "beam": _BEAM}
     return runner.saved(
         state,
         folder,
         replace(
             model,
             emissions=Gaussians(model.mixtures, model.adapted, table),
-            options={**model.options, **_DECODING},
+            options={**model.options, **decoding},
         ),
     )
 

@@ -25,6 +25,7 @@ from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.data import TrainingData, dictionary_of
 from wfst_asr.training.gaussian import (
     bic,
+    defaults,
     estimation,
     mmi,
     passes,
@@ -38,15 +39,14 @@ from wfst_asr.training.units import Entries, make_units
 
 _BAUM_WELCH_SLACK = 6
 _CHANNEL_FRAMES = 100.0
-_LDA_SIZE, _LDA_SECONDS = 40, 600.0
+_LDA_SIZE = 40
 # Passes that need less than all the speech take a sample with this many frames:
-_FRAMES_A_STATE = 600  # for the flat start, but at least a tenth of them
-_FRAMES_A_GAUSSIAN = 80  # while Gaussians are being split
-_LDA_FRAMES, _MLLT_FRAMES = 200_000, 40_000
+_SAMPLE_FRAMES = 200_000  # a flat start on 50,000 costs AN4 a point
+_FRAMES_A_GAUSSIAN = 80  # while Gaussians are being split, if that is more
+_MLLT_FRAMES = 40_000
 _SPARSEST = 10
 _STEADY_FRAMES = 720_000  # with more, realigning within a stage changes little
 _SPEEDS = (1.0, 0.9, 1.1)
-_DECODING = {"acoustic_scale": 0.08, "word_cost": 0.0, "beam": 13.0}
 
 
 class _Iteration(NamedTuple):
@@ -67,7 +67,7 @@ class Trainer:
         self, data: TrainingData, options: TrainingOptions, workers: Workers, work: Path
     ) -> None:
         self._data, self._options = data, options
-        self._units = make_units(options, data.entries, data.phones)
+        self._units = make_units(options, defaults.entries_to_train(options, data), data.phones)
         self.runner = ShardRunner(
             workers, work, _BAUM_WELCH_SLACK * (options.method == "baum-welch")
         )
@@ -78,7 +78,7 @@ class Trainer:
         )
         self._speeds = _SPEEDS if options.speed_perturbation else _SPEEDS[:1]
         self._frames = sum(data.seconds) * len(self._speeds) / options.frame_step
-        self._flat_every = _every(self._frames, _FRAMES_A_STATE * self._units.sizes.sum())
+        self._flat_every = _every(self._frames, _SAMPLE_FRAMES)
 
     def steps(self) -> Iterator[Step]:
         o, units = self._options, self._units
@@ -90,10 +90,10 @@ class Trainer:
 
         # Sizes grow with the square root of the data. Copies at other speeds count for little.
         root = np.sqrt(sum(self._data.seconds) * len(self._speeds) ** 0.4)
-        leaves = o.tied_states or round(9 * root)
+        leaves = o.tied_states or round(defaults.leaves_per_root(o, self._data) * root)
         gaussians = (o.allocation == "frames" and o.gaussians) or round(75 * root)
         yield Step(
-            (units.phones, units.sizes.tolist(), o.method, o.target_words, self._flat_every),
+            (units.phones, units.sizes.tolist(), o.method, o.target_words or "", self._flat_every),
             self._flat_start,
         )
         first = min(gaussians, round(12 * root)) if units.has_context else gaussians
@@ -106,7 +106,7 @@ class Trainer:
         )
         for name, wanted in (
             ("context", units.has_context),
-            ("lda", self._wants_lda()),
+            ("lda", defaults.wants_lda(o, self._data)),
             ("sat", o.sat),
         ):
             if wanted:
@@ -117,17 +117,13 @@ class Trainer:
         if o.codebooks:
             yield from semi_continuous.steps(self.runner, o)
         yield from mmi.steps(self.runner, o, self._data.recordings)
-        yield Step(("finish", self._data.dictionary.text), self._finish, True)
+        yield Step(
+            ("finish", self._data.dictionary.text, defaults.decoding(o, self._data)),
+            self._finish,
+            True,
+        )
         if o.ranks:
             yield Step("ranks", partial(ranks.add_ranks, self.runner), True)
-
-    def _wants_lda(self) -> bool:
-        """Unless told, for triphones that will do the scoring, given enough audio."""
-        o, data = self._options, self._data
-        if o.lda is not None:
-            return o.lda
-        is_plain = o.units in ("triphone", "within-word") and not (o.codebooks or o.network)
-        return is_plain and data.recordings[0].offset is None and sum(data.seconds) >= _LDA_SECONDS
 
     def _stage(self, name: str, gaussians: int, count: int, flat: bool = False) -> Iterator[Step]:
         """Gaussians grow in number over the first two thirds."""
@@ -233,7 +229,7 @@ class Trainer:
         if name == "lda":
             spliced = replace(passes.cepstral(model), layout="spliced")
             sums = self.runner.sum(
-                state, passes.collect_lda, spliced, _every(state.frames, _LDA_FRAMES)
+                state, passes.collect_lda, spliced, _every(state.frames, _SAMPLE_FRAMES)
             )
             matrix = transforms.estimate_lda(
                 sums["counts"], sums["sums"], sums["scatter"], _LDA_SIZE
@@ -290,7 +286,8 @@ class Trainer:
             )
 
         total = round(model.tied_states + it.growth * (it.gaussians - model.tied_states))
-        every = _every(state.frames / it.every, _FRAMES_A_GAUSSIAN * total) if it.sampled else 1
+        enough = max(_FRAMES_A_GAUSSIAN * total, _SAMPLE_FRAMES)
+        every = _every(state.frames / it.every, enough) if it.sampled else 1
         sums = self.runner.sum(state, partial(passes.accumulate, every=every, turn=it.number))
         statistics = every * sums["gaussians"]
         mixtures = estimation.split_mixtures(
@@ -323,7 +320,7 @@ class Trainer:
             dictionary=dictionary_of(entries),
             durations=estimation.estimate_gammas(counts["durations"]),
             options={
-                **_DECODING,
+                **defaults.decoding(self._options, self._data),
                 "silence_cost": round(float(np.log((gaps + 2) / (pauses + 1))), 3),
             },
         )

@@ -1,0 +1,4 @@
+from recipes.mini_librispeech.run import main
+
+if __name__ == "__main__":
+    main()
