@@ -1,6 +1,7 @@
 """The disk cache, and what is mapped from it."""
 
 import os
+import pickle
 import time
 
 import numpy as np
@@ -112,3 +113,24 @@ def test_the_mapped_english_data_is_that_of_the_files():
     assert list(words) == list(plain)
     assert [way.probability for way in words["Read"]] == [1, 0.5]
     assert np.array_equal(words.phone_pairs(hmms.phones), plain.phone_pairs(hmms.phones))
+
+
+def test_many_readers_hold_few_files(folder):
+    def get(size):
+        return cached("test", [str(size)], lambda: ({"a": np.ones(size)}, None), ["fst"])
+
+    before = len(os.listdir("/dev/fd"))
+    held = [get(size) for size in [*range(20), *[200_000] * 20]]
+    assert len(os.listdir("/dev/fd")) <= before + 1 and held[-1][0]["a"].sum() == 200_000
+
+
+def test_a_loop_of_links_only_costs_time(folder):
+    folder.symlink_to(folder)
+    Maker().get("a")
+
+
+def test_the_built_in_model_can_be_changed_and_sent_elsewhere():
+    model = Model.load("en-us")
+    model.mixtures.variances[...] *= 2
+    assert (model.mixtures.variances == 2 * Model.load("en-us").mixtures.variances).all()
+    assert b"site-packages" not in pickle.dumps(model.dictionary)

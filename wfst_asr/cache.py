@@ -16,6 +16,7 @@ import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import platformdirs
@@ -33,6 +34,9 @@ _ALIGNMENT = 64
 _MAX_BYTES, _MAX_ENTRIES = 2 << 30, 1000
 _ABANDONED_SECONDS = 3600  # after which a half-written entry has no writer
 _NOTICED_SECONDS = 1.0
+# A map holds a file descriptor, so small entries are read, and each large one is mapped once.
+_LEAST_MAPPED_BYTES = 1 << 20
+_MAPS: WeakValueDictionary[tuple[int, int], mmap.mmap] = WeakValueDictionary()
 
 
 def cache_folder() -> Path:
@@ -125,7 +129,7 @@ def _read(path: Path) -> Entry:
             raise ValueError("damaged")
         file.seek(len(_MAGIC) + 4)
         header = json.loads(file.read(int.from_bytes(file.read(4), "little")))
-        at, data = file.tell(), mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        at, data = file.tell(), _content(file)
     arrays = {}
     for name, (dtype, shape) in header["arrays"].items():
         at += -at % _ALIGNMENT
@@ -134,6 +138,15 @@ def _read(path: Path) -> Entry:
     with contextlib.suppress(OSError):
         os.utime(path)
     return arrays, header["notes"]
+
+
+def _content(file: IO[bytes]) -> bytes | mmap.mmap:
+    status = os.fstat(file.fileno())
+    if status.st_size < _LEAST_MAPPED_BYTES:
+        file.seek(0)
+        return file.read()
+    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return _MAPS.setdefault((status.st_dev, status.st_ino), mapped)
 
 
 def _evict(folder: Path) -> None:

@@ -129,7 +129,7 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
             with open(path, "wb") as device:
                 yield device
             return
-        target = Path(path).resolve()
+        target = Path(os.path.realpath(path))  # unlike resolve, it takes a loop of links
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".{os.urandom(8).hex()}.part")
         try:

@@ -29,7 +29,7 @@ from wfst_asr.search.search import Request
 from wfst_asr.tasks import recognition
 
 if TYPE_CHECKING:
-    import pynini
+    from pynini import Fst
 
     from wfst_asr.acoustic.neural.windowed import Factory
     from wfst_asr.grammar.lists import Entries
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from wfst_asr.speaker.profile import Profile
     from wfst_asr.speaker.store import SpeakerStore
     from wfst_asr.tasks.spotting import Spotter
+else:  # for tools that evaluate annotations
+    Fst = Factory = Entries = Endpoints = Stream = Profile = SpeakerStore = Any
 
 
 class Recognizer:
@@ -171,7 +173,7 @@ class Recognizer:
         with self._lock:
             self._set.add_word(word, pronunciations)
 
-    def machines(self, *names: str, minimise: bool = True) -> dict[str, pynini.Fst]:
+    def machines(self, *names: str, minimise: bool = True) -> dict[str, Fst]:
         """The named OpenFst machines of the one grammar that is on.
 
         They are "G", "L", "L_disambig" and "C", which are the default, and the steps of a

@@ -6,11 +6,7 @@ from typing import Any
 from recipes.an4.trials import Trials, folds_option
 from recipes.common.harness import recipe
 
-_SYSTEMS: dict[str, dict[str, Any]] = {
-    "neither": {"lda": False, "target_words": ""},
-    "own phones": {"lda": False},
-    "own phones and LDA, the default": {},
-}
+_SYSTEMS: dict[str, dict[str, Any]] = {"--no-lda": {"lda": False}, "the plain command": {}}
 
 
 @recipe

@@ -91,8 +91,7 @@ class Trials:
                     self.report.out / "model",
                     work_dir=self._out / "work",
                     jobs=CORES,
-                    calibration=0,
-                    **options,
+                    **{"calibration": 0, **options},
                 ).model
                 for data in self._data
             ]

@@ -80,9 +80,15 @@ def peak(folder: Path, report: Report) -> None:
 
     def multiply(kernel: int) -> Callable[[int], object]:
         linear = _core.Linear8(layer, ones, ones, kernel)
-        return lambda _: [linear.apply(x, y) for _ in range(20)]
+
+        def repeat(_: int) -> None:
+            for _ in range(20):
+                linear.apply(x, y)
+
+        return repeat
 
     kernels = _core.kernels()
+    systems: dict[str, Callable[[int], object]]
     systems = {"torch, 32 bits": lambda _: square @ square, "all of scoring": score}
     products = [1024**3, len(score(0)) * sum(w.size for w in matrices)]
     systems |= {name: multiply(number) for number, name in enumerate(kernels)}

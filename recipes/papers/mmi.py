@@ -13,8 +13,9 @@ _CONDITIONS = {"clean": None, "kitchen at 18 dB": 18}
 _TARGETS = " ".join([*ascii_lowercase, *DIGITS])
 # Each with the paper's WER on digits, standing and at 60 mph.
 _SYSTEMS: dict[str, tuple[dict[str, Any], str]] = {
-    "ML": ({}, "1.2%, 15.5%"),
+    "ML": ({}, ""),
     "MMI of all": ({"mmi": 6}, ""),
+    "ML, own phones": ({"target_words": _TARGETS}, "1.2%, 15.5%"),
     "hybrid": ({"target_words": _TARGETS, "mmi": 6}, "1.0%, 14.0%"),
 }
 

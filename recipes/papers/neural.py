@@ -46,7 +46,7 @@ def main(corpus: Path | None, out: Path) -> None:
     """Train the CSLU recogniser and a time-delay network on AN4. CSLU's paper has no figures."""
     trials, rows, found = Trials(corpus, out, 1, "neural"), [], {}
     for name, options in _SYSTEMS.items():
-        (model,) = trials.train(**options)
+        (model,) = trials.train(calibration=4.0, **options)
         found[name] = trials.test([model])
         outputs = len(model.network.states) + model.network.has_garbage if model.network else ""
         change = found[name].against(next(iter(found.values())))

@@ -37,7 +37,7 @@ def untied(tied: Mixtures) -> Mixtures:
         shares = tied.weights[users, stream][:, None] * _clusters(mean / variance.mean(0) ** 0.5)
         weights[users, stream] = totals = shares.sum(axis=2)
         shares /= totals[..., None].clip(1e-30)
-        place = np.ix_(users, range(_GAUSSIANS), own)
+        place = np.ix_(users, np.arange(_GAUSSIANS), own)
         means[place] = shares @ mean
         variances[place] = (shares @ (variance + mean**2) - (shares @ mean) ** 2).clip(1e-3)
     return Mixtures(means, variances, weights, np.arange(states), tied.stream)

@@ -1,10 +1,14 @@
 """A command imports nothing that it does not use, since imports are most of a short run."""
 
+import inspect
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
+
+import wfst_asr
 
 GRAMMARS = Path(__file__).parents[2] / "grammars"
 DIALLING, DEMO = GRAMMARS / "voice-dialling.gram", GRAMMARS / "demo.flac"
@@ -50,3 +54,11 @@ def test_a_command_imports_only_what_it_uses(arguments, unused, write):
     forbidden = {*NEVER.split(), *unused.split()}
     if imported(*arguments) & forbidden:  # the first run may have had to fill the cache
         assert imported(*arguments) & forbidden == set()
+
+
+@pytest.mark.parametrize("name", wfst_asr.__all__)
+def test_public_annotations_can_be_evaluated_though_imports_are_late(name):
+    thing = getattr(wfst_asr, name)
+    methods = [f for key, f in vars(thing).items() if key == "__init__" or key[0] != "_"]
+    for annotated in (thing, *filter(inspect.isfunction, methods)):
+        assert typing.get_type_hints(annotated).keys() >= annotated.__annotations__.keys()

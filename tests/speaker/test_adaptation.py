@@ -201,9 +201,9 @@ def test_telephone_digits_without_enrolment(corpora, model):
     assert np.mean([recognizer.recognize(i.path).text == i.truth for i in items]) >= 0.85
 
 
-@pytest.mark.parametrize("lda", [False, True])
+@pytest.mark.parametrize(("lda", "level"), [(False, 0.5), (True, 1.0)])  # LDA alone bears 0.5
 def test_noise_compensation_helps_a_model_trained_without_noise(
-    synthetic, reference, tmp_path, lda
+    synthetic, reference, tmp_path, lda, level
 ):
     if lda:
         data, reference = (synthetic / "train", synthetic / "lexicon.dict"), tmp_path / "m"
@@ -213,7 +213,7 @@ def test_noise_compensation_helps_a_model_trained_without_noise(
     for name, path in map(str.split, (synthetic / "test/wav.scp").read_text().splitlines()):
         audio = read_audio(path)
         noisy[name] = (
-            audio.samples + rng.normal(0, audio.samples.std() / 2, len(audio.samples)),
+            audio.samples + rng.normal(0, audio.samples.std() * level, len(audio.samples)),
             audio.rate,
         )
 

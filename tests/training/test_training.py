@@ -73,33 +73,18 @@ def test_units_and_front_ends(flags, run, wer, synthetic, tmp_path):
         assert (table[1] == table[1, :, :1]).all() and (table[2] == table[2, :, :, :1]).all()
 
 
-def test_the_data_chooses_lda_and_own_phones_unless_an_option_does(
-    run, wer, synthetic, tmp_path, monkeypatch
-):
+def test_the_data_chooses_lda_unless_an_option_does(run, wer, synthetic, tmp_path, monkeypatch):
     def trained(*flags):
-        arguments = [
-            synthetic / "train",
-            "--lexicon",
-            synthetic / "lexicon.dict",
-            "-o",
-            tmp_path / "m",
-        ]
+        arguments = [synthetic / "train", "--lexicon", synthetic / "lexicon.dict"]
         quick = ["--iterations", 2, "--calibration", 0, "--work-dir", tmp_path / "work"]
-        assert run("train", *arguments, *quick, *flags).exit_code == 0
+        assert run("train", *arguments, "-o", tmp_path / "m", *quick, *flags).exit_code == 0
         model = Model.load(tmp_path / "m")
-        return bool(model.front_end.projection), [
-            " ".join(model.dictionary[w][0].phones) for w in ("sa", "xu", "sum")
-        ]
+        return bool(model.front_end.projection), model.options["acoustic_scale"]
 
-    assert trained() == (False, ["s a", "x u", "s u m"])  # there is too little speech
+    assert trained() == (False, 0.08)  # there is too little speech
     monkeypatch.setattr(defaults, "_LEAST_SECONDS", 10)
-    monkeypatch.setattr(defaults, "_SHORT_PHONES", 2)
-    assert trained("--no-lda", "--target-words", "") == (False, ["s a", "x u", "s u m"])
-    assert trained() == (True, ["s* a*", "x u*", "s u m"])  # no longer word has x
-    assert wer(tmp_path / "m") <= 0.1
-    path = (synthetic / "test/wav.scp").read_text().split()[1]
-    words = Recognizer(["sa"], tmp_path / "m", reject=False).recognize(path).words
-    assert [phone.phone for phone in words[0].phones] == ["s", "a"]
+    assert trained("--no-lda") == (False, 0.08)
+    assert trained() == (True, 0.05) and wer(tmp_path / "m") <= 0.1
 
 
 def test_a_flat_start_on_a_sample_of_the_utterances(wer, synthetic, tmp_path, monkeypatch):

@@ -8,9 +8,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 # No -march: the wheel has to run on any x86-64.
 nanobind_add_module(_core NOMINSIZE
-  bindings.cpp compose.cpp decoder.cpp lattice_bindings.cpp lazy_machine.cpp look_ahead.cpp
-  neural_bindings.cpp rule_stack.cpp stored_bindings.cpp word_lattice.cpp)
-target_sources(_core PRIVATE front_end_bindings.cpp)
-target_sources(_core PRIVATE phone_look_ahead.cpp phone_loop.cpp)
+  bindings.cpp front_end_bindings.cpp lattice_bindings.cpp neural_bindings.cpp stored_bindings.cpp
+  compose.cpp decoder.cpp lazy_machine.cpp look_ahead.cpp phone_look_ahead.cpp phone_loop.cpp
+  rule_stack.cpp word_lattice.cpp)
 target_compile_options(_core PRIVATE -fopenmp-simd)  # only the pragmas; no threads
 install(TARGETS _core LIBRARY DESTINATION wfst_asr)

@@ -54,6 +54,7 @@ def model_parts() -> dict[str, Any]:
 
     files = map(installed_input, sorted(folder.glob("*")))
     arrays, (record, phones) = cached(DEFAULT, files, make, ["acoustic", "frontend"])
+    arrays = {name: array.copy() for name, array in arrays.items()}  # experiments change them
     front_end = CepstralFrontEnd.from_json(record)
     means = replace(front_end.means, channel=CHANNEL, channel_frames=CHANNEL_FRAMES)
     hmms = Hmms.restored(phones, unprefixed("hmms.", arrays))
@@ -94,6 +95,10 @@ class _Cmudict(Dictionary):
 
     def __init__(self, path: Path) -> None:
         self.source = str(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine has its own copy, in another place."""
+        return dictionary, ()
 
     @cached_property
     def fingerprint(self) -> str:

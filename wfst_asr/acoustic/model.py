@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from wfst_asr.acoustic.ctc_vocabulary import Vocabulary
     from wfst_asr.acoustic.gaussian.mixtures import Mixtures
     from wfst_asr.acoustic.neural.windowed import WindowedNeural
+else:  # for tools that evaluate annotations
+    Vocabulary = Mixtures = Any
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -22,12 +22,10 @@ _corpus_options = shared.together(
 )
 
 
-def _flag(
-    name: str, default: Any, about: str, choices: tuple[str, ...] = (), kind: Any = None, **_: Any
-) -> Any:
-    if kind is bool:  # a switch that the data sets, unless the user does
+def _flag(name: str, default: Any, about: str, choices: tuple[str, ...] = (), **_: Any) -> Any:
+    if default is None:  # a switch that the data sets, unless the user does
         return click.option(f"--{name}/--no-{name}", default=None, help=about)
-    kind = click.Choice(choices) if choices else kind or type(default)
+    kind = click.Choice(choices) if choices else type(default)
     return click.option(
         "--" + name.replace("_", "-"), default=default, type=kind, is_flag=default is False,
         show_default=bool(default), help=about,

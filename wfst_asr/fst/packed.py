@@ -41,7 +41,7 @@ class PackedFst(FlatFst):
         )
 
     @cached_property
-    def arcs(self) -> np.ndarray:  # type: ignore[override]
+    def arcs(self) -> np.ndarray:
         arcs = np.empty(self.offsets[-1], ARC)
         for at in range(0, len(arcs), _ARCS_AT_ONCE):
             arcs[at : at + _ARCS_AT_ONCE] = self._unpacked(at, at + _ARCS_AT_ONCE)

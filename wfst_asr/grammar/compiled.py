@@ -44,7 +44,7 @@ def compiled(rule_set: RuleSet, keep: bool) -> Grammar:
 
 
 def _stored(grammar: Grammar) -> Entry:
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for rule, machine in grammar.machines.items():
         assert isinstance(machine, FlatFst)
         arrays |= prefixed(f"{rule}.", machine.stored())

@@ -6,7 +6,7 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,10 +20,12 @@ from wfst_asr.grammar.meaning import Parse
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
 if TYPE_CHECKING:
-    import pynini
+    from pynini import Fst
 
     from wfst_asr.grammar.lists import Entries
     from wfst_asr.grammar.sentences import Matcher, Refusal
+else:  # for tools that evaluate annotations
+    Fst = Entries = Refusal = Any
 
 __all__ = ["MAIN", "Grammar"]
 
@@ -104,7 +106,7 @@ class Grammar(WordMachine):
         """The name of a top-level rule as this grammar spells it."""
         return find_name(rule, self.rules, f"{self.source} has no top-level rule")
 
-    def to_fst(self, depth: int | None = None) -> pynini.Fst:
+    def to_fst(self, depth: int | None = None) -> Fst:
         """One OpenFst machine. Self-embedding rules need a `depth` to which they may nest."""
         if self._embedding and depth is None:
             raise InputError(

@@ -85,7 +85,9 @@ class _Written(Sequence[tuple[Place, Sequence[str]]]):
     def __len__(self) -> int:
         return len(self._lines)
 
-    def __getitem__(self, at: int) -> tuple[Place, Sequence[str]]:  # type: ignore[override]
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(at := range(len(self))[index], range):
+            return [self[n] for n in at]
         words = [self.symbols[label] for label in self.labels[at] if label > 0]
         return Place(self._sources[at], self._lines[at]), words
 

@@ -5,7 +5,6 @@ from enum import IntEnum
 from functools import cached_property
 
 GARBAGE = "<garbage>"  # the phone that wildcards are made of
-OWN = "*"  # ends the name of a copy of a phone, which training gave to certain words
 
 
 class Position(IntEnum):
@@ -33,12 +32,6 @@ class PhoneSet:
     @cached_property
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}
-
-    @cached_property
-    def originals(self) -> list[str]:
-        """The names as the training dictionary had them."""
-        plain = (name.removesuffix(OWN) for name in self.names)
-        return [p if p in self.numbers else name for p, name in zip(plain, self.names, strict=True)]
 
     @property
     def pauses(self) -> tuple[str, ...]:

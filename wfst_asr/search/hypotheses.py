@@ -122,8 +122,7 @@ class DecodedPath:
     def words(self) -> list[Word]:
         hmms, bounds = self._network.hmms, np.array(self._bounds)
         kind = "dictated word" if self.is_dictation else "word"
-        numbers = hmms.phone[self._network.context.hmm[self._units]]
-        names = [hmms.phones.originals[n] for n in numbers]
+        names = [hmms.phones.names[n] for n in hmms.phone[self._network.context.hmm[self._units]]]
         phones = list(map(Phone, names, *self.timeline.seconds(bounds[:-1], bounds[1:])))
         return [
             Word(word, phones[span][0].start, phones[span][-1].end,

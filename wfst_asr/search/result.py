@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wfst_asr.corpus.cues import Cue
     from wfst_asr.search.lattice import Lattice
+else:  # for tools that evaluate annotations
+    Cue = Lattice = Any
 
 
 @dataclass(frozen=True)

@@ -114,10 +114,7 @@ def _by_phone(values: Mapping[str, T], hmms: Hmms) -> list[T | None]:
         raise InputError(
             f"the model has no phone '{min(unknown)}'; it has {' '.join(phones.names)}"
         )
-    return [
-        values.get(name, values.get(original, None if name in phones.pauses else values.get("*")))
-        for name, original in zip(phones.names, phones.originals, strict=True)
-    ]
+    return [values.get(p, None if p in phones.pauses else values.get("*")) for p in phones.names]
 
 
 def _roles(words: Linked, distinct: str, blocked: Sequence[int]) -> np.ndarray:

@@ -75,7 +75,7 @@ def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Gramma
     before = 4 * np.arange(len(tokens) + 1)
     tolled, skipping, after_extra = before + 1, before + 2, before + 3
     said, unsaid = np.flatnonzero(words), np.flatnonzero(words == 0)
-    pieces = [  # of source, input, output, cost and next state
+    pieces: list[tuple] = [  # of source, input, output, cost and next state
         (before, _WILDCARD_LABEL, _WILDCARD_LABEL, costs.extra_cost, after_extra),
         (before[said], words[said], words[said], 0, before[said + 1]),
         (after_extra[said], words[said], words[said], 0, before[said + 1]),

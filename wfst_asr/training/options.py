@@ -21,7 +21,7 @@ _CONFLICTS = (
 
 
 def _option(default: Any, about: str, **rules: Any) -> Any:
-    """The rules are `choices`, the `least` and `most` of a number, or the `kind` of a None."""
+    """The rules are `choices`, or the `least` and `most` of a number."""
     return field(default=default, metadata={"about": about, **rules})
 
 
@@ -46,9 +46,7 @@ class TrainingOptions:
     gaussians: int = _option(0, "In all; 0 to suit the data.", least=0, most=10_000_000)
     questions: str = _option("", "A file of phone sets for the trees, one a line; else automatic.")
     lda: bool | None = _option(
-        None,
-        "Add a stage on spliced frames, projected by LDA and MLLT; by default if the data suits.",
-        kind=bool,
+        None, "Add a stage on spliced frames, projected by LDA and MLLT; by default if it suits."
     )
     sat: bool = _option(False, "Add a stage of speaker-adaptive training with fMLLR.")
     allocation: str = _option(
@@ -67,12 +65,7 @@ class TrainingOptions:
     )
     codewords: int = _option(256, "Gaussians in each codebook.", least=2, most=4096)
     mmi: int = _option(0, "Iterations of discriminative training.", least=0, most=100)
-    target_words: str | None = _option(
-        None,
-        "Words that get phones of their own, which alone MMI trains; '' for none. By default, "
-        "the short and frequent words of a small vocabulary get them, and MMI trains all.",
-        kind=str,
-    )
+    target_words: str = _option("", "Words that get phones of their own, which alone MMI trains.")
     ranks: bool = _option(False, "Score states by their rank.")
     network: Any = _option("", "Train a neural network to score: cslu, tdnn or MODULE:FACTORY.")  # noqa: RUF009
     epochs: int = _option(8, "Of a neural model.", least=1, most=10_000)
@@ -104,14 +97,14 @@ class TrainingOptions:
                 and rules["least"] <= value <= rules["most"]
             ):
                 raise InputError(f"{option.name} must be from {rules['least']} to {rules['most']}")
-        if not isinstance(self.target_words, str | None):
+        if not isinstance(self.target_words, str):
             object.__setattr__(self, "target_words", " ".join(self.target_words))
         for name in ("init", "noise", "plot"):
             object.__setattr__(self, name, str(getattr(self, name) or ""))
         if self.init:
             object.__setattr__(self, "preset", "neural")
         chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
-        chosen -= {name for name in ("lda", "target_words") if not getattr(self, name)}
+        chosen -= set() if self.lda else {"lda"}
         if self.preset == "neural":
             if unfit := chosen - {*NEURAL_ONLY, *FOR_BOTH}:
                 raise InputError(f"{min(unfit)} does not go with the neural preset; leave it out")
@@ -151,7 +144,7 @@ class TrainingKeywords(TypedDict, total=False):
     codebooks: int
     codewords: int
     mmi: int
-    target_words: str | Sequence[str] | None
+    target_words: str | Sequence[str]
     ranks: bool
     network: str | Factory
     epochs: int

@@ -117,7 +117,9 @@ def plan_shards(recordings: Sequence[Recording], seconds: Sequence[float]) -> li
     return shards
 
 
-def extract(analysis: Windowed, task: tuple[Path, Sequence[Recording], float]) -> dict[str, Any]:
+def extract(
+    analysis: Windowed, by_frame: bool, task: tuple[Path, Sequence[Recording], float]
+) -> dict[str, Any]:
     """Writes the cepstra of recordings played at some speed, and sums up their means."""
     path, recordings, speed = task
     kept, pieces, too_short = [], [], []
@@ -134,7 +136,7 @@ def extract(analysis: Windowed, task: tuple[Path, Sequence[Recording], float]) -
             continue
         kept.append(recording)
         pieces.append(cepstra)
-        shares, speech, silence = utterance_means(cepstra, analysis.energy_per_db)
+        shares, speech, silence = utterance_means(cepstra, analysis.energy_per_db, by_frame)
         channel += shares[0].sum() * np.append(speech, 1)
         contrast += shares[1].sum() * np.append(silence - speech, 1)
     Shard(

@@ -1,6 +1,6 @@
 """What each HMM stands for. Every choice is only another dictionary and context table."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,12 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.files import fold
 from wfst_asr.lexicon.dictionary import Pronunciation
-from wfst_asr.lexicon.phones import OWN, PhoneSet, Position
+from wfst_asr.lexicon.phones import PhoneSet, Position
 from wfst_asr.training import broad_contexts
 from wfst_asr.training.options import TrainingOptions
 
 SILENCE = "SIL"
+TARGET = "*"  # ends the name of a phone that only target words have
 _SILENCE_STATES = 3
 
 Entries = Mapping[str, Sequence[Pronunciation]]
@@ -115,9 +116,9 @@ def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[
         for phone, own in context.items():
             size = broad_contexts.parts(phone, own) if kind == "cslu" else states
             about[phone] = (size, own, own, range(4))
-        entries = with_own_phones(entries, _targets(entries, options.target_words or ""), phones)
+        entries = {**entries, **_with_own_phones(entries, options.target_words)}
         used = sorted({phone for ways in entries.values() for way in ways for phone in way.phones})
-        about |= {phone: about[phone.removesuffix(OWN)] for phone in used if phone not in about}
+        about |= {phone: about[phone.removesuffix(TARGET)] for phone in used if phone not in about}
 
     sizes, firsts, lasts, positions = zip(*about.values(), strict=True)
     possible = np.array([[at in allowed for allowed in positions] for at in range(4)])
@@ -141,20 +142,14 @@ def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[
     )
 
 
-def with_own_phones(entries: Entries, words: Collection[str], phones: Collection[str]) -> Entries:
-    """In these words, these phones become units of their own."""
-    own = {
+def _with_own_phones(entries: Entries, target_words: str) -> Entries:
+    words = fold(target_words).replace(",", " ").split()
+    if missing := [word for word in words if word not in entries]:
+        raise InputError(f"the transcripts never have the target word '{missing[0]}'; leave it out")
+    return {
         word: [
-            way._replace(phones=tuple(p + OWN if p in phones else p for p in way.phones))
+            way._replace(phones=tuple(p if p == SILENCE else p + TARGET for p in way.phones))
             for way in entries[word]
         ]
         for word in words
     }
-    return {**entries, **own}
-
-
-def _targets(entries: Entries, target_words: str) -> list[str]:
-    words = fold(target_words).replace(",", " ").split()
-    if missing := [word for word in words if word not in entries]:
-        raise InputError(f"the transcripts never have the target word '{missing[0]}'; leave it out")
-    return words

@@ -148,7 +148,8 @@ class GmmScorer:
         """For states with codebooks of their own. A part takes those of about one size."""
         gaussians, all_sizes = self._own_form
         order = np.argsort(-all_sizes[states], kind="stable")
-        parts, left = [], states[order]
+        parts: list[_Part] = []
+        left = states[order]
         while len(left):
             sizes = all_sizes[left[: max(1, _GAUSSIANS_AT_ONCE // all_sizes[left[0]])]]
             count = np.count_nonzero((sizes[0] - sizes).cumsum() <= _MOST_ABSENT)
@@ -163,7 +164,7 @@ class GmmScorer:
         coefficients = self._coefficients(self._mixtures.codebook)
         weights = self._mixtures.weights.swapaxes(0, 1)
         coefficients[..., -1] += np.where(weights > 0, np.log(weights.clip(1e-37)), _ABSENT)
-        sizes = weights.shape[2] - weights.any(axis=0)[:, ::-1].argmax(axis=1)
+        sizes = weights.shape[2] - (weights.sum(axis=0) > 0)[:, ::-1].argmax(axis=1)
         return self._tensor(coefficients), sizes
 
     def _coefficients(self, codebooks: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wfst_asr.default_data import DEFAULT
 from wfst_asr.encodings import text_encoding
@@ -24,13 +24,13 @@ from wfst_asr.grammar.values.builtins import PREFIX
 from wfst_asr.grammar.yaml_data import expect, json_value, read_yaml
 
 if TYPE_CHECKING:
-    import pywrapfst
+    from pywrapfst import Fst
 
     from wfst_asr.grammar.formats.openfst import Machine
+else:  # for tools that evaluate annotations
+    Fst = Machine = Any
 
-GrammarSource: TypeAlias = Union[
-    PathLike, Sequence[str], Mapping[str, Any], Grammar, "pywrapfst.Fst", "Machine"
-]
+GrammarSource: TypeAlias = PathLike | Sequence[str] | Mapping[str, Any] | Grammar | Fst | Machine
 
 _TEXT = "grammar"  # the source of what comes from no file
 

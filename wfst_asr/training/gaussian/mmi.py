@@ -22,13 +22,13 @@ from wfst_asr.acoustic.gaussian.posteriors import Posteriors
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import log
-from wfst_asr.lexicon.phones import OWN
 from wfst_asr.search.chain import align_chain
 from wfst_asr.search.states import contexts_of
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
+from wfst_asr.training.units import TARGET
 
 _SCALE = 0.1  # of the acoustic scores and the HMMs' transitions
 _BOOST = 0.1  # what a rival gains for each frame in the wrong phone
@@ -58,7 +58,7 @@ def _iterate(
     if number > 1 and last["iteration"] < number - 1:
         return state
     names, phones = model.hmms.phones.names, _phones_of(model.hmms)
-    trained = np.array([name.endswith(OWN) or not hybrid for name in names])[phones]
+    trained = np.array([name.endswith(TARGET) or not hybrid for name in names])[phones]
     common = runner.sum(state, _count_pairs)["pairs"], trained, aside
 
     def objective(state: State) -> float:

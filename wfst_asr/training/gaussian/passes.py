@@ -158,9 +158,8 @@ def align(sources: Sources, out: Path, slack: int | None, every: int, name: str)
     task = Task(sources, name)
     shard, model = task.shard, task.model
     chosen = np.sort(np.random.default_rng(0).permutation(len(shard.ids))[::every])
-    ids, transcripts, spans = (
-        [part[n] for n in chosen] for part in (shard.ids, shard.words, shard.spans())
-    )
+    ids, transcripts = [shard.ids[n] for n in chosen], [shard.words[n] for n in chosen]
+    spans = list(map(shard.spans().__getitem__, chosen))
     lengths = np.diff(shard.bounds)[chosen]
     if slack is None:
         found: Iterable = map(

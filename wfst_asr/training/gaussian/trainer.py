@@ -15,7 +15,7 @@ from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
 from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
-from wfst_asr.frontend.normalise import Means
+from wfst_asr.frontend.normalise import BY_FRAME, Means
 from wfst_asr.frontend.stages import Windowed
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.parallel import Workers
@@ -67,7 +67,7 @@ class Trainer:
         self, data: TrainingData, options: TrainingOptions, workers: Workers, work: Path
     ) -> None:
         self._data, self._options = data, options
-        self._units = make_units(options, defaults.entries_to_train(options, data), data.phones)
+        self._units = make_units(options, data.entries, data.phones)
         self.runner = ShardRunner(
             workers, work, _BAUM_WELCH_SLACK * (options.method == "baum-welch")
         )
@@ -93,7 +93,7 @@ class Trainer:
         leaves = o.tied_states or round(defaults.leaves_per_root(o, self._data) * root)
         gaussians = (o.allocation == "frames" and o.gaussians) or round(75 * root)
         yield Step(
-            (units.phones, units.sizes.tolist(), o.method, o.target_words or "", self._flat_every),
+            (units.phones, units.sizes.tolist(), o.method, o.target_words, self._flat_every),
             self._flat_start,
         )
         first = min(gaussians, round(12 * root)) if units.has_context else gaussians
@@ -179,7 +179,8 @@ class Trainer:
             for k, speed in enumerate(self._speeds)
             for n, part in enumerate(plan)
         ]
-        sums = passes.add_up(self.runner.workers.map(partial(shards.extract, analysis), tasks))
+        extract = partial(shards.extract, analysis, self._options.normalisation == BY_FRAME)
+        sums = passes.add_up(self.runner.workers.map(extract, tasks))
         names = [task[0].stem for task, frames in zip(tasks, sums["frames"], strict=True) if frames]
         if not names:
             raise InputError("all recordings are shorter than one frame; check the audio")

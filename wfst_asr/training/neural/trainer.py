@@ -182,7 +182,7 @@ class NeuralTrainer:
         """Trained on the first shards, only to align them."""
         chosen = {r.id for shard in self._corpus.shards[: 1 + _FIRST_SHARDS] for r in shard}
         options = TrainingOptions(
-            sample_rate=self._plain_front_end.sample_rate, iterations=8, lda=False, target_words=""
+            sample_rate=self._plain_front_end.sample_rate, iterations=8, lda=False
         )
         trainer = Trainer(self._data.only(chosen), options, self._workers, self._work)
         return Model.load(self._work / run_steps(list(trainer.steps()), self._work).model / "model")
