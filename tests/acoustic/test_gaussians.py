@@ -34,6 +34,8 @@ def test_scores_equal_the_definition_at_any_tying(codebooks, stream):
     frames, states = rng.normal(0, 2, (9, 6)), rng.permutation(30)[:17]
     expected = np.stack([by_definition(mixtures, frames, state) for state in states], axis=1)
     np.testing.assert_allclose(GmmScorer(mixtures).score(frames, states), expected, atol=2e-3)
+    rough = GmmScorer(mixtures, rough=True).score(frames, states)
+    np.testing.assert_allclose(rough, expected, atol=0.041 * (max(stream) + 1))
     narrow = GmmScorer(replace(mixtures, variances=mixtures.variances / 2))
     np.testing.assert_allclose(narrow.score(frames, states, spread=2), expected, atol=2e-3)
 
@@ -42,6 +44,8 @@ def test_en_us_scores_equal_the_definition(model, recognizer, demo):
     frames, states = recognizer.features(demo)[::20], np.arange(0, model.tied_states, 97)
     expected = np.stack([by_definition(model.mixtures, frames, state) for state in states], axis=1)
     np.testing.assert_allclose(GmmScorer(model.mixtures).score(frames, states), expected, atol=0.02)
+    errors = GmmScorer(model.mixtures, rough=True).score(frames, states).numpy() - expected
+    assert abs(errors).max() < 0.125 and abs(errors.mean()) < 0.01
 
 
 def test_a_saved_model_is_whole(model, recognizer, dialling, demo, tmp_path):

@@ -1,6 +1,6 @@
 // The powers that a bank of filters finds in windowed frames.
 //
-// Sixteen frames go through the FFT side by side, one in each lane of a vector. So the code is
+// Eight frames go through the FFT side by side, one in each lane of a vector. So the code is
 // that of a plain radix-2 transform, and a frame's result does not depend on its neighbours.
 // Cost: n log n for a frame, where n is the size of the FFT, a power of two.
 #pragma once
@@ -38,7 +38,7 @@ class FilterBank {
   }
 
  private:
-  static constexpr size_t kLanes = 16;
+  static constexpr size_t kLanes = 8;  // sixteen take four times as long with AVX2
   using Vector = float __attribute__((vector_size(4 * kLanes)));
   struct alignas(4 * kLanes) Lanes {
     Vector v;

@@ -78,7 +78,8 @@ class Gaussians(EmissionModel):
         from wfst_asr.acoustic.gaussian.gmm import GmmScorer
         from wfst_asr.acoustic.gaussian.other_scorers import RankScorer, RunLengthScorer
 
-        gmm = (RunLengthScorer if options.run_lengths else GmmScorer)(self.mixtures, options.device)
+        kind = RunLengthScorer if options.run_lengths else GmmScorer
+        gmm = kind(self.mixtures, options.device, rough=True)
         return (gmm if self.ranks is None else RankScorer(gmm, self.ranks, self.tied_states)).score
 
     def transformed(self, features: np.ndarray) -> np.ndarray:

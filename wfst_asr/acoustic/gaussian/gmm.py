@@ -20,6 +20,9 @@ from wfst_asr.sharing import Lock
 # just short of overflowing, and then floored, since denormal numbers are very slow. So scores are
 # exact down to 150 below that peak, and need no pass to find each frame's best.
 _PEAK, _FLOOR = 80.0, -70.0
+# A float's bits, read as an integer, are nearly linear in its logarithm (Schraudolph, 1999). So
+# for rough scores the product gives the densities' bits, which err by -4 to 2%, and 0 on average.
+_BITS_A_NAT, _BITS_OF_ONE = 2**23 / math.log(2), 2**23 * (127 - 0.0573)
 _LOG_RANGE = 50.0  # elsewhere: below the frame's best Gaussian of the state
 _LANES = 16  # matrix products are much faster on a multiple of this many frames
 _MOST_PADDING = 24  # states in a part; any more cost as much as another part
@@ -32,8 +35,10 @@ _Part = Callable[[torch.Tensor], torch.Tensor]
 
 
 class GmmScorer:
-    def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
-        self._device, self._mixtures = find_device(device), mixtures
+    """With `rough`, shared codebooks are scored sooner, and within 0.04 for each stream."""
+
+    def __init__(self, mixtures: Mixtures, device: str = "cpu", rough: bool = False) -> None:
+        self._device, self._mixtures, self._rough = find_device(device), mixtures, rough
         self._terms = self._tensor(_term_rows(mixtures))
         self._lock = Lock()
         self._plans: dict[bytes, tuple[list[_Part], torch.Tensor, torch.Tensor]] = {}
@@ -73,11 +78,15 @@ class GmmScorer:
         coefficients = self._coefficients(codebooks)
         shifts = _PEAK - coefficients[..., -1].max(axis=2).clip(-1e3)
         coefficients[..., -1] += shifts[..., None]
+        if self._rough:
+            coefficients *= _BITS_A_NAT
+            coefficients[..., -1] += _BITS_OF_ONE
         return self._tensor(coefficients).flatten(1, 2), shifts.sum(axis=0)
 
-    @staticmethod
-    def densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
-        return torch.bmm(gaussians, terms).clamp_min_(_FLOOR).exp_()
+    @property
+    def densities(self) -> Callable[[torch.Tensor, torch.Tensor], torch.Tensor]:
+        """Of the `shared_form` and the `terms`."""
+        return _rough_densities if self._rough else _densities
 
     def _plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
         """The latest plans are kept, for up to twice as many states as the model has.
@@ -189,6 +198,15 @@ class GmmScorer:
     @cached_property
     def _present(self) -> np.ndarray:
         return self._mixtures.present()
+
+
+def _densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
+    return torch.bmm(gaussians, terms).clamp_min_(_FLOOR).exp_()
+
+
+def _rough_densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
+    least, most = (_BITS_OF_ONE + _BITS_A_NAT * nats for nats in (_FLOOR, _PEAK + 1))
+    return torch.bmm(gaussians, terms).clamp_(least, most).int().view(torch.float32)
 
 
 def _mixed(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:

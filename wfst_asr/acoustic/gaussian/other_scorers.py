@@ -13,8 +13,8 @@ from wfst_asr.errors import InputError
 class RunLengthScorer(GmmScorer):
     """The same scores. torch gives the densities, and the core mixes them along the runs."""
 
-    def __init__(self, mixtures: Mixtures, device: str = "cpu") -> None:
-        super().__init__(mixtures, device)
+    def __init__(self, mixtures: Mixtures, device: str = "cpu", rough: bool = False) -> None:
+        super().__init__(mixtures, device, rough)
         runs = RunLengths.encode(mixtures.weights, mixtures.codebook)
         if runs is None or mixtures.kind == "continuous":
             raise InputError(
