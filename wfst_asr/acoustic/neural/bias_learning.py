@@ -12,8 +12,9 @@ from wfst_asr.acoustic.emissions import Arrays, Labelled
 from wfst_asr.acoustic.neural.layout import STRIDE
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 
-_STEPS, _RATE = 3, 0.04
-_PIECE_ROWS, _BATCH_ROWS = 200, 600
+# Steps, their rate, and the rows of each. Without transcripts, the first would learn the errors.
+_SURE, _DOUBTFUL = (8, 0.07, 250), (3, 0.04, 600)
+_PIECE_ROWS = 200
 
 
 def learn_biases(
@@ -24,13 +25,14 @@ def learn_biases(
     parts: Sequence[Labelled],
 ) -> Arrays:
     """The weights after those with these `names` have moved. `states` are the outputs'."""
+    steps, rate, rows = _SURE if all((part.weights == 1).all() for part in parts) else _DOUBTFUL
     pieces = [piece for part in parts for piece in _pieces(part, states)]
-    size = max(1, _BATCH_ROWS * len(pieces) // sum(len(labels) for _, labels, _ in pieces))
+    size = max(1, rows * len(pieces) // sum(len(labels) for _, labels, _ in pieces))
     with seeded(torch.get_num_threads()), torch.enable_grad():
         module = ConvModule.of(weights, ahead).requires_grad_(False)
         biases = [module.get_parameter(name).requires_grad_() for name in names]
-        optimiser = torch.optim.Adam(biases, _RATE, (0.7, 0.99))
-        for _ in range(_STEPS):
+        optimiser = torch.optim.Adam(biases, rate, (0.7, 0.99))
+        for _ in range(steps):
             chosen = zip(*(pieces[n] for n in torch.randperm(len(pieces))[:size]), strict=True)
             frames, labels, shares = (pad_sequence(list(own), batch_first=True) for own in chosen)
             losses = cross_entropy(module(frames).transpose(1, 2), labels, reduction="none")
