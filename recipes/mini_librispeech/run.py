@@ -21,7 +21,6 @@ SYSTEMS: dict[str, dict[str, Any]] = {
     "triphone": {"lda": False},
     "mmi": {"mmi": 3},
     "sat": {"sat": True, "calibration": 1},  # its adaptation weighs words by their confidence
-    "ranks": {"ranks": True},
 }
 
 
