@@ -102,7 +102,7 @@ def _an4(folder: Path, model: Path, db: float | None) -> list[str]:
 
 @recipe
 @part_option
-@click.option("--an4-model", type=Path, help="Also try this model from recipes.an4, without LDA.")
+@click.option("--an4-model", type=Path, help="Also try this model of AN4.")
 def main(corpus: Path | None, out: Path, part: int, an4_model: Path | None) -> None:
     """Speech with a kitchen added, through another channel, and at 8 kHz."""
     folder, report = corpora_folder(corpus, "coffee", "noise", "fsdd"), Report(out)

@@ -21,7 +21,7 @@ from wfst_asr.pipeline.recording import Features, analyse
 from wfst_asr.pipeline.utterance import Utterance
 
 _GAUSSIANS, _ITERATIONS = 8, 10
-_MARGINS = (3.0, 2.0)
+_MARGINS = (6.0, 4.5, 3.0)
 
 
 def untied(tied: Mixtures) -> Mixtures:
