@@ -23,7 +23,7 @@ def leaves_per_root(options: TrainingOptions, data: TrainingData) -> int:
 def decoding(options: TrainingOptions, data: TrainingData) -> dict[str, float]:
     """Spliced frames overlap, and on little speech their Gaussians are too sure of themselves.
 
-    The best acoustic scale was 0.05 with half an hour of AN4, and 0.08 with five hours of books.
+    The best acoustic scale was 0.05 with 30 minutes of AN4, and 0.08 with five hours of books.
     """
     hours = sum(data.seconds) / 3600
     scale = min(max(0.053 * hours**0.25, 0.05), 0.08) if wants_lda(options, data) else 0.08
