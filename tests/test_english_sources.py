@@ -32,3 +32,21 @@ def test_model_labelled_speech_keeps_clear_of_the_test_speakers_and_sentences(tm
         ("sitting-5000", ("a", "dog", "barked")),
         ("sitting-9000", ("someone", "else")),
     ]
+
+
+def test_arctic_and_vctk_are_read_in_their_publishers_layouts(tmp_path):
+    for voice in ("cmu_us_bdl_arctic", "cmu_us_slt_arctic"):
+        for folder in ("etc", "wav"):
+            (tmp_path / voice / folder).mkdir(parents=True)
+        (tmp_path / voice / "wav/arctic_a0001.wav").touch()
+        (tmp_path / voice / "etc/txt.done.data").write_text(
+            '( arctic_a0001 "It rained, Tom." )\n( arctic_a0002 "This has no audio." )\n'
+        )
+    for folder, name in (("wav48", "p1_001.wav"), ("txt", "p1_001.txt")):
+        (tmp_path / "VCTK-Corpus" / folder / "p1").mkdir(parents=True)
+        (tmp_path / "VCTK-Corpus" / folder / "p1" / name).write_text("Call home.\n")
+    assert [(r.id, r.speaker, " ".join(r.words)) for r in sources.speech(tmp_path)[0]] == [
+        ("cmu_us_bdl_arctic-arctic_a0001", "cmu_us_bdl_arctic", "it rained tom"),
+        ("cmu_us_slt_arctic-arctic_a0001", "cmu_us_slt_arctic", "it rained tom"),
+        ("p1_001", "p1", "call home"),
+    ]

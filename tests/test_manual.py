@@ -67,7 +67,8 @@ def test_the_examples_run(page, desk, run, demo):
         if language == "python":
             exec(compile(block, str(page), "exec"), names)
             continue
-        for words in (shlex.split(line, comments=True) for line in block.splitlines()):
+        lines = block.replace("\\\n", "").splitlines()
+        for words in (shlex.split(line, comments=True) for line in lines):
             if words[:2] == [
                 "python",
                 "-m",

@@ -26,6 +26,7 @@ def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
     """What to train on, and Common Voice speakers with sentences that are not among that."""
     read = {r.id: r for r in _librispeech(folder)}  # train-clean-5 is part of train-clean-100
     training, test = [*read.values(), *_speechocean(folder), *_first_common_voice(folder)], []
+    training += [*_arctic(folder), *_vctk(folder)]
     spoken: dict[str, int] = {}
     for recording in _common_voice(folder):
         spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
@@ -104,6 +105,22 @@ def _speechocean(folder: Path) -> Iterator[Recording]:
             path = listing.parents[1] / "WAVE" / f"SPEAKER{name[1:5]}" / f"{name}.WAV"
             if int(ages[name[1:5]]) >= 16:
                 yield from _listed(path, f"learner-{name[1:5]}", text)
+
+
+def _arctic(folder: Path) -> Iterator[Recording]:
+    """Every speaker's files have the same names."""
+    for listing in sorted(folder.rglob("cmu_us_*_arctic/etc/txt.done.data")):
+        voice = listing.parents[1]
+        for name, text in re.findall(r'\( (\w+) "(.*)" \)', listing.read_text()):
+            found = _listed(voice / "wav" / f"{name}.wav", voice.name, text)
+            yield from (replace(recording, id=f"{voice.name}-{name}") for recording in found)
+
+
+def _vctk(folder: Path) -> Iterator[Recording]:
+    for text in sorted(folder.rglob("VCTK-Corpus/txt/*/*.txt")):
+        speaker = text.parent.name
+        path = text.parents[2] / "wav48" / speaker / f"{text.stem}.wav"
+        yield from _listed(path, speaker, text.read_text())
 
 
 def _first_common_voice(folder: Path) -> Iterator[Recording]:

@@ -251,7 +251,7 @@ def test_no_sentence_gives_an_empty_lattice(model, tmp_path):
 
 
 def test_lattices_from_the_command_line(run, python, demo, write, tmp_path):
-    old, new = write("old.gram", LOOSE.format(1e-9)), write("new.gram", LOOSE.format(1))
+    old, new = write("old.gram", LOOSE.format(1e-14)), write("new.gram", LOOSE.format(1))
     folder, ref, out = tmp_path / "lat", write("ref", f"demo {SAID}"), tmp_path / "out"
     options = ["--model", "en-neural", "--beam", 50, "--lattice-beam", 40, "--lattices", folder]
     first = python("-m", "wfst_asr", "decode", "--grammar", old, *options, "--jobs", 2, demo, demo)

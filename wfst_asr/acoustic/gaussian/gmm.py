@@ -206,7 +206,9 @@ def _densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
 
 def _rough_densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
     least, most = (_BITS_OF_ONE + _BITS_A_NAT * nats for nats in (_FLOOR, _PEAK + 1))
-    return torch.bmm(gaussians, terms).clamp_(least, most).int().view(torch.float32)
+    bits = torch.bmm(gaussians, terms).clamp_(least, most)
+    bits.view(torch.int32).copy_(bits)  # in place: glibc would map a second block anew each time
+    return bits
 
 
 def _mixed(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:

@@ -38,7 +38,10 @@ class Augmenter:
                 noise, db = self._noise(len(powers), rng), rng.triangular(0, 6, 35)
             gain = self._loudest(powers) / self._loudest(noise) * 10 ** (-db / 10)
             powers = self._mixed(powers, noise * gain, rng)
-        return self._recorded(powers, rng)
+        rows = self._recorded(powers, rng)
+        if rng.random() < 0.1:  # a clip without a pause has little contrast, however clean it is
+            rows[:, -1] = (rows[:, -1] + 1) * rng.uniform(0.1, 0.7) - 1
+        return rows
 
     def noise_alone(self, frames: int, pause: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Sometimes it is the log powers of a real `pause`, forwards and backwards."""

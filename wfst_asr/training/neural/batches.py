@@ -74,7 +74,8 @@ def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iter
                 continue
         tempo = np.exp(rng.uniform(-0.35 if frames < 80 else -0.15, 0.17))
         tempo = min(tempo, frames / (last + 1 - first) / STRIDE)  # a row for each phone
-        rows = (frames / tempo + max(rng.uniform(-0.5, 2.3), 0) * _MARGIN) / STRIDE
+        margins = max(rng.uniform(-1.5 if frames < 80 else -0.5, 2.3), 0)  # words are often trimmed
+        rows = (frames / tempo + margins * _MARGIN) / STRIDE
         yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 1)
         first = None
 
@@ -113,7 +114,8 @@ class BatchMaker:
         lead, edge = spare * rng.random(), rng.random()
         if edge < _CUT_OFF:  # a recording that begins late, or ends early, within its outer phone
             outer = segments[piece.segments][0 if edge < 0.7 * _CUT_OFF else -1]
-            lost = min(rng.uniform(-0.3, 1.2), 1) * min(outer["end"] - outer["start"], _MOST_LOST)
+            # Never all of it, or the network learns to imagine phones wherever speech meets an end.
+            lost = rng.uniform(-0.3, 0.5) * min(outer["end"] - outer["start"], _MOST_LOST)
             lead = -lost if edge < 0.7 * _CUT_OFF else spare + lost
         sources = np.floor(start + (np.arange(STRIDE * rows) + 0.5 - lead) * piece.tempo)
 
