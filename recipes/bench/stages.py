@@ -24,8 +24,8 @@ _STAGES = {
     "results": ("search/hypotheses.py",),
 }
 _LEAST_SAMPLES = 1000
-# A lane takes one product of floats or four of bytes, but without VNNI in three instructions.
-_BYTES_OVER_FLOATS = {"AVX-512 VNNI": 4.0, "AVX-512": 4 / 3, "AVX2": 4 / 3, "plain": 1.0}
+# A lane takes one product of floats or four of bytes, but without VNNI in two multiplications.
+_BYTES_OVER_FLOATS = {"AVX-512 VNNI": 4.0, "AVX-512": 2.0, "AVX2": 2.0, "plain": 1.0}
 
 
 def stages(folder: Path, report: Report) -> None:
