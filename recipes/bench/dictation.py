@@ -38,7 +38,10 @@ def dictation(folder: Path, report: Report) -> None:
 
 
 def expansion(folder: Path, report: Report) -> None:
-    """The states that one utterance expands from a cold start, against all that there are."""
+    """The states of L o G that one utterance expands from a cold start, against all of them.
+
+    The search joins C to those as it goes, and expands no state of the whole network.
+    """
     recognizer, grammars = wfst_asr.Recognizer(), {"lm": wfst_asr.load_grammar("en-us")}
     model, options = recognizer.model, recognizer.options
     cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
@@ -47,9 +50,9 @@ def expansion(folder: Path, report: Report) -> None:
         network = cascade.network(grammars)
         search = Search(network, units, options, Request(), np.arange(model.tied_states))
         search.advance(recognizer.scores(item.path), last=True)
-        assert isinstance(network.machine, _core.LazyMachine)
-        counts.append(network.machine.expansions)
-    whole = cascade.network(grammars).machine.write_out(2**31 - 1)
+        assert isinstance(network.words.machine, _core.LazyMachine)
+        counts.append(network.words.machine.expansions)
+    whole = cascade.network(grammars).words.machine.write_out(2**31 - 1)
     assert whole is not None
     size = len(whole[0]) // 4
     rows = [
