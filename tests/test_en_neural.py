@@ -85,6 +85,22 @@ def test_files_and_streams_of_any_band_and_level(rate, gain, offset, dialler, sp
     assert caplog.text == ""
 
 
+@pytest.mark.parametrize("length", [1601, 6000, 6160, 6320, 15999])
+def test_the_margins_of_a_short_clip_add_no_rows_and_no_time(length, neural, speech):
+    recognizer, clip = Recognizer(["doctor", "office"], neural), speech[13000:][:length]
+    frames = len(neural.front_end.open().feed(clip, last=True))
+    result, scores = recognizer.recognize(clip, 16000), recognizer.scores(clip, 16000)
+    assert (len(recognizer.features(clip, 16000)), len(scores)) == (frames, -(-frames // 3))
+    assert result.duration == frames / 100 and recognizer.decode_scores(scores).cost == result.cost
+    assert all(0 <= word.start < word.end <= result.duration for word in result.words)
+
+
+def test_trimmed_digits(neural, corpora):
+    recognizer = Recognizer(data.DIGITS, neural)
+    items = [item for who in data.FSDD_SPEAKERS for item in data.fsdd(corpora, who, range(5, 10))]
+    assert sum(recognizer.recognize(item.path).text == item.truth for item in items) >= 279
+
+
 def test_phone_edges_are_finer_than_its_step(dialler, speech):
     """Delayed by a third of a step, edges on the steps would be a third or two thirds off."""
     plain, delayed = (dialler.align(np.pad(speech, (n, 0)), SAID, 16000) for n in (4800, 4960))

@@ -22,7 +22,7 @@ class Traceback {
  public:
   static constexpr int32_t kOrigin = 0;
 
-  Traceback() { steps_.reserve(1 << 11); }
+  Traceback() { steps_.reserve(1 << 8); }
   void clear() { steps_.assign(1, {0, kNone, 0, kEpsilon, kEpsilon}); }
   size_t size() const { return steps_.size(); }
   const std::vector<Step>& steps() const { return steps_; }

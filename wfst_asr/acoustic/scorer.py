@@ -48,6 +48,19 @@ class StatelessScorer:
         return self._score(rows, states)
 
 
+class ScorerInMargins:
+    """For one whole utterance. The scorer also reads the margins, whose own rows are dropped."""
+
+    def __init__(self, scorer: UtteranceScorer, margins: np.ndarray, stride: int) -> None:
+        self._scorer, self._margins, self._stride = scorer, margins, stride
+        self.score = scorer.score
+
+    def feed(self, frames: np.ndarray, last: bool = False) -> np.ndarray:
+        (before, after), stride = self._margins, self._stride
+        rows = self._scorer.feed(np.concatenate([before, frames, after]), last)
+        return rows[len(before) // stride :][: -(-len(frames) // stride)]
+
+
 def as_matrix(scores: Any, columns: int) -> np.ndarray:
     """Someone's array or tensor of scores, as the search reads it."""
     if hasattr(scores, "detach"):  # a tensor, told apart without importing torch

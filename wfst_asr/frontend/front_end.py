@@ -49,6 +49,7 @@ class ModelFrontEnd(FrontEnd):
     """
 
     stored_as: ClassVar[str]
+    wants_margins: ClassVar[bool] = False  # of silence, around a clip that is too short for pauses
 
     @property
     def dimension(self) -> int:

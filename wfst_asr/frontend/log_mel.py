@@ -26,6 +26,7 @@ class LogMel(ModelFrontEnd):
     """
 
     stored_as = "log-mel"
+    wants_margins = True  # or the weak sounds of a trimmed word pass for the background
     sample_rate: int = 16000
     shape: tuple[float, ...] = (0.0,) * 64
     frame_step = 0.01

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.acoustic.model import Model
+from wfst_asr.acoustic.scorer import ScorerInMargins, UtteranceScorer
 from wfst_asr.corpus.audio import Audio, as_audio, audio_blocks
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Conditioner, conditioned
@@ -21,6 +22,7 @@ from wfst_asr.search.result import Result
 from wfst_asr.search.search import Request
 
 _RETRY_WIDENING = 2.5
+_SHORT_SECONDS, _MARGIN_ROWS = (0.1, 1.0), 3
 _MOST_BLOCKS_AHEAD = 8  # of a large file, in search of its level
 
 
@@ -33,6 +35,7 @@ class Features:
         bandwidth: that of the audio, if it is narrower than the model's.
         samples, analysed: what they were made from, the latter not yet normalised.
         stretch: the factor by which they were stretched, if they were.
+        margins: frames of silence before them and after, for the scorer alone.
     """
 
     frames: np.ndarray
@@ -42,6 +45,19 @@ class Features:
     samples: np.ndarray | None = None
     analysed: np.ndarray | None = None
     stretch: float | None = None
+    margins: np.ndarray | None = None
+
+    def rows(self, scorer: UtteranceScorer, stride: int) -> np.ndarray:
+        """All that a new scorer makes of them."""
+        return self._in_margins(scorer, stride).feed(self.frames, last=True)
+
+    def feed_to(self, utterance: Utterance, stride: int) -> None:
+        """As the whole of a new utterance."""
+        utterance.scorer = self._in_margins(utterance.scorer, stride)
+        utterance.feed(self.frames, last=True, audible=self.audible)
+
+    def _in_margins(self, scorer: UtteranceScorer, stride: int) -> UtteranceScorer:
+        return scorer if self.margins is None else ScorerInMargins(scorer, self.margins, stride)
 
     def searched_rows(self, stride: int) -> np.ndarray:
         """The numbers of a scorer's rows that the search sees."""
@@ -57,8 +73,14 @@ def analyse(pipeline: Pipeline, source: Any, sample_rate: int | None = None) -> 
     pipeline.models.report(hz)
     front_end = pipeline.models.unadapted(hz).front_end
     samples = audio.at_rate(front_end.sample_rate)
-    analysed = front_end.open_analysis().feed(samples, last=True)
-    return replace(normalise(pipeline, analysed, hz), samples=samples)
+    if not (front_end.wants_margins and _SHORT_SECONDS[0] < audio.seconds < _SHORT_SECONDS[1]):
+        analysed = front_end.open_analysis().feed(samples, last=True)
+        return replace(normalise(pipeline, analysed, hz), samples=samples)
+    size = _MARGIN_ROWS * pipeline.model.emissions.stride
+    padded = np.pad(samples, round(size * front_end.frame_step * front_end.sample_rate))
+    before, frames, after = np.split(front_end.open().feed(padded, last=True), [size, -size])
+    margins = np.stack([before, after])
+    return Features(frames, front_end.frame_step, None, hz, samples, frames, margins=margins)
 
 
 def normalise(pipeline: Pipeline, analysed: np.ndarray, hz: int | None) -> Features:
@@ -107,7 +129,7 @@ def decode(
     )
     for _ in range(2):
         with Utterance(pipeline, model, request, grammars, options, features.step) as utterance:
-            utterance.feed(features.frames, last=True, audible=features.audible)
+            features.feed_to(utterance, model.emissions.stride)
             result, path = utterance.finish()
         if path:
             break

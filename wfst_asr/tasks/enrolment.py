@@ -38,14 +38,17 @@ def labelled(
     kept, hmms = weights > 0, pipeline.model.hmms
     if (path.segments["position"][kept] == Position.PAUSE).all():
         return None
-    scorer = model.open_scorer(pipeline.scoring)
-    searched = features.searched_rows(model.emissions.stride)
-    rows = scorer.feed(features.frames, last=True)[searched]
+    scorer, stride = model.open_scorer(pipeline.scoring), model.emissions.stride
+    frames, searched = features.frames, features.searched_rows(stride)
+    if features.margins is not None:  # learning must see what decoding will
+        before, after = features.margins
+        frames, searched = np.concatenate([before, frames, after]), searched + len(before) // stride
+    rows = scorer.feed(frames, last=True)[searched]
     segments, numbers, cells = align_chosen(
         hmms, path.segments[kept], rows.__getitem__, scorer.score
     )
     return Labelled(
-        features.frames,
+        frames,
         searched[numbers[cells["frame"]]],
         tied_states_at(hmms, segments, cells),
         weights[kept][cells["segment"]].astype(np.float32),

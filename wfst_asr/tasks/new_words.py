@@ -49,9 +49,8 @@ def pronunciations(
         if len(searched) * pipeline.step > _LONGEST_SECONDS:
             raise InputError("a recording is too long to be one word; cut the word out of it")
         scorer = model.open_scorer(pipeline.scoring)
-        scores = score_block(
-            scorer.score, scorer.feed(features.frames, last=True)[searched], states
-        )
+        rows = features.rows(scorer, model.emissions.stride)[searched]
+        scores = score_block(scorer.score, rows, states)
         for weight in weights:
             machine = _core.Composition(
                 context.fst.machine, rules.machine(hmms.phones, weight).machine

@@ -25,7 +25,7 @@ def draw(pipeline: Pipeline, audio: Audio, path: Path) -> Result:
     features = analyse(pipeline, audio)
     model = pipeline.models.current(features.bandwidth)
     with Utterance(pipeline, model) as utterance:
-        utterance.feed(features.frames, last=True, audible=features.audible)
+        features.feed_to(utterance, model.emissions.stride)
         result = pipeline.judged(*utterance.finish(audio.seconds), features.bandwidth)
         active = np.zeros(-(-len(features.frames) // model.emissions.stride))
         active[features.searched_rows(model.emissions.stride)] = utterance.search.activity()

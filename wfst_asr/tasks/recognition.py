@@ -86,7 +86,8 @@ def transcribe(
 
 def all_scores(pipeline: Pipeline, features: Features) -> np.ndarray:
     scorer = pipeline.models.current(features.bandwidth).open_scorer(pipeline.scoring)
-    rows, states = scorer.feed(features.frames, last=True), np.arange(pipeline.model.tied_states)
+    rows = features.rows(scorer, pipeline.model.emissions.stride)
+    states = np.arange(pipeline.model.tied_states)
     blocks = (rows[at : at + BLOCK_ROWS] for at in range(0, max(len(rows), 1), BLOCK_ROWS))
     return np.concatenate([score_block(scorer.score, block, states) for block in blocks])
 
