@@ -17,7 +17,7 @@ from wfst_asr.acoustic.neural.streaming import StreamingNeural
 
 # Of what was counted. Less gives fewer words for noises, and loses more speech in loud noise.
 _SILENCE_PRIOR = 0.5
-_THRESHOLD = 0.2  # loses under 3% of the right commands
+_THRESHOLD = 0.35  # loses under 2% of the right commands of the tuning half
 
 
 def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
