@@ -1,6 +1,7 @@
 """Where the time goes, and how near scoring comes to the processor's rate for matrix products."""
 
 import signal
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -23,7 +24,7 @@ _STAGES = {
     "rejection path": ("search/rejection.py",),
     "results": ("search/hypotheses.py",),
 }
-_LEAST_SAMPLES = 1000
+_SAMPLED_SECONDS = 4
 # A lane takes one product of floats or four of bytes, but without VNNI in two multiplications.
 _BYTES_OVER_FLOATS = {"AVX-512 VNNI": 4.0, "AVX-512": 2.0, "AVX2": 2.0, "plain": 1.0}
 
@@ -43,22 +44,29 @@ def stages(folder: Path, report: Report) -> None:
 
 
 def _shares(recognizer: wfst_asr.Recognizer, items: Sequence[corpora.Item]) -> list[str]:
-    """By sampling the stack, since a tracing profiler makes small calls seem dear."""
+    """By sampling the stack, since a tracing profiler makes small calls seem dear.
+
+    Signals during one native call arrive as one, so a sample weighs the time since the last.
+    """
     counts: Counter[str] = Counter()
 
     def sample(_: int, frame: FrameType | None) -> None:
+        nonlocal before
         stage = ""
         while frame and not stage:
             file = frame.f_code.co_filename.rpartition("wfst_asr/")[2]
             stage = next((name for name, own in _STAGES.items() if file.startswith(own)), "")
             frame = frame.f_back
-        counts[stage] += 1
+        now = time.process_time_ns()
+        counts[stage] += now - before
+        before = now
 
     recognizer.recognize(items[0].path)
+    before = time.process_time_ns()
     signal.signal(signal.SIGPROF, sample)
     signal.setitimer(signal.ITIMER_PROF, 0.004, 0.004)
-    for item in np.random.default_rng(0).integers(len(items), size=100 * _LEAST_SAMPLES):
-        if counts.total() >= _LEAST_SAMPLES:
+    for item in np.random.default_rng(0).integers(len(items), size=100_000):
+        if counts.total() >= 1e9 * _SAMPLED_SECONDS:
             break
         recognizer.recognize(items[item].path)
     signal.setitimer(signal.ITIMER_PROF, 0)

@@ -5,6 +5,7 @@ states share a codebook, a second product mixes their exponentials.
 """
 
 import math
+import threading
 from collections import deque
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
@@ -30,6 +31,9 @@ _MOST_ABSENT = 96  # likewise, Gaussians that only pad the mixtures of a part
 _MOST_PLANS = 100
 _ABSENT = -1e30
 _GAUSSIANS_AT_ONCE = 1536  # times a block of frames, this stays in the processor's cache
+
+_KEPT_FLOATS = 128 * _GAUSSIANS_AT_ONCE
+_kept = threading.local()
 
 _Part = Callable[[torch.Tensor], torch.Tensor]
 
@@ -85,7 +89,7 @@ class GmmScorer:
 
     @property
     def densities(self) -> Callable[[torch.Tensor, torch.Tensor], torch.Tensor]:
-        """Of the `shared_form` and the `terms`."""
+        """Of the `shared_form` and the `terms`. The thread's next call may overwrite them."""
         return _rough_densities if self._rough else _densities
 
     def _plan(self, states: np.ndarray) -> tuple[list[_Part], torch.Tensor, torch.Tensor]:
@@ -206,9 +210,20 @@ def _densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
 
 def _rough_densities(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
     least, most = (_BITS_OF_ONE + _BITS_A_NAT * nats for nats in (_FLOOR, _PEAK + 1))
-    bits = torch.bmm(gaussians, terms).clamp_(least, most)
-    bits.view(torch.int32).copy_(bits)  # in place: glibc would map a second block anew each time
+    bits = torch.bmm(gaussians, terms, out=_room(gaussians, terms)).clamp_(least, most)
+    bits.view(torch.int32).copy_(bits)
     return bits
+
+
+def _room(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor | None:
+    """For their product. glibc would often hand so large a block back, and fault it in again."""
+    shape = (*gaussians.shape[:2], terms.shape[2])
+    if not terms.is_cpu or math.prod(shape) > _KEPT_FLOATS:
+        return None
+    if not hasattr(_kept, "floats"):
+        with torch.inference_mode(False):
+            _kept.floats = terms.new_empty(_KEPT_FLOATS)
+    return _kept.floats[: math.prod(shape)].view(shape)
 
 
 def _mixed(gaussians: torch.Tensor, terms: torch.Tensor) -> torch.Tensor:
