@@ -49,6 +49,7 @@ def _shares(recognizer: wfst_asr.Recognizer, items: Sequence[corpora.Item]) -> l
     Signals during one native call arrive as one, so a sample weighs the time since the last.
     """
     counts: Counter[str] = Counter()
+    before = 0
 
     def sample(_: int, frame: FrameType | None) -> None:
         nonlocal before
