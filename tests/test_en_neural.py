@@ -115,10 +115,16 @@ def test_alignment_marks_what_differs(dialler, speech):
     assert found == [("not spoken", "immediately"), ("not transcribed", "")]
 
 
+def test_phrases_that_run_into_each_other_are_spotted(dialler, speech):
+    said = ["please call", "the doctor", "at the office"]
+    hits = dialler.spot(speech, 16000, phrases=[*said, "the dentist", "at home"])
+    assert [hit.phrase for hit in hits] == said
+
+
 def test_spotting_words_by_ear_and_fast_talkers(neural, dialling, speech):
     recognizer = Recognizer(dialling, neural, fast_speech="interpolate")
-    hits = recognizer.spot(speech, 16000, phrases=["at the office", "the dentist"], threshold=0.2)
-    assert [hit.phrase for hit in hits] == ["at the office"]
+    hits = recognizer.spot(speech, 16000, phrases=["the doctor", "the dentist"], threshold=0.2)
+    assert [hit.phrase for hit in hits] == ["the doctor"]
     word = recognizer.recognize(speech, 16000).words[3]
     alone = np.pad(speech[round(16000 * word.start) : round(16000 * word.end)], 3200)
     assert any("AA K T ER" in way for way in recognizer.learn_word("medic", [alone], 16000))

@@ -11,6 +11,7 @@ from recipes.common import corpora
 from recipes.common.confidences import examples, weights_of
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
+from recipes.common.phrases import inside_sentences
 from recipes.common.stages import Stages, stage_options
 from recipes.english import labelling, scoring, sources
 from wfst_asr.acoustic.neural.streaming import StreamingNeural
@@ -22,7 +23,11 @@ _THRESHOLD = 0.35  # loses under 2% of the right commands of the tuning half
 
 def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
     """With confidences fitted to the tuning halves' real tasks, and then silence favoured."""
-    weights = {**model.calibration.weights, **weights_of(examples(tests, model))}
+    pipeline = wfst_asr.Recognizer(corpora.COMMAND_WORDS, model).pipeline
+    trials = inside_sentences(pipeline, corpora.librispeech_halves(tests)[0])
+    # A phrase's edge phones are scored as if beside silence, which costs a neural model much.
+    inner = [("phrase", "sentences", t.features, t.said) for t in trials if t.features]
+    weights = {**model.calibration.weights, **weights_of([*examples(tests, model), *inner])}
     emissions = model.emissions
     assert isinstance(emissions, StreamingNeural)
     priors = emissions.priors.copy()

@@ -14,8 +14,10 @@ from recipes.common import corpora
 from recipes.common.corpora import Item
 from recipes.common.dictating import word_error_rate
 from recipes.common.harness import Report, corpora_folder, part_option, percent, quietly, recipe
+from recipes.common.phrases import inside_sentences
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
+from wfst_asr.search.options import SPOTTING_THRESHOLD
 
 Figures = dict[str, str]
 
@@ -118,7 +120,16 @@ class Tests:
             for item in corpora.librispeech(self.folder)
             for hit in recognizer.spot(item.path, phrases=phrases)
         )
-        return {"wake words missed": percent(missed), "false alarms in 18 minutes": str(alarms)}
+        prose = corpora.librispeech_halves(self.folder)[self.half]
+        trials = list(inside_sentences(recognizer.pipeline, prose))
+        found = [t.confidence >= SPOTTING_THRESHOLD for t in trials if t.said]
+        wrongly = sum(t.confidence >= SPOTTING_THRESHOLD for t in trials if not t.said)
+        return {
+            "wake words missed": percent(missed),
+            "false alarms in 18 minutes": str(alarms),
+            f"phrases found inside sentences, of {len(found)}": percent(found),
+            "false alarms for those phrases": str(wrongly),
+        }
 
 
 TASKS: dict[str, Callable[[Tests], Figures]] = {

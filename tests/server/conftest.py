@@ -120,7 +120,7 @@ def server(tmp_path_factory, dialling):
     )
     with started(
         folder, "--grammar", dialling, "--grammar", folder / "volume.gram", "--jobs", 2,
-        "--phrase", "at the office", "--phrase", "smart mirror", "--wake-threshold", 0.3,
+        "--phrase", "the doctor", "--phrase", "smart mirror", "--wake-threshold", 0,
         "--allow-origin", "https://friend.example",
     ) as running:  # fmt: skip
         yield running

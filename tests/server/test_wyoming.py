@@ -54,7 +54,7 @@ def test_describe_offers_what_the_server_was_started_for(server, strict, impatie
         ("en-neural", ["en"], True)
     ]
     assert [model.name for model in info.intent[0].models] == ["voice_dialling", "volume"]
-    assert [model.phrase for model in info.wake[0].models] == ["at the office", "smart mirror"]
+    assert [model.phrase for model in info.wake[0].models] == ["the doctor", "smart mirror"]
     assert Info.from_event(exchange(strict, Describe())[0]).wake == []
     only_waking = Info.from_event(exchange(impatient, Describe())[0])
     assert (only_waking.asr, only_waking.intent, len(only_waking.wake)) == ([], [], 1)
@@ -100,10 +100,8 @@ def test_intents_have_typed_values(server):
 
 def test_a_wake_word_is_reported_once_and_while_the_audio_goes_on(server, speech):
     going_on = audio((speech + bytes(32000)) * 2)[:-1]
-    first, second = map(
-        Detection.from_event, exchange(server, Detect(["At_The_Office"]), *going_on)
-    )
-    assert first.name == second.name == "at the office"
+    first, second = map(Detection.from_event, exchange(server, Detect(["The_Doctor"]), *going_on))
+    assert first.name == second.name == "the doctor"
     assert 1000 < first.timestamp < len(speech) / 32 + 1000 < second.timestamp
     [reply] = exchange(server, Detect(["smart mirror"]), *audio(speech))
     assert reply.type == "not-detected"
@@ -116,7 +114,7 @@ def test_a_wake_word_is_reported_once_and_while_the_audio_goes_on(server, speech
         (AudioChunk(16000, 2, 0, b"ab"), "channels"),
         (Event("audio-chunk", {"width": 2, "channels": 1}), "hertz"),
         (Event("recognize"), "give the sentence"),
-        (Detect(["alexa"]), "at the office, smart mirror"),
+        (Detect(["alexa"]), "the doctor, smart mirror"),
     ],
 )
 def test_a_bad_event_is_refused_with_its_cure(server, event, cure):

@@ -47,7 +47,7 @@ _BANDS = 64
 # The search options that suit such a model, tuned with en-neural.
 _DECODING = {
     "acoustic_scale": 0.8, "beam": 14.0, "look_ahead": 1.0, "word_cost": 1.5, "silence_cost": 0.2,
-    "garbage_rank": 8, "wildcard_cost": 5.0,
+    "garbage_rank": 0, "wildcard_cost": 5.0,
 }  # fmt: skip
 _CALIBRATION = Calibration(
     loop_scale=0.9, garbage_shortfall=0.3, skip_cost=8.0, extra_cost=8.0, alignment_beam=40.0
