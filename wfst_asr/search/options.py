@@ -116,7 +116,7 @@ class SearchOptions:
         16, "Garbage scores as the state of this rank; at 0, as the loop. If set, so do wildcards."
     )
     cache_mb: float = _option(
-        72.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
+        58.0, "Megabytes for composed states, kept between utterances. Less means recomposing."
     )
     # By phone, with "*" for all that are not named:
     insertion_penalty: Mapping[str, float] = field(default_factory=dict)
