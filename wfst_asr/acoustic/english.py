@@ -19,7 +19,7 @@ from wfst_asr.tensor_files import prefixed, unprefixed
 
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
 OPTIONS = {"short_variance": 1.35}
-# en-neural is for small machines. In dictation, this saves 55 MB for a third more time.
+# en-neural is for small machines, so in dictation it trades some time for memory.
 NEURAL_OPTIONS = {"cache_mb": 44.0}
 # The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
 CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
