@@ -8,7 +8,7 @@ INSTALLED := .venv/installed
 setup: $(INSTALLED)
 
 # Without build isolation, packages that come as source need a setuptools that makes wheels.
-$(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/*)
+$(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/* wfst_asr/_core/*/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) scikit-build-core nanobind cmake ninja "setuptools>=70.1"
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots,server]"
@@ -21,7 +21,7 @@ demo: setup
 	$(BIN)/wfst-asr decode --model en-neural --grammar grammars/voice-dialling.gram --format json grammars/demo.flac
 
 test: setup
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .
@@ -30,7 +30,7 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 
 bench: setup
-	$(PIP) moonshine-cpp onnxruntime
+	$(PIP) moonshine-cpp onnxruntime faster-whisper
 	$(BIN)/python -m recipes.bench --out exp/bench
 
 # The core is built again with the sanitizers. FUZZ takes the options of tests/fuzz.py.

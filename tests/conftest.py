@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): a test of optional programs or data")
+    config.addinivalue_line("markers", "hub: a test that downloads a model, and so runs only in CI")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -54,6 +55,11 @@ def sphinx_data():
 @pytest.fixture(scope="session")
 def model():
     return wfst_asr.Model.load()
+
+
+@pytest.fixture(scope="session")
+def neural():
+    return wfst_asr.Model.load("en-neural")
 
 
 @pytest.fixture(scope="session")

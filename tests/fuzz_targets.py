@@ -14,8 +14,9 @@ import wfst_asr
 from recipes.tiny import run as tiny
 from wfst_asr import _core
 from wfst_asr.acoustic.sphinx_params import front_end_of, read_params
-from wfst_asr.corpus import archives, live_audio, recordings, transcripts
-from wfst_asr.corpus.audio import as_audio
+from wfst_asr.audio import live as live_audio
+from wfst_asr.audio.audio import as_audio
+from wfst_asr.corpus import archives, recordings, transcripts
 from wfst_asr.errors import Problems
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.lexicon.letter_to_sound import LetterToSound
@@ -231,4 +232,4 @@ def random_search(seed):
         )
         scores = np.array([rarely(rng.gauss(0, 3), np.nan, -np.inf, 1e38) for _ in range(60)], "f4")
         decoder.advance(scores.reshape(10, 6), np.arange(6, dtype="i4"))
-        decoder.best(), decoder.progress(), decoder.lattice()
+        decoder.best(), decoder.progress(np.zeros(1, np.uint8)), decoder.lattice()

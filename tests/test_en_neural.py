@@ -9,18 +9,13 @@ import soxr
 import torch
 
 from recipes.common import corpora as data
-from wfst_asr import InputError, Model, Profile, Recognizer
+from wfst_asr import InputError, Profile, Recognizer
 from wfst_asr.acoustic.neural.layout import outputs_of
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.default_data import NEURAL_FILE
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.default_data import MODELS
 
 SAID = "please call the doctor at the office"
-
-
-@pytest.fixture(scope="module")
-def neural():
-    return Model.load("en-neural")
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +33,7 @@ def edges(result):
 
 
 def test_it_is_small_and_decodes_without_torch(python, dialling, demo):
-    assert NEURAL_FILE.stat().st_size < 10e6
+    assert max(path.stat().st_size for path in MODELS.iterdir()) < 10e6
     code = """
 import sys, wfst_asr.cli
 try:

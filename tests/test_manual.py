@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import wfst_asr
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

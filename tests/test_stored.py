@@ -64,6 +64,16 @@ def test_a_streaming_neural_model_of_version_3(synthetic):
     assert recognizer.recognize(synthetic / "voice6/voice6-0.wav").text == "sa emi sa emi"
 
 
+def test_a_model_of_version_4_has_its_risks(synthetic):
+    new, old = (
+        Recognizer(STORED / "grammar-1.fst", STORED / name)
+        for name in ("model-4-risks", "model-3-neural")
+    )
+    audio = synthetic / "voice6" / "voice6-0.wav"
+    assert new.model.calibration.weights["risk"] and "risk" not in old.model.calibration.weights
+    assert new.recognize(audio).text == old.recognize(audio).text
+
+
 def test_a_speaker_store_of_version_1(synthetic, tmp_path):
     store = SpeakerStore(shutil.copytree(STORED / "speakers-1", tmp_path / "store"))
     assert (store.speaker, store.group, store.names()) == ("Zoë", "home", ["Zoë"])

@@ -4,29 +4,28 @@ The names listed here are the public interface. They are imported on first use, 
 command line can limit threads before numpy loads.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+TYPE_CHECKING = False  # Nothing is imported here, where Ctrl-C would give a traceback.
 
 if TYPE_CHECKING:
     from wfst_asr.acoustic.model import Model as Model
     from wfst_asr.acoustic.scorer import Scorer as Scorer
-    from wfst_asr.corpus.error_rate import ErrorRate as ErrorRate
-    from wfst_asr.corpus.error_rate import error_rate as error_rate
     from wfst_asr.errors import InputError as InputError
     from wfst_asr.frontend.front_end import FrontEnd as FrontEnd
+    from wfst_asr.fst.composition import Composition as Composition
+    from wfst_asr.fst.composition import compose as compose
+    from wfst_asr.fst.machine import Machine as Machine
     from wfst_asr.grammar.formats.load import load_grammar as load_grammar
-    from wfst_asr.grammar.formats.openfst import Machine as Machine
     from wfst_asr.grammar.grammar import Grammar as Grammar
-    from wfst_asr.grammar.meaning import Parse as Parse
-    from wfst_asr.grammar.ngram.language_model import (
+    from wfst_asr.grammar.semantics.meaning import Parse as Parse
+    from wfst_asr.lattice.lattice import Lattice as Lattice
+    from wfst_asr.lattice.lattice import sweep_weights as sweep_weights
+    from wfst_asr.lm.language_model import (
         estimate_language_model as estimate_language_model,
     )
     from wfst_asr.pipeline.endpointer import Endpoints as Endpoints
     from wfst_asr.pipeline.events import Event as Event
     from wfst_asr.pipeline.stream import Stream as Stream
     from wfst_asr.recognizer import Recognizer as Recognizer
-    from wfst_asr.search.lattice import Lattice as Lattice
-    from wfst_asr.search.lattice import sweep_weights as sweep_weights
     from wfst_asr.search.options import Duration as Duration
     from wfst_asr.search.options import SearchOptions as SearchOptions
     from wfst_asr.search.result import Hit as Hit
@@ -44,26 +43,29 @@ if TYPE_CHECKING:
     from wfst_asr.training.options import TrainingOptions as TrainingOptions
     from wfst_asr.training.train import TrainingReport as TrainingReport
     from wfst_asr.training.train import train as train
+    from wfst_asr.transcripts.error_rate import ErrorRate as ErrorRate
+    from wfst_asr.transcripts.error_rate import error_rate as error_rate
 
 __version__ = "0.1.0"
 
 _PUBLIC = {
     "acoustic.model": "Model",
     "acoustic.scorer": "Scorer",
-    "corpus.error_rate": "ErrorRate error_rate",
+    "transcripts.error_rate": "ErrorRate error_rate",
     "errors": "InputError",
     "frontend.front_end": "FrontEnd",
     "grammar.formats.load": "load_grammar",
     "grammar.grammar": "Grammar",
-    "grammar.ngram.language_model": "estimate_language_model",
-    "grammar.meaning": "Parse",
-    "grammar.formats.openfst": "Machine",
+    "lm.language_model": "estimate_language_model",
+    "grammar.semantics.meaning": "Parse",
+    "fst.machine": "Machine",
+    "fst.composition": "Composition compose",
     "recognizer": "Recognizer",
     "pipeline.endpointer": "Endpoints",
     "pipeline.events": "Event",
     "pipeline.stream": "Stream",
     "tasks.verifier": "Verdict Verifier",
-    "search.lattice": "Lattice sweep_weights",
+    "lattice.lattice": "Lattice sweep_weights",
     "search.options": "Duration SearchOptions",
     "search.result": "Hit Hypothesis Mismatch Phone Result State Word",
     "search.threshold": "choose_threshold",
@@ -77,7 +79,9 @@ _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in name
 if not TYPE_CHECKING:
     __all__ = sorted(_MODULE_OF)
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
+        import importlib
+
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'wfst_asr' has no attribute '{name}'")
         return getattr(importlib.import_module(f"wfst_asr.{_MODULE_OF[name]}"), name)

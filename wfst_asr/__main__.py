@@ -1,3 +1,14 @@
-from wfst_asr.cli import main
+"""Where the `wfst-asr` command starts, so that Ctrl-C is safe during its first imports too."""
 
-main()
+import sys
+
+try:
+    from wfst_asr.cli import cli, main
+except KeyboardInterrupt:
+    print("interrupted", file=sys.stderr)
+    sys.exit(130)
+
+__all__ = ["cli", "main"]
+
+if __name__ == "__main__":
+    main()

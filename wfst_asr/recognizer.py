@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 
-from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import Scorer
-from wfst_asr.corpus.audio import as_audio
-from wfst_asr.default_data import DEFAULT
-from wfst_asr.encodings import named_encoding, text_encoding
+from wfst_asr.acoustic.model import LexiconSource, Model
+from wfst_asr.acoustic.scorer import Scorer, unpadded
+from wfst_asr.audio.audio import as_audio
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, listed
 from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, given_features
+from wfst_asr.pipeline.variants import Voice
 from wfst_asr.search.options import SPOTTING_THRESHOLD, SearchKeywords
 from wfst_asr.search.result import Hit, Result
 from wfst_asr.search.search import Request
 from wfst_asr.tasks import recognition
+from wfst_asr.util.default_data import DEFAULT
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike, listed, temporary_space
+from wfst_asr.util.runs import one_run
+from wfst_asr.util.sharing import Lock
 
 if TYPE_CHECKING:
     from pynini import Fst
+    from torch import Tensor
 
     from wfst_asr.acoustic.neural.windowed import Factory
     from wfst_asr.grammar.lists import Entries
@@ -39,7 +44,7 @@ if TYPE_CHECKING:
     from wfst_asr.speaker.store import SpeakerStore
     from wfst_asr.tasks.spotting import Spotter
 else:  # for tools that evaluate annotations
-    Fst = Factory = Entries = Endpoints = Stream = Profile = SpeakerStore = Any
+    Fst = Tensor = Factory = Entries = Endpoints = Stream = Profile = SpeakerStore = Any
 
 
 class Recognizer:
@@ -47,10 +52,13 @@ class Recognizer:
 
     Args:
         grammar: anything that `load_grammar` takes. More can be added later.
-        model: "en-us", a model file, the folder of a CMU Sphinx model, or a `Model`.
+        model: "en-us", "en-neural", "en-large", a model file, the folder of a CMU Sphinx model,
+            or a `Model`.
         lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
         dictation: the n-gram model for free speech inside a grammar.
-        lexicon: a dictionary file whose words add to, or replace, the model's.
+        lexicon: a dictionary, as a file or a dict, whose words add to, or replace, the model's.
+        machines: your own transducers by their stages: "H", "C" and "L" or, in place of a
+            grammar too, "LG", "CLG" or "HCLG". A list stands for its lazy composition.
         strict: refuse words whose pronunciation would be a guess.
         letter_to_sound: a file from `recipes.g2p` to guess with.
         normalisation: "two-means", "two-means-by-frame", "mean" or "none", in place of the
@@ -73,7 +81,7 @@ class Recognizer:
         **options: any field of `SearchOptions`.
 
     Attributes:
-        pipeline: what its tasks run on. It is not a stable interface.
+        pipeline: its engine and its current graph. It is not a stable interface.
     """
 
     def __init__(
@@ -83,7 +91,7 @@ class Recognizer:
         *,
         lm: PathLike | Grammar | None = None,
         dictation: PathLike | Grammar = DEFAULT,
-        lexicon: PathLike | None = None,
+        lexicon: LexiconSource | None = None,
         strict: bool = False,
         letter_to_sound: PathLike | None = None,
         normalisation: str | None = None,
@@ -100,43 +108,51 @@ class Recognizer:
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
         encoding: str | None = None,
+        machines: Mapping[str, Any] | None = None,
         **options: Unpack[SearchKeywords],
     ) -> None:
-        self._encoding = named_encoding() if encoding is None else encoding
-        with self._reading():
-            self.pipeline = pipeline = Pipeline(
+        with text_encoding(encoding):
+            grammar, machines = _grammar_among(machines, grammar)
+            self.pipeline = Pipeline.of(
                 model, lexicon=lexicon, strict=strict, letter_to_sound=letter_to_sound,
                 normalisation=normalisation, reject=reject, skip_silence=skip_silence,
                 precompose=precompose, device=device, speaker=speaker, adapt=adapt,
                 fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
                 run_lengths=run_lengths, front_end=front_end, scorer=scorer, dictation=dictation,
-                **options,
+                machines=machines, **options,
             )  # fmt: skip
-        self.model, self.options = pipeline.model, pipeline.options
-        self._set, self._lock = pipeline.grammars, pipeline.lock
+        self.model, self.options, self._lock = self.pipeline.model, self.pipeline.options, Lock()
         self._spotter: Spotter | None = None
         if grammar is not None:
             self.add_grammar(grammar)
         if lm is not None:
-            from wfst_asr.grammar.ngram.language_model import load_language_model
+            from wfst_asr.lm.language_model import load_language_model
 
             with self._reading():
                 self.add_grammar(load_language_model(lm))
 
     def _reading(self, encoding: str | None = None) -> AbstractContextManager[None]:
-        return text_encoding(self._encoding if encoding is None else encoding)
+        return text_encoding(self.pipeline.engine.encoding if encoding is None else encoding)
+
+    @property
+    def _graph(self) -> Graph:
+        return self.pipeline.graph
+
+    @_graph.setter
+    def _graph(self, graph: Graph) -> None:
+        self.pipeline = replace(self.pipeline, graph=graph)
 
     # What can be said
 
     @property
     def grammars(self) -> dict[str, Grammar]:
         """The loaded grammars, by name."""
-        return dict(self._set.grammars)
+        return dict(self._graph.grammars)
 
     @property
     def guessed(self) -> dict[str, list[str]]:
         """The words that no dictionary has, with the pronunciations that were guessed."""
-        return dict(self._set.cascade.pronouncer.guessed)
+        return dict(self.pipeline.pronouncer.guessed)
 
     def add_grammar(
         self, grammar: GrammarSource, name: str | None = None, *, encoding: str | None = None
@@ -145,20 +161,22 @@ class Recognizer:
         with self._reading(encoding):
             compiled = load_grammar(grammar)
             with self._lock:
-                return self._set.add(compiled, name)
+                name = self._graph.free_name(compiled) if name is None else name
+                self._graph = self._graph.with_grammar(compiled, name)
+        return name
 
     def remove_grammar(self, name: str) -> None:
         with self._lock:
-            self._set.remove(name)
+            self._graph = self._graph.without_grammar(name)
 
     def enable(self, grammar: str, rule: str | None = None) -> None:
         """Switches on a grammar, or one of its top-level rules. A rule needs both on."""
         with self._lock:
-            self._set.switch(grammar, rule, on=True)
+            self._graph = self._graph.switched(grammar, rule, on=True)
 
     def disable(self, grammar: str, rule: str | None = None) -> None:
         with self._lock:
-            self._set.switch(grammar, rule, on=False)
+            self._graph = self._graph.switched(grammar, rule, on=False)
 
     def set_list(self, name: str, entries: Entries, *, encoding: str | None = None) -> None:
         """Replaces a list's entries, in all grammars, by phrases or by the lines of a `Path`.
@@ -166,32 +184,32 @@ class Recognizer:
         An entry with a value is a dict, as in `{"in": "big light[s]", "out": "light.ceiling"}`.
         """
         with self._reading(encoding), self._lock:
-            self._set.set_list(name, entries)
+            self._graph = self._graph.with_list(name, entries)
 
     def add_word(self, word: str, *pronunciations: str) -> None:
         """Says how a word is pronounced, as in "L AA T EY", and lets n-gram models produce it."""
         with self._lock:
-            self._set.add_word(word, pronunciations)
+            self._graph = self._graph.with_word(word, pronunciations)
 
     def machines(self, *names: str, minimise: bool = True) -> dict[str, Fst]:
-        """The named OpenFst machines of the one grammar that is on.
+        """Returns the named OpenFst machines of the one grammar that is on.
 
-        They are "G", "L", "L_disambig" and "C", which are the default, and the steps of a
+        They are "G", "L", "L_disambig" and "C", which are the default, "H", and the steps of a
         static graph: "LG", "CLG" and "HCLG", which are determinised and minimised
         unless `minimise` is off.
         """
         from wfst_asr.network.export import StaticGraph
 
-        with self._lock:
-            if len(active := self._set.active()) > 1:
-                raise InputError("machines are made for one grammar; disable the others")
-            graph = StaticGraph(
-                self._set.cascade,
-                self._set.grammars[active[0]],
-                self.options.acoustic_scale,
-                minimise,
+        graph = self._graph
+        if graph.stages:
+            raise InputError(
+                "machines() gives the default stages; ask a recognizer without machines="
             )
-            return {name: graph.machine(name) for name in names or ("G", "L", "L_disambig", "C")}
+        if len(active := graph.active()) > 1:
+            raise InputError("machines are made for one grammar; disable the others")
+        scale = self.options.acoustic_scale
+        static = StaticGraph(graph.cascade, graph.grammars[active[0]], scale, minimise)
+        return {name: static.machine(name) for name in names or ("G", "L", "L_disambig", "C")}
 
     # Recognition
 
@@ -203,6 +221,7 @@ class Recognizer:
         nbest: int = 1,
         distinct: str = "words",
         lattice: bool = False,
+        grammar: GrammarSource | None = None,
     ) -> Result:
         """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
 
@@ -213,9 +232,11 @@ class Recognizer:
             nbest: how many hypotheses to find.
             distinct: what must differ between them: their "words", "slots" or "meaning".
             lattice: whether to make `result.lattice`.
+            grammar: what to listen for, this time only: the name of a loaded grammar, or
+                anything that `load_grammar` takes.
         """
         request = Request(nbest, distinct, lattice)
-        return recognition.recognize(self.pipeline, [audio], sample_rate, request)[0]
+        return recognition.recognize(self.pipeline.only(grammar), [audio], sample_rate, request)[0]
 
     def recognize_speaker(
         self,
@@ -225,6 +246,7 @@ class Recognizer:
         nbest: int = 1,
         distinct: str = "words",
         lattice: bool = False,
+        grammar: GrammarSource | None = None,
     ) -> list[Result]:
         """Recognises several recordings of one speaker, each as `recognize` would take it.
 
@@ -232,7 +254,7 @@ class Recognizer:
         pass learns the voice from all of them.
         """
         request = Request(nbest, distinct, lattice)
-        return recognition.recognize(self.pipeline, utterances, sample_rate, request)
+        return recognition.recognize(self.pipeline.only(grammar), utterances, sample_rate, request)
 
     def transcribe(
         self,
@@ -243,11 +265,12 @@ class Recognizer:
         distinct: str = "words",
         detector: str = "energy",
         endpoints: Endpoints | None = None,
+        grammar: GrammarSource | None = None,
     ) -> list[Result]:
-        """A result for each utterance of a recording of any length, cut as by `stream`."""
+        """Returns a result for each utterance of a recording of any length, cut as by `stream`."""
         request = Request(nbest, distinct)
         options = recognition.stream_options(self.pipeline, request, detector, endpoints)
-        return recognition.transcribe(self.pipeline, audio, sample_rate, options)
+        return recognition.transcribe(self.pipeline.only(grammar), audio, sample_rate, options)
 
     def stream(
         self,
@@ -258,27 +281,45 @@ class Recognizer:
         detector: str = "energy",
         endpoints: Endpoints | None = None,
         partials: bool = True,
+        grammar: GrammarSource | None = None,
     ) -> Stream:
-        """Listens to audio as it comes. The `detector` of speech is "energy" or "gmm"."""
+        """Returns a stream, which listens to audio as it comes.
+
+        The `detector` of speech is "energy" or "gmm". `grammar` is as for `Stream.use`.
+        """
         request = Request(nbest, distinct)
         options = recognition.stream_options(self.pipeline, request, detector, endpoints, partials)
-        return recognition.open_stream(self.pipeline, sample_rate, options)
+        return recognition.open_stream(lambda: self.pipeline, sample_rate, options, grammar)
 
     def spot(
         self,
         audio: Any,
         sample_rate: int | None = None,
         *,
-        phrases: Sequence[str],
+        phrases: Sequence[str] | Mapping[str, float | None] | os.PathLike[str],
         threshold: float = SPOTTING_THRESHOLD,
     ) -> list[Hit]:
-        """Where these phrases are said, in any speech. The grammars play no part."""
-        from wfst_asr.tasks import spotting
+        """Returns where these phrases are said, in any speech. The grammars play no part.
 
-        phrases = (phrases,) if isinstance(phrases, str) else tuple(phrases)
-        if (spotter := self._spotter) is None or spotter.phrases != phrases:
-            spotter = self._spotter = spotting.Spotter(self.pipeline, phrases)
-        return spotter.spot(audio, sample_rate, threshold)
+        Args:
+            phrases: a list, a mapping from each phrase to its own threshold, or the `Path` of a
+                file with lines such as `smart mirror /0.6/`.
+            threshold: the least confidence of a hit, for the phrases that have none of their own.
+                It also takes the place of the thresholds in a PocketSphinx keyword list.
+        """
+        from wfst_asr.tasks import phrase_lists, spotting
+
+        if isinstance(phrases, os.PathLike):
+            with self._reading():
+                phrases = phrase_lists.read_phrases(phrases)
+        least = phrase_lists.thresholds_of(
+            [phrases] if isinstance(phrases, str) else phrases, threshold
+        )
+        pipeline, spotter = self.pipeline, self._spotter
+        if spotter is None or (spotter.pipeline, spotter.phrases) != (pipeline, tuple(least)):
+            spotter = self._spotter = spotting.Spotter(pipeline, tuple(least))
+        hits = spotter.spot(audio, sample_rate, min(least.values()))
+        return [hit for hit in hits if hit.confidence >= least[hit.phrase]]
 
     def align(
         self,
@@ -288,12 +329,13 @@ class Recognizer:
         *,
         encoding: str | None = None,
     ) -> Result:
-        """The times of the words, phones and states of a text, or of the file at a `Path`.
+        """Returns the times of the words, phones and states of a text, or of the file at a `Path`.
 
-        Either may be plain, SRT, WebVTT, a TextGrid, or lines of `start end text`.
+        Either may be plain, SRT, WebVTT, a TextGrid, or lines of `start end text`. In place of
+        the audio there may be its scores, as `decode_scores` takes them.
         """
-        from wfst_asr.corpus.timed_text import transcript_text
         from wfst_asr.tasks import timed_alignment
+        from wfst_asr.transcripts.timed_text import transcript_text
 
         if isinstance(transcript, os.PathLike):
             with self._reading(encoding):
@@ -302,24 +344,27 @@ class Recognizer:
             raise InputError(f"{transcript}: a string is the text itself; give a pathlib.Path")
         else:
             text, source = transcript.replace("\r\n", "\n").lstrip("\ufeff"), "transcript"
-        return timed_alignment.align_text(self.pipeline, audio, sample_rate, text, source)
+        with temporary_space():
+            return timed_alignment.align_text(self.pipeline, audio, sample_rate, text, source)
 
     def show(self, audio: Any, path: PathLike, sample_rate: int | None = None) -> Result:
         """Recognises a recording in one pass, and draws that in a .png, .svg or .pdf file."""
         from wfst_asr.tasks.picture import draw
 
-        return draw(self.pipeline, as_audio(audio, sample_rate), Path(path))
+        with one_run():
+            return draw(self.pipeline, as_audio(audio, sample_rate), Path(path))
 
     # Speakers
 
     @property
     def speaker(self) -> Profile | SpeakerStore | None:
         """Whose voice is expected. It may be set, also to the path of a profile."""
-        return self.pipeline.models.speaker
+        return self.pipeline.voice.speaker
 
     @speaker.setter
     def speaker(self, value: Profile | SpeakerStore | PathLike | None) -> None:
-        self.pipeline.set_speaker(value)
+        with self._lock:
+            self.pipeline = replace(self.pipeline, voice=Voice(self.pipeline.engine.models, value))
 
     def adapt(
         self,
@@ -370,7 +415,10 @@ class Recognizer:
 
     @threshold.setter
     def threshold(self, value: float) -> None:
-        self.pipeline.threshold = replace(self.options, threshold=value).threshold
+        with self._lock:
+            self.pipeline = replace(
+                self.pipeline, threshold=replace(self.options, threshold=value).threshold
+            )
 
     def feedback(self, result: Result, correct: bool) -> None:
         """Says whether a result's words were right. A wrong decision moves the threshold."""
@@ -382,11 +430,11 @@ class Recognizer:
     # Features and scores
 
     def features(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
-        """The front end's output: a row a frame."""
+        """Returns the features of a recording, as `[frames, dimensions]`."""
         return analyse(self.pipeline, audio, sample_rate).frames
 
     def scores(self, audio: Any, sample_rate: int | None = None) -> np.ndarray:
-        """The log-likelihoods of all tied states, as `decode_scores` takes them."""
+        """Returns the log-likelihoods of a recording, as `[rows, tied states]`."""
         return recognition.all_scores(self.pipeline, analyse(self.pipeline, audio, sample_rate))
 
     def decode_features(
@@ -396,8 +444,66 @@ class Recognizer:
         given = given_features(self.pipeline, np.asarray(features))
         return self.recognize(given, nbest=nbest, distinct=distinct, lattice=lattice)
 
+    @overload
     def decode_scores(
-        self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False
-    ) -> Result:
-        """Searches your own log-likelihoods: a row a step, a column for each tied state."""
-        return recognition.decode_scores(self.pipeline, scores, Request(nbest, distinct, lattice))
+        self, scores: Any, *, nbest: int = 1, distinct: str = "words", lattice: bool = False,
+        grammar: GrammarSource | None = None,
+    ) -> Result: ...  # fmt: skip
+
+    @overload
+    def decode_scores(
+        self, scores: Any, lengths: Any, *, nbest: int = 1, distinct: str = "words",
+        lattice: bool = False, grammar: GrammarSource | None = None,
+    ) -> list[Result]: ...  # fmt: skip
+
+    def decode_scores(
+        self,
+        scores: Any,
+        lengths: Any = None,
+        *,
+        nbest: int = 1,
+        distinct: str = "words",
+        lattice: bool = False,
+        grammar: GrammarSource | None = None,
+    ) -> Result | list[Result]:
+        """Searches your own log-likelihoods, an array or tensor of `[rows, tied states]`.
+
+        For a padded batch of `[utterances, rows, tied states]`, it returns a list of results.
+        `lengths` then has each utterance's rows. Without it, a batch of one gives one result.
+        """
+        pipeline, request = self.pipeline.only(grammar), Request(nbest, distinct, lattice)
+        results = [
+            recognition.decode_scores(pipeline, s, request) for s in unpadded(scores, lengths)
+        ]
+        return results[0] if lengths is None and len(results) == 1 else results
+
+    def log_likelihood(
+        self, scores: Any, text: str | Sequence[str] | None = None, lengths: Any = None
+    ) -> Tensor:
+        """Returns the log of the summed probability of all paths, as a tensor with gradients.
+
+        Args:
+            scores: log-likelihoods as `[rows, tied states]`, which gives one number, or a padded
+                batch of them, which gives one for each utterance.
+            text: what is said, or a text for each utterance. By default, all that the grammars
+                allow is summed.
+            lengths: the rows of each utterance of a batch.
+        """
+        from wfst_asr.tasks.likelihood import log_likelihood
+
+        return log_likelihood(self.pipeline, scores, text, lengths)
+
+
+def _grammar_among(
+    machines: Mapping[str, Any] | None, grammar: GrammarSource | None
+) -> tuple[GrammarSource | None, Mapping[str, Any] | None]:
+    """`machines()` gives G among the others. It serves as the grammar, or must be the same."""
+    if not isinstance(machines, Mapping) or "G" not in machines:
+        return grammar, machines
+    others, own = {name: m for name, m in machines.items() if name != "G"}, machines["G"]
+    if grammar is None:
+        return own, others
+    grammar = load_grammar(grammar)
+    if not (hasattr(own, "write_to_string") and own == grammar.to_fst()):
+        raise InputError("the grammar and the machine G differ; leave one out")
+    return grammar, others

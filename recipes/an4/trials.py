@@ -21,7 +21,7 @@ from recipes.common.corpora import default_folder, in_kitchen
 from recipes.common.experiment import write_data
 from recipes.common.harness import CORES, Report, in_parallel, quietly
 from wfst_asr.corpus.recordings import Recording
-from wfst_asr.parallel import PerProcess
+from wfst_asr.util.parallel import PerProcess
 
 folds_option = click.option(
     "--folds", default=3, type=click.IntRange(1, 10), show_default=True,

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "expansion": "dictation",
     "changes": "changes",
     "rejection": "listening",
+    "confidence": "confidence",
     "spotting": "listening",
     "streaming": "streams",
     "quiet": "streams",

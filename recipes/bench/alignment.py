@@ -11,7 +11,7 @@ import wfst_asr
 from recipes.bench import probe
 from recipes.common import corpora
 from recipes.common.harness import MODELS, Report, percent, quietly
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 Span = tuple[float, float]
 _STRAY = ["purple", "elephants", "rarely", "sing"]

@@ -9,7 +9,7 @@ import soxr
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, percent
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 
 def _as_16_bits(samples: np.ndarray) -> np.ndarray:

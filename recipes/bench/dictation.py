@@ -13,7 +13,7 @@ from recipes.common import corpora
 from recipes.common.harness import MODELS, Report, race
 from wfst_asr import _core
 from wfst_asr.network.cascade import Cascade
-from wfst_asr.search.search import Request, Search, unit_set
+from wfst_asr.search.search import Request, Search, hmm_set
 
 
 def dictation(folder: Path, report: Report) -> None:
@@ -45,7 +45,7 @@ def expansion(folder: Path, report: Report) -> None:
     recognizer, grammars = wfst_asr.Recognizer(), {"lm": wfst_asr.load_grammar("en-us")}
     model, options = recognizer.model, recognizer.options
     cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
-    units, counts = unit_set(model.hmms, cascade.context, options), []
+    units, counts = hmm_set(cascade.context.units, options), []
     for item in corpora.librispeech(folder)[::4]:
         network = cascade.network(grammars)
         search = Search(network, units, options, Request(), np.arange(model.tied_states))

@@ -10,8 +10,8 @@ from recipes.bench import probe
 from recipes.bench.peer import PEER
 from recipes.common import corpora
 from recipes.common.harness import MODELS, Report
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.files import write_atomically
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.files import write_atomically
 
 
 def growth(folder: Path, report: Report) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, percent
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.corpus.subtitles import clock
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.transcripts.subtitles import clock
 
 _WORDS_A_CUE, _NEAR = 7, 0.1
 # Each fault of the cues' times, as a factor and a shift in seconds.

@@ -36,10 +36,11 @@ def kaldi(folder: Path, report: Report) -> None:
     """Both get the frames that are not silence, and the columns that the grammar can use."""
     recognizer = wfst_asr.Recognizer(folder / "coffee" / "coffee.gram")
     pipeline, (grammar,) = recognizer.pipeline, recognizer.grammars.values()
-    states = np.union1d(pipeline.grammars.tied_states(), pipeline.loop.states)
+    states = np.union1d(pipeline.graph.tied_states(), pipeline.engine.loop.states)
     with quietly():
         graph = recognizer.machines("HCLG")["HCLG"]
-    symbols, network = graph.output_symbols(), pipeline.cascade.network({"coffee": grammar})
+    symbols, network = graph.output_symbols(), pipeline.graph.network()
+    hmms = pipeline.engine.hmm_set(network.units)
     graph.set_input_symbols(None).relabel_pairs([(s + 1, n + 1) for n, s in enumerate(states)])
     graph.write(str(graph_path := report.out / "HCLG.fst"))
     command, path = [sys.executable, "-c", _PEER, str(graph_path)], report.out / "scores.npy"
@@ -49,7 +50,7 @@ def kaldi(folder: Path, report: Report) -> None:
         return parse is not None and parse.slots == item.truth
 
     def ours(task: tuple[float, np.ndarray]) -> list[int]:
-        search = Search(network, pipeline.units, SearchOptions(beam=task[0]), Request(), states)
+        search = Search(network, hmms, SearchOptions(beam=task[0]), Request(), states)
         search.advance(task[1], last=True)
         return [
             label for found in search.paths() for label in found.steps["output"].tolist() if label
@@ -63,7 +64,7 @@ def kaldi(folder: Path, report: Report) -> None:
         for item in corpora.coffee(folder):
             features, scorer = (
                 analyse(pipeline, item.path),
-                pipeline.model.open_scorer(pipeline.scoring),
+                pipeline.model.open_scorer(pipeline.engine.scoring),
             )
             searched = scorer.feed(features.frames, last=True)[features.searched_rows(1)]
             scores = scorer.score(searched, states).numpy()

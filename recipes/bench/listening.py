@@ -11,8 +11,8 @@ import wfst_asr
 from recipes.bench.peer import Peer
 from recipes.common import corpora
 from recipes.common.harness import Report, percent, race
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.files import write_atomically
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.files import write_atomically
 
 
 def _count(flags: Sequence[bool]) -> str:

@@ -11,7 +11,7 @@ from recipes.bench import probe
 from recipes.bench.peer import PEER
 from recipes.common import corpora
 from recipes.common.harness import MODELS, Report
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 _SYSTEMS = (PEER, *MODELS)
 _ROUNDS = {PEER: 5, "en-neural": 5, "en-us": 1}  # the last is nearly all torch's import

@@ -8,8 +8,9 @@ import numpy as np
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, race
-from wfst_asr.network.cascade import Cascade, Network
-from wfst_asr.search.search import Request, Search, unit_set
+from wfst_asr.network.cascade import Cascade
+from wfst_asr.network.network import Network
+from wfst_asr.search.search import Request, Search, hmm_set
 
 _FILES, _ROUNDS = 60, 5
 
@@ -21,7 +22,7 @@ def search(folder: Path, report: Report) -> None:
     cascade = Cascade(model.hmms, model.pronouncer(), options.lexicon_costs)
     lazy = cascade.network({"coffee": grammar})
     units, states = (
-        unit_set(model.hmms, cascade.context, options),
+        hmm_set(cascade.context.units, options),
         np.union1d(lazy.tied_states(), model.hmms.tied_states_of(model.hmms.plain)),
     )
     items = corpora.coffee(folder)[:_FILES]

@@ -18,8 +18,8 @@ from websockets.asyncio.client import ClientConnection, connect
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, corpora_folder, recipe
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.default_data import NEURAL
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.default_data import NEURAL
 
 _RATE, _PIECE, _PIECE_SECONDS = 16000, 3200, 0.1
 _CONFIG, _EOF = json.dumps({"config": {"sample_rate": _RATE}}), '{"eof" : 1}'

@@ -13,7 +13,7 @@ from recipes.bench.grammars import slots_so_far
 from recipes.bench.peer import PEER, Peer, speeds
 from recipes.common import corpora
 from recipes.common.harness import MODELS, Report, percent, race
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 _RATE, _PIECE = 16000, 1600
 

@@ -14,7 +14,9 @@ from recipes.common import corpora, plots
 from recipes.common.dictating import word_error_rate
 from recipes.common.harness import MODELS, Report, race
 from recipes.common.moonshine import RATE, Moonshine
-from wfst_asr.corpus.audio import as_audio
+from recipes.common.whisper import WHISPER, Whisper
+from wfst_asr.audio.audio import as_audio
+from wfst_asr.util.default_data import LARGE
 
 Systems = dict[tuple[str, str], Callable[[Path], str]]  # by name and beam
 
@@ -28,15 +30,26 @@ def beams(folder: Path, report: Report) -> None:
         pairs = zip(items, texts, strict=True)
         return sum(slots_so_far(grammar, said) != item.truth for item, said in pairs) / len(items)
 
-    prose, large = corpora.librispeech_halves(folder)[1][::3], Moonshine()
-    systems = _systems(None, (8, 10, 12, 14), (1e-30, 1e-38, 1e-48))
+    prose, commands = corpora.librispeech_halves(folder)[1][::3], corpora.commands(folder)[1::8]
+    large, whisper = Moonshine(), {(WHISPER, ""): Whisper(report.out / "whisper").recognize}
+    systems = _systems(None, (8, 10, 12, 14), (1e-30, 1e-38, 1e-48)) | whisper
     systems["Moonshine base", ""] = lambda path: _words(large, path)
+    words = _systems(corpora.word_grammar(corpora.COMMAND_WORDS), (14,), (1e-48,))
     panels = {
-        "Coffee orders wrong": (_systems(text, (7, 10, 14), (1e-30, 1e-48)), orders, wrong),
+        "Coffee orders wrong": (
+            _systems(text, (7, 10, 14), (1e-30, 1e-48)) | whisper,
+            orders,
+            wrong,
+        ),
+        "Ten commands wrong": (words | whisper, commands, _not_the_word),
         "Word errors in dictation": (systems, prose, word_error_rate),
     }
     lines = {title: _sweep(title, *task, report) for title, task in panels.items()}
     plots.panels(lines, "CPU seconds for a second of audio", "%", report.out / "trade-offs.png")
+
+
+def _not_the_word(items: Sequence[corpora.Item], texts: Sequence[str]) -> float:
+    return sum(text != item.truth for item, text in zip(items, texts, strict=True)) / len(items)
 
 
 def _systems(grammar: str | None, ours: Sequence[float], theirs: Sequence[float]) -> Systems:
@@ -45,8 +58,8 @@ def _systems(grammar: str | None, ours: Sequence[float], theirs: Sequence[float]
         (model, str(beam)): partial(
             text_of, wfst_asr.Recognizer(grammar or "en-us", model, beam=beam)
         )
-        for model in reversed(MODELS)
-        for beam in ours
+        for model in (*reversed(MODELS), LARGE)
+        for beam in (ours[-1:] if model == LARGE else ours)
     }
     return systems | {(PEER, f"{beam:g}"): Peer(grammar, beam).recognize for beam in theirs}
 

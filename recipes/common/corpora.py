@@ -4,17 +4,18 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import cycle, groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 FSDD_SPEAKERS = ["george", "jackson", "lucas", "nicolas", "theo", "yweweler"]
 COMMAND_WORDS = ["down", "go", "left", "no", "off", "on", "right", "stop", "up", "yes"]
+_HISS = 3e-4  # of full scale
 DRINK_GRAMMAR = """#JSGF V1.0;
 public <order> = <GARBAGE> <drink> {coffeeDrink} <GARBAGE>;
 <drink> = americano | cappuccino | espresso | latte | [iced] mocha | [drip | house | iced] coffee;
@@ -123,3 +124,47 @@ def in_kitchen(folder: Path, paths: list[Path], db: float) -> Iterator[np.ndarra
     for speech in (read_audio(path).samples for path in paths):
         noise = kitchen[rng.integers(len(kitchen) - len(speech)) :][: len(speech)]
         yield speech + noise * np.sqrt(loudest(speech) / loudest(noise) / 10 ** (db / 10))
+
+
+def callers(folder: Path) -> list[Item]:
+    numbers = json.loads((folder / "callers" / "numbers.json").read_text())
+    return [Item(path, numbers[path.stem]) for path in sorted(folder.glob("callers/audio/*"))]
+
+
+def spelt_names(folder: Path, half: int) -> list[Item]:
+    """Returns AN4's utterances of letters alone. Those of its test set are the held-out half."""
+    part, items = "test" if half else "train", []
+    paths = {path.stem: path for path in folder.glob("an4/wav/*/*/*")}
+    for line in (folder / "an4" / "etc" / f"an4_{part}.transcription").read_text().splitlines():
+        *words, name = [word for word in line.split() if word[0] != "<"]
+        if all(len(word) == 1 for word in words):
+            items.append(Item(paths[name.strip("()")], "".join(words).lower()))
+    return items if half else items[::3]
+
+
+def digit_strings(
+    folder: Path, half: int, lengths: Iterable[int], seed: int = 0
+) -> Iterator[tuple[tuple[np.ndarray, int], str]]:
+    """Yields simulated strings of these lengths, with their digits. FSDD's speakers take turns.
+
+    Takes 0 to 24 are held out, and the others are for tuning.
+    """
+    rng = np.random.default_rng([seed, half])
+    for length, speaker in zip(lengths, cycle(FSDD_SPEAKERS)):
+        digits, takes = (
+            rng.integers(10, size=length),
+            rng.integers(25, size=length) + 25 * (not half),
+        )
+        names = (f"{digit}_{speaker}_{take}.wav" for digit, take in zip(digits, takes, strict=True))
+        yield (
+            joined([folder / "fsdd" / "recordings" / name for name in names], rng),
+            "".join(map(str, digits)),
+        )
+
+
+def joined(paths: list[Path], rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Returns the recordings, with pauses of 0.1 s and in faint hiss, and their rate."""
+    parts = [read_audio(path) for path in paths]
+    pause = np.zeros(parts[0].rate // 10, np.float32)
+    samples = np.concatenate([pause, *(x for part in parts for x in (part.samples, pause))])
+    return (samples + rng.normal(0, _HISS, len(samples))).astype(np.float32), parts[0].rate

@@ -7,7 +7,7 @@ from typing import Any
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import in_parallel
-from wfst_asr.parallel import PerProcess
+from wfst_asr.util.parallel import PerProcess
 
 
 def word_error_rate(items: Sequence[corpora.Item], texts: Sequence[str]) -> float:

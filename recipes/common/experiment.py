@@ -16,11 +16,11 @@ from recipes.common import plots
 from recipes.common.harness import CORES, Report, quietly
 from recipes.common.stages import Stages, file_digest, stage_options
 from wfst_asr.cli import shared
-from wfst_asr.corpus.error_rate import aligned
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import log
-from wfst_asr.files import write_atomically
-from wfst_asr.parallel import Workers
+from wfst_asr.transcripts.error_rate import aligned
+from wfst_asr.util.files import write_atomically
+from wfst_asr.util.parallel import Workers
 
 _SCALES, _WORD_COSTS = (0.05, 0.07, 0.1), (0.0, 1.5)
 

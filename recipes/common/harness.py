@@ -14,8 +14,8 @@ from recipes.common.corpora import default_folder
 from wfst_asr import InputError
 from wfst_asr.cli import reporting
 from wfst_asr.errors import quietly as quietly
-from wfst_asr.files import write_atomically
-from wfst_asr.parallel import Workers
+from wfst_asr.util.files import write_atomically
+from wfst_asr.util.parallel import Workers
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from recipes.common.corpora import Item
-from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.tasks.spotting import Spotter
+from wfst_asr.transcripts.error_rate import folded_words
 
 _ROUNDS, _SENTENCES_A_LIST, _LETTERS = 3, 10, range(8, 15)
 

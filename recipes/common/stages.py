@@ -10,7 +10,7 @@ import click
 
 from wfst_asr import InputError
 from wfst_asr.errors import log
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 NAMES = ("prepare", "train", "tune", "retrain", "test")
 

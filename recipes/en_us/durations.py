@@ -7,8 +7,8 @@ import numpy as np
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import corpora_folder, recipe
-from wfst_asr.files import write_atomically
 from wfst_asr.training.gaussian.estimation import estimate_gammas
+from wfst_asr.util.files import write_atomically
 
 
 @recipe

@@ -10,11 +10,11 @@ import numpy as np
 
 from recipes.common.moonshine import RATE, Heard, Moonshine
 from wfst_asr import InputError
-from wfst_asr.corpus.audio import as_audio
+from wfst_asr.audio.audio import as_audio
 from wfst_asr.errors import log
-from wfst_asr.files import write_atomically
 from wfst_asr.frontend.speech import loud_span
-from wfst_asr.parallel import PerProcess, Workers
+from wfst_asr.util.files import write_atomically
+from wfst_asr.util.parallel import PerProcess, Workers
 
 _CLIPS_A_FILE, _BATCH = 256, 64
 _FRAME, _MARGIN = RATE // 100, 20

@@ -1,6 +1,5 @@
 """python -m recipes.english --corpus DIR --out DIR"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,36 +7,11 @@ import click
 
 import wfst_asr
 from recipes.common import corpora
-from recipes.common.confidences import examples, weights_of
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
-from recipes.common.phrases import inside_sentences
 from recipes.common.stages import Stages, stage_options
 from recipes.english import labelling, scoring, sources
-from wfst_asr.acoustic.neural.streaming import StreamingNeural
-
-# Of what was counted. Less gives fewer words for noises, and loses more speech in loud noise.
-_SILENCE_PRIOR = 0.5
-_THRESHOLD = 0.35  # loses under 2% of the right commands of the tuning half
-
-
-def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
-    """With confidences fitted to the tuning halves' real tasks, and then silence favoured."""
-    pipeline = wfst_asr.Recognizer(corpora.COMMAND_WORDS, model).pipeline
-    trials = inside_sentences(pipeline, corpora.librispeech_halves(tests)[0])
-    # A phrase's edge phones are scored as if beside silence, which costs a neural model much.
-    inner = [("phrase", "sentences", t.features, t.said) for t in trials if t.features]
-    weights = {**model.calibration.weights, **weights_of([*examples(tests, model), *inner])}
-    emissions = model.emissions
-    assert isinstance(emissions, StreamingNeural)
-    priors = emissions.priors.copy()
-    priors[0] *= _SILENCE_PRIOR
-    return replace(
-        model,
-        emissions=replace(emissions, priors=priors),
-        options={**model.options, "threshold": _THRESHOLD},
-        calibration=replace(model.calibration, weights=weights),
-    )
+from recipes.english.tuning import tuned
 
 
 @recipe
@@ -50,6 +24,8 @@ def tuned(model: wfst_asr.Model, tests: Path) -> wfst_asr.Model:
 @click.option("--width", default=wfst_asr.TrainingOptions.width, show_default=True)
 @click.option("--blocks", default=wfst_asr.TrainingOptions.blocks, show_default=True)
 @click.option("--add-blocks", default=0, help="To the model of --init.")
+@click.option("--encoder", default="", help="A Whisper model to train a head on, as for en-large.")
+@click.option("--rank", default=0, help="Of the changes to the encoder.")
 @click.option("--label", is_flag=True, help="Also train on Common Voice that Moonshine labels.")
 @click.option("--device", default="cpu", show_default=True)
 @click.option("--jobs", default=1, show_default=True)
@@ -62,11 +38,11 @@ def main(
     label: bool,
     **options: Any,
 ) -> None:
-    """Train en-neural on the corpora below --corpus. The same command goes on after a stop."""
+    """Train a model on the corpora below --corpus. The same command goes on after a stop."""
     if corpus is None:
         raise wfst_asr.InputError("give --corpus, a folder with the corpora of docs/en-neural.md")
-    tests = corpora_folder(tests, "coffee", "commands", "librispeech", "noise", "wakewords", "fsdd")
-    stages, data, model = Stages(out, start, stop), out / "data", out / "en-neural.model"
+    tests = corpora_folder(tests, *scoring.CORPORA)
+    stages, data, model = Stages(out, start, stop), out / "data", out / "tuned.model"
     trained = out / "trained.model"
     training, test = sources.speech(corpus)
     if label:
@@ -77,6 +53,7 @@ def main(
         "train": training,
         "common-voice": test,
         "noise": sources.noises(corpus, corpora.others(tests, "noises")),
+        "rooms": sources.rooms(corpus),
     }
 
     def prepare() -> None:
@@ -86,7 +63,8 @@ def main(
     def train() -> list[dict[str, Any]]:
         return wfst_asr.train(
             data / "train", "en-us", trained, work_dir=out / "work", plot=out / "curves.png",
-            noise=data / "noise" if parts["noise"] else "", **options,
+            noise=data / "noise" if parts["noise"] else "",
+            rooms=data / "rooms" if parts["rooms"] else "", **options,
         ).history  # fmt: skip
 
     stages.run("prepare", parts, prepare, [data / name for name in parts])
@@ -95,4 +73,4 @@ def main(
         "tune", None, lambda: tuned(wfst_asr.Model.load(trained), tests).save(model), [model]
     )
     figures = stages.run("test", None, lambda: scoring.figures(model, tests, test, half=1))
-    Report(out).table("en-neural on the held-out halves", ["task", "figure"], figures.items())
+    Report(out).table("The held-out halves", ["task", "figure"], figures.items())

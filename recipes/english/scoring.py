@@ -1,7 +1,7 @@
 """python -m recipes.english.scoring [--corpus DIR] --out DIR [--model MODEL]"""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
 from wfst_asr.search.options import SPOTTING_THRESHOLD
 
+CORPORA = ("coffee", "commands", "librispeech", "noise", "wakewords", "fsdd", "callers", "an4")
 Figures = dict[str, str]
 
 
@@ -84,6 +85,24 @@ class Tests:
             "after fifty enrolment digits": percent(adapted),
         }
 
+    def strings(self) -> Figures:
+        """The callers are few, so both halves have them all."""
+        digits, letters = self.recognizer("builtin:digits"), self.recognizer("builtin:spelling")
+        callers, names = corpora.callers(self.folder), corpora.spelt_names(self.folder, self.half)
+        tasks: dict[str, tuple[wfst_asr.Recognizer, Iterable[tuple[Any, str]]]] = {
+            "callers' numbers right": (digits, ((i.path, i.truth) for i in callers)),
+            "of them, the held-out half": (digits, ((i.path, i.truth) for i in callers[1::2])),
+            "eight joined digits right": (
+                digits,
+                corpora.digit_strings(self.folder, self.half, [8] * 120),
+            ),
+            "spelt names right": (letters, ((i.path, i.truth) for i in names)),
+        }
+        return {
+            name: percent([recognizer.recognize(audio).meaning == truth for audio, truth in cases])
+            for name, (recognizer, cases) in tasks.items()
+        }
+
     @cached_property
     def _dictation(self) -> wfst_asr.Recognizer:
         return self.recognizer(lm="en-us")
@@ -134,7 +153,14 @@ class Tests:
 
 TASKS: dict[str, Callable[[Tests], Figures]] = {
     task.__name__: task
-    for task in (Tests.coffee, Tests.commands, Tests.digits, Tests.dictation, Tests.spotting)
+    for task in (
+        Tests.coffee,
+        Tests.commands,
+        Tests.digits,
+        Tests.strings,
+        Tests.dictation,
+        Tests.spotting,
+    )
 }
 
 
@@ -164,9 +190,7 @@ def main(
     only: list[str],
 ) -> None:
     """Measure an English model's accuracy on every task of its card."""
-    folder = corpora_folder(
-        corpus, "coffee", "commands", "librispeech", "noise", "wakewords", "fsdd"
-    )
+    folder = corpora_folder(corpus, *CORPORA)
     voices = find_recordings([common_voice] if common_voice else [], problems=Problems())
     Report(out).table(model, ["task", "figure"], figures(model, folder, voices, part, only).items())
 

@@ -26,7 +26,7 @@ def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
     """What to train on, and Common Voice speakers with sentences that are not among that."""
     read = {r.id: r for r in _librispeech(folder)}  # train-clean-5 is part of train-clean-100
     training, test = [*read.values(), *_speechocean(folder), *_first_common_voice(folder)], []
-    training += [*_arctic(folder), *_vctk(folder)]
+    training += [*_arctic(folder), *_vctk(folder), *_kathleen(folder)]
     spoken: dict[str, int] = {}
     for recording in _common_voice(folder):
         spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
@@ -79,13 +79,26 @@ def model_labelled(
 
 
 def noises(folder: Path, tested: list[Path]) -> list[Recording]:
-    """ESC-10 without its roosters, or any recording that a test clip is from."""
+    """Returns music, ambiences, and ESC-10 less its roosters and the sources of test clips."""
     sources = {path.stem.split("-")[1] for path in tested if "-" in path.stem}
-    return [
-        Recording(path.stem, path, path.stem)
-        for path in sorted(folder.rglob("0?? - */*.ogg"))
+    events = (
+        path
+        for path in folder.rglob("0?? - */*.ogg")
         if "Rooster" not in path.parent.name and path.stem.split("-")[1] not in sources
-    ]
+    )
+    ambiences = (p for p in folder.rglob("resources/sounds/*.ogg") if "-noise" not in p.stem)
+    return _sounds([*events, *ambiences, *folder.rglob("free-music/mp3/*.mp3")])
+
+
+def rooms(folder: Path) -> list[Recording]:
+    """Returns the IR-Library's impulse responses of rooms, outdoor places and small spaces."""
+    kinds = ("Rooms", "Outdoors", "Enclosed Spaces")
+    return _sounds([p for kind in kinds for p in folder.rglob(f"IR-Library/{kind}/**/*.wav")])
+
+
+def _sounds(paths: Sequence[Path]) -> list[Recording]:
+    names = (re.sub(r"\s", "_", f"{path.parent.name}-{path.stem}") for path in sorted(paths))
+    return [Recording(name, path, name) for name, path in zip(names, sorted(paths), strict=True)]
 
 
 def _librispeech(folder: Path) -> Iterator[Recording]:
@@ -121,6 +134,11 @@ def _vctk(folder: Path) -> Iterator[Recording]:
         speaker = text.parent.name
         path = text.parents[2] / "wav48" / speaker / f"{text.stem}.wav"
         yield from _listed(path, speaker, text.read_text())
+
+
+def _kathleen(folder: Path) -> Iterator[Recording]:
+    for text in sorted(folder.rglob("dataset-voice-kathleen/data/*.txt")):
+        yield from _listed(text.with_suffix(".wav"), "kathleen", text.read_text())
 
 
 def _first_common_voice(folder: Path) -> Iterator[Recording]:

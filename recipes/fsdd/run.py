@@ -15,7 +15,7 @@ from recipes.common.experiment import Experiment, Task, error_rate, experiment_o
 from recipes.common.harness import recipe
 from wfst_asr import Model
 from wfst_asr.corpus.recordings import Recording
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 URL = "https://github.com/Jakobovski/free-spoken-digit-dataset/archive/refs/tags/v1.0.10.tar.gz"
 _WORDS = {"units": "whole-word", "iterations": 10}

@@ -15,7 +15,7 @@ from recipes.common import corpora
 from recipes.common.harness import Report, corpora_folder, part_option, percent, recipe
 from recipes.home.commands import CONTEXT, Home, Sense
 from recipes.home.voices import VOICES, speak
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 _NOISE_DB, _LONG_WORDS = 12, 8
 

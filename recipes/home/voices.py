@@ -13,8 +13,8 @@ import numpy as np
 import soundfile
 
 from wfst_asr import InputError
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.files import write_atomically
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.files import write_atomically
 
 RATE = 16000
 # For tuning, and held out.

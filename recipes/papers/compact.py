@@ -14,9 +14,9 @@ import wfst_asr
 from recipes.an4.trials import Trials
 from recipes.common import corpora
 from recipes.common.harness import corpora_folder, recipe
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.files import write_atomically
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.lexicon.dictionary import Dictionary
+from wfst_asr.util.files import write_atomically
 
 _WORDS = 500
 _TRAINING = {"units": "monophone", "iterations": 8, "allocation": "uniform", "gaussians": 210}

@@ -13,7 +13,7 @@ from recipes.common.corpora import in_kitchen
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, part_option, quietly, recipe
 from recipes.papers.noise import other_channel
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.corpus.recordings import Recording
 
 _NORMALISATIONS = ("mean", "two-means", "two-means-by-frame")

@@ -20,7 +20,7 @@ from recipes.common.harness import (
     percent,
     recipe,
 )
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 _LEVELS = (None, 24, 18, 12, 9, 6)
 _SYSTEMS: dict[str, dict[str, Any]] = {

@@ -11,7 +11,7 @@ import wfst_asr
 from recipes.an4.trials import Errors
 from recipes.common import corpora
 from recipes.common.harness import Report, corpora_folder, recipe
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 _GRAMMAR = f"#JSGF V1.0; public <commands> = ({' | '.join(corpora.COMMAND_WORDS)})+;"
 _RATE, _COMMANDS = 16000, 2

@@ -1,4 +1,4 @@
-"""python -m recipes.verification --out DIR"""
+"""python -m recipes.papers.verification --out DIR"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,17 +10,15 @@ import numpy as np
 import wfst_asr
 from recipes.common import corpora
 from recipes.common.harness import Report, corpora_folder, in_parallel, part_option, recipe
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.search.plots import det_curve
 from wfst_asr.search.threshold import choose_threshold, trade_off
-from wfst_asr.tasks.verifier import STRICTNESS
 
 _DIGITS, _ENROLMENTS, _TAKES = 5, 3, 50
 _FAR = 16  # takes from the enrolment
 _PAUSES = {"no pauses": None, "silent pauses": 0.0, "pauses with hiss": 3e-4}
 _ATTEMPTS = {"owner": 16, "one digit wrong": 15, "one digit left out": 3, "impostor": 10}
 _AFTER_UPDATES = {"owner": 6, "one digit wrong": 5, "impostor": 5}
-_TUNED = 0.4  # the strictness that suits the odd takes. The default is stricter
 _RESAMPLINGS = 2000
 
 
@@ -49,7 +47,7 @@ def _trials(folder: Path, part: int, speaker: str) -> list[Trial]:
     """Three passwords, enrolled from the first, the middle and the last takes."""
     number, takes = corpora.FSDD_SPEAKERS.index(speaker), np.arange(1 - part, _TAKES, 2)
     others = [other for other in corpora.FSDD_SPEAKERS if other != speaker]
-    verifier, pauses, found = wfst_asr.Verifier(strictness=_TUNED), list(_PAUSES), []
+    verifier, pauses, found = wfst_asr.Verifier(), list(_PAUSES), []
     for n, first in enumerate(np.linspace(0, len(takes) - _ENROLMENTS, 3, dtype=int).tolist()):
         rng = np.random.default_rng([number, n, part])
         order, enrolled = rng.permutation(10).tolist(), takes[first : first + _ENROLMENTS]
@@ -84,9 +82,8 @@ def _row(name: str, trials: list[Trial]) -> list[object]:
     picks = np.random.default_rng(0).integers(len(counts), size=(_RESAMPLINGS, len(counts)))
     low, high = 100 * np.quantile(np.divide(*counts[picks].sum(axis=1).T), [0.025, 0.975])
     accepted = [trial.verdict for trial in trials if trial.verdict.accepted]
-    stricter = sum(v.score * _TUNED >= v.threshold * STRICTNESS for v in accepted)
     share = f"{len(accepted) / len(trials):.1%} ({low:.1f} to {high:.1f})"
-    return [name, len(trials), share, f"{stricter / len(trials):.1%}"]
+    return [name, len(trials), share]
 
 
 @recipe
@@ -105,10 +102,7 @@ def main(corpus: Path | None, out: Path, part: int) -> None:
         [t.verdict.score / t.verdict.threshold for t in kinds[kind] if t.verdict.threshold]
         for kind in ("owner", "impostor")
     )
-    equal, header = (
-        choose_threshold(right, wrong),
-        ["number", f"accepted at {_TUNED}", "by default"],
-    )
+    equal, header = choose_threshold(right, wrong), ["number", "accepted"]
     rate = (equal.false_rejections + equal.false_acceptances) / 2
     title = f"Verification: the voice alone has an equal error rate of {rate:.2%}"
     report.table(title, ["attempt", *header], [_row(*kind) for kind in kinds.items()])

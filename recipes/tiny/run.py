@@ -10,7 +10,7 @@ import soundfile
 from recipes.common.experiment import Experiment, Task, experiment_options
 from recipes.common.harness import recipe
 from wfst_asr.corpus.recordings import Recording
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 RATE = 8000
 # Each phone's two resonances in hertz, and whether it is voiced.

@@ -7,7 +7,7 @@ import pytest
 from wfst_asr import InputError, Model, Recognizer
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
-from wfst_asr.default_data import default_data
+from wfst_asr.util.default_data import default_data
 
 
 def by_definition(mixtures, frames, state):
@@ -58,7 +58,7 @@ def test_a_saved_model_is_whole(model, recognizer, dialling, demo, tmp_path):
     data = (tmp_path / "model").read_bytes()
     for damaged, message in [
         (data[: len(data) // 2], "not a usable model"),
-        (data.replace(b'"version":"3"', b'"version":"7"'), "upgrade"),
+        (data.replace(b'"version":"4"', b'"version":"7"'), "upgrade"),
         (b"", "not a usable model"),
     ]:
         (tmp_path / "model").write_bytes(damaged)

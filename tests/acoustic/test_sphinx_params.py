@@ -7,8 +7,8 @@ import soxr
 
 from wfst_asr import InputError, Model
 from wfst_asr.acoustic.sphinx_params import front_end_of, read_params
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.default_data import default_data
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.util.default_data import default_data
 
 
 def front_end(path):

@@ -20,12 +20,12 @@ wfst_asr.cli.main()
 # No command below uses any of these.
 NEVER = """
 torch av soxr sounddevice yaml quickjs rapidfuzz tqdm kaldiio aiohttp matplotlib dask pocketsphinx
-multiprocessing xml tarfile training server speaker.store speaker.profile search.lattice
+multiprocessing xml tarfile training server speaker.store speaker.profile lattice.lattice
 acoustic.ctc acoustic.sphinx acoustic.gaussian acoustic.neural.windowed frontend.cepstral
 lexicon.letter_to_sound network.export pipeline.stream tasks.spotting tasks.enrolment
-grammar.formats.hassil grammar.formats.srgs grammar.formats.openfst grammar.ngram.arpa
+grammar.formats.hassil grammar.formats.srgs grammar.formats.openfst lm.arpa
 """
-NO_OPENFST = "pynini pywrapfst grammar.compiler"
+NO_OPENFST = "pynini pywrapfst grammar.compile.compiler"
 
 
 def imported(*arguments):
@@ -41,7 +41,7 @@ def imported(*arguments):
         (
             ["decode", "--model", "en-neural", "--grammar", DIALLING, DEMO],
             f"{NO_OPENFST} numpy.ma tasks.alignment grammar.lists "
-            "grammar.sentences corpus.subtitles",
+            "grammar.sentences transcripts.subtitles",
         ),
         (["align", "--model", "en-neural", DEMO, "said.txt"], NO_OPENFST),
         (["parse", DIALLING, "call the doctor"], "soundfile acoustic.model pipeline"),

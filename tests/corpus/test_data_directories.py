@@ -6,8 +6,8 @@ from media import encoded, written
 from wfst_asr import InputError
 from wfst_asr.corpus.recording import SkippedSegment
 from wfst_asr.corpus.recordings import find_recordings
-from wfst_asr.parallel import Workers
 from wfst_asr.training.data import check_data
+from wfst_asr.util.parallel import Workers
 
 RAMP = np.arange(32000, dtype=np.float32) / 65536
 CALL = written(np.c_[RAMP, -RAMP / 2], "WAV", "FLOAT")
@@ -95,3 +95,26 @@ def test_training_skips_such_segments_and_tells_case_apart(directory, write, tmp
     write("data/text", "a <unk>\nb us\n")
     with pytest.raises(InputError, match="'<unk>' is not in"):
         check_data(tmp_path / "data", lexicon, Workers())
+
+
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        (["my talk.wav", "my_talk.wav"], ["my talk-2", "my_talk"]),
+        (["a  b.wav", "a b.wav", "a_b-2.wav"], ["a  b", "a b-3", "a_b-2"]),
+        (["e\u0301.wav", "é.wav"], ["e\u0301-2", "é"]),
+        (["x/a.wav", "y/a.wav"], ["a", "a-2"]),
+    ],
+)
+def test_different_files_are_never_written_with_one_id(names, ids, write, caplog):
+    assert [r.id for r in find_recordings([write(name, b"") for name in names])] == ids
+    assert "has the id of another" in caplog.text
+
+
+@pytest.mark.parametrize("files", [{}, {"segments": "a call 0 2\nb other 0 2\n"}])
+def test_a_run_warns_once_of_channels(files, directory, write, caplog):
+    write("data/other.wav", CALL)
+    for runs in (1, 2):
+        for recording in directory(**files, **{"wav.scp": "call call.wav\nother other.wav\n"}):
+            recording.read()
+        assert caplog.text.count("has 2 channels") == runs

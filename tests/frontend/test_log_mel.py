@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.frontend.mel import energy_alone
 

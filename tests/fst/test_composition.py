@@ -5,8 +5,8 @@ import pynini
 import pytest
 from machines import all_paths, random_fst, written_out
 
-from wfst_asr import _core
-from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr import InputError, _core, compose
+from wfst_asr.fst.flat import FlatFst, labelled, make_arcs, symbol_table
 
 
 def plain(left, right):
@@ -100,3 +100,31 @@ def test_an_unsorted_right_operand_is_refused():
     unsorted = FlatFst(0, np.zeros(1, np.float32), np.array([0, 2]), arcs)
     with pytest.raises(ValueError, match="sorted"):
         plain(unsorted, unsorted)
+
+
+class InPython:
+    symbols = ("<eps>", "a", "b", "c")
+
+    def __init__(self, flat):
+        self.start, self.final_weight = flat.machine.start, flat.machine.final_weight
+        self.arcs = flat.machine.arcs
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_compose_has_the_paths_of_pynini_s(seed):
+    rng = random.Random(seed)
+    flats = [random_fst(rng, acyclic=True, labels=2) for _ in range(3)]
+    a, b, c = (flat.to_fst() for flat in flats)
+    operands = [(a, b, c), (compose(a, b), c), (a, compose(InPython(flats[1]), c))][seed % 3]
+    lazy = compose(*operands)
+    assert lazy.expanded == 0
+    found, expected = all_paths(lazy.to_fst()), all_paths(a @ b @ c)
+    assert [path[:2] for path in found] == [path[:2] for path in expected]
+    assert [path[2] for path in found] == pytest.approx([path[2] for path in expected], abs=1e-3)
+
+
+def test_compose_refuses_tables_that_do_not_match():
+    one, other = (symbol_table(["<eps>", *names], "") for names in ("ab", "ba"))
+    fst = FlatFst.from_arcs([(0, 1, 1, 0.0, 1)], {1: 0.0}).to_fst()
+    with pytest.raises(InputError, match="label 1 is 'a' among the outputs of machine 1, and 'b'"):
+        compose(labelled(fst.copy(), one, one), labelled(fst.copy(), other, other))

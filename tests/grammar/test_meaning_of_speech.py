@@ -7,7 +7,7 @@ import pytest
 
 from recipes.common import corpora as data
 from wfst_asr import InputError, Recognizer, estimate_language_model
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 
 HOME = """\
 intents:

@@ -26,7 +26,8 @@ def test_signs_are_passed_over_and_kept(entry, caller, demo):
     result = caller.recognize(demo)
     assert result.slots == result.meaning == {"who": entry, "at": "office"}
     assert result.text == f"please call {entry} at the office" and len(result.words) == 7
-    assert result.slot_confidence["at"] == result.words[-1].confidence
+    caller.set_list("who", ["hall light", "the doctor"])
+    assert result.slot_confidence == pytest.approx(caller.recognize(demo).slot_confidence, abs=0.01)
 
 
 def test_an_odd_entry_costs_no_other_and_is_named(model, write, demo, caplog):

@@ -30,7 +30,7 @@ def test_c_gives_each_phone_its_cross_word_triphone(model):
         position, phone = np.divmod(np.array(labels) - 1, size)
         around = hmms.left_class[[phones.numbers["SIL"], *phone, phones.numbers["SIL"]]]
         expected = hmms.table[position.clip(0, 3), phone, around[:-2], around[2:]]
-        assert context.hmm[np.array(units) - 1].tolist() == expected.tolist()
+        assert context.units.hmm[np.array(units) - 1].tolist() == expected.tolist()
 
 
 def test_l_has_pronunciations_probabilities_and_pauses(model):

@@ -52,6 +52,6 @@ def test_each_utterance_has_a_bandwidth_of_its_own(model, dialling, speech, capl
 
 
 def test_a_long_quiet_file_is_amplified_for_alignment(recognizer, speech, tmp_path, monkeypatch):
-    monkeypatch.setattr("wfst_asr.corpus.audio.LONG_SECONDS", 1)
+    monkeypatch.setattr("wfst_asr.audio.audio.LONG_SECONDS", 1)
     soundfile.write(tmp_path / "quiet.wav", speech * 1e-6, 16000, "FLOAT")
     assert recognizer.align(tmp_path / "quiet.wav", SAID).mismatches == []

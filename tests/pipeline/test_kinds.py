@@ -10,7 +10,7 @@ from toy_kind import LogBands, Toy, toy_model
 from wfst_asr import InputError, Model, Profile, Recognizer
 from wfst_asr.acoustic import model_file
 from wfst_asr.acoustic.calibration import WEIGHTS
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.tasks import alignment
 from wfst_asr.training.aligner import Aligner
 

@@ -211,12 +211,11 @@ def test_bad_networks_and_scores_are_errors():
 
 def searched(recognizer, blocks, **options):
     pipeline, states = recognizer.pipeline, np.arange(recognizer.model.tied_states)
-    with pipeline.grammars.network() as network:
-        options = replace(pipeline.options, **options)
-        search = Search(network, pipeline.units, options, Request(), states)
-        for block in blocks:
-            search.advance(block, block is blocks[-1])
-        return search.paths()[0], search.activity()
+    network, options = pipeline.graph.network(), replace(pipeline.options, **options)
+    search = Search(network, pipeline.engine.hmm_set(network.units), options, Request(), states)
+    for block in blocks:
+        search.advance(block, block is blocks[-1])
+    return search.paths()[0], search.activity()
 
 
 def test_the_look_ahead_does_not_depend_on_how_scores_are_cut(recognizer, demo):

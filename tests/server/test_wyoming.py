@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 import socket
 
 import numpy as np
@@ -16,6 +17,8 @@ from wyoming.info import Describe, Info
 from wyoming.intent import Entity, Intent, Recognize
 from wyoming.ping import Ping
 from wyoming.wake import Detect, Detection
+
+from wfst_asr import Recognizer
 
 SAID = "please call the doctor at the office"
 
@@ -43,6 +46,36 @@ def audio(data, rate=16000, width=2, channels=1, size=2047):
 
 def transcripts(replies):
     return [Transcript.from_event(r).text for r in replies if Transcript.is_type(r.type)]
+
+
+def reload(server):
+    before = server.figure(figure := 'reloads_total{outcome="done"}')
+    server.process.send_signal(signal.SIGHUP)
+    server.until(lambda: server.figure(figure) > before or "old grammars stay" in server.log)
+    assert "old grammars stay" not in server.log
+
+
+def intents(server):
+    info = Info.from_event(exchange(server, Describe())[0])
+    return [model.name for program in info.intent for model in program.models]
+
+
+def test_describe_has_the_new_names_after_a_reload(serve, write, dialling):
+    text = "#JSGF V1.0;\ngrammar %s;\npublic <a> = yes;\n"
+    server = serve("--grammar", write("a.gram", text % "old"), "--machine", f"G={dialling}")
+    assert intents(server) == ["voice_dialling", "old"]
+    write("a.gram", text % "new")
+    reload(server)
+    assert intents(server) == ["voice_dialling", "new"]
+
+
+def test_a_whole_graph_is_served_and_outlives_a_reload(serve, dialling, speech, tmp_path):
+    graph = Recognizer(dialling, "en-neural").machines("HCLG")["HCLG"]
+    graph.write(str(tmp_path / "HCLG.fst"))
+    server = serve("--machine", f"HCLG={tmp_path}/HCLG.fst")
+    reload(server)
+    assert transcripts(exchange(server, *audio(speech))) == [SAID]
+    assert intents(server) == []
 
 
 def test_describe_offers_what_the_server_was_started_for(server, strict, impatient):

@@ -13,7 +13,7 @@ from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames
 from wfst_asr.acoustic.gaussian.mllr import phone_classes
 from wfst_asr.acoustic.gaussian.posteriors import Posteriors
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.speaker.rate import ESTIMATORS, STRETCHERS, Stretching
 
 SAID = "please call the doctor at the office"

@@ -13,6 +13,8 @@ import soundfile
 from recipes.common import corpora as data
 from recipes.papers.verification import said
 from wfst_asr import InputError, Profile, Recognizer, SpeakerStore, Verifier
+from wfst_asr.audio.audio import Audio
+from wfst_asr.frontend.levelling import levelled
 from wfst_asr.speaker.baseforms import Phonotactics, _vowels
 
 BLANK = Profile("some model")
@@ -179,3 +181,10 @@ def test_add_word_command(run, recognizer, demo, write, tmp_path):
     assert " xq7 " in run("decode", "--grammar", grammar, "--lexicon", lexicon, demo).stdout
     soundfile.write(take, 0 * samples, rate)
     assert "no word can be heard" in run("add-word", "xq7", take).stderr
+
+
+def test_a_loud_word_is_turned_down_and_even_words_stay():
+    rng = np.random.default_rng(0)
+    words = [np.pad(rng.normal(0, level, 2400), 800) for level in (0.01, 0.3, 0.012, 0.009)]
+    samples = levelled(Audio(np.concatenate(words).astype("f4"), 8000)).samples.reshape(4, -1)
+    assert samples[:, 1600:2400].std(axis=1) == pytest.approx([0.01, 0.021, 0.012, 0.009], rel=0.15)

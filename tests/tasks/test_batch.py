@@ -7,10 +7,10 @@ from dask.distributed import KilledWorker, LocalCluster
 from media import written
 
 from wfst_asr import InputError, Recognizer
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.corpus.recordings import Recording
-from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.tasks import batch
+from wfst_asr.util.parallel import PerProcess, Workers
 
 
 def test_a_speaker_s_recordings_are_adapted_together_wherever_they_stand(model, monkeypatch):

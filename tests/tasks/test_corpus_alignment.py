@@ -5,9 +5,9 @@ import pytest
 from media import written
 from praatio import textgrid
 
-from wfst_asr.corpus.audio import read_audio
-from wfst_asr.corpus.subtitles import clock
-from wfst_asr.corpus.textgrid import format_textgrid
+from wfst_asr.audio.audio import read_audio
+from wfst_asr.transcripts.subtitles import clock
+from wfst_asr.transcripts.textgrid import format_textgrid
 
 SAID = "please call the doctor at the office"
 

@@ -62,7 +62,7 @@ def test_a_run_that_is_killed_goes_on_to_the_same_model(train, neural, tmp_path,
     monkeypatch.setattr(learner.Learner, "step", counted)
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path / "broken", **options)
-    resumed = train(tmp_path / "broken", **options)
+    resumed = train(tmp_path / "broken", calibration=0, **options)  # which is not part of the steps
     assert steps[:8] == [0, 1, 2, 3, 4, 5, 5, 6]
     assert resumed.model.fingerprint == whole.model.fingerprint != neural[1].model.fingerprint
     assert whole.model.emissions.facts()["blocks"] == 3

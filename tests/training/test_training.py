@@ -16,7 +16,7 @@ import wfst_asr
 from recipes.common.download import locate
 from recipes.common.stages import Stages
 from wfst_asr import InputError, Model, Recognizer
-from wfst_asr.corpus.audio import read_audio
+from wfst_asr.audio.audio import read_audio
 from wfst_asr.training.gaussian import defaults, trainer
 
 QUICK = {"iterations": 2, "calibration": 0}

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
 
 # Those of en-us, from `recipes.en_us.confidence`. `search/confidence.py` makes the features.
 WEIGHTS = {
@@ -11,6 +14,11 @@ WEIGHTS = {
     "utterance": (-1.564, -0.238, 0.332, 0.626, 0.395, 0.269, -0.04, 0.267, 1.086, -1.905),
     "phrase": (-7.797, 0.164, 0.833, 0.606, -0.547, -0.368, 1.289, 1.65, 2.244),
 }
+# These weights are a perceptron with one hidden layer. `search/risks.py` makes its input.
+RISK, RISK_FEATURES, RISK_UNITS = "risk", 41, 24
+RISK_THRESHOLD = 0.45  # of rejection, for a model that has them
+RISK_WEIGHTS = (RISK_FEATURES + 2) * RISK_UNITS + 1
+_SIZES = {kind: len(own) for kind, own in WEIGHTS.items()} | {RISK: RISK_WEIGHTS}
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,7 @@ class Calibration:
 
     Attributes:
         weights: of the logistic regression for each kind of confidence, in place of WEIGHTS.
+            With those of RISK, a grammar's results are also held against their rivals.
         greedy: whether the scores are a CTC model's log-probabilities. The phone loop then has no
             weights, and a confidence is a path's probability against the loop's.
         loop_scale: of the acoustic scores against the phone loop's bigram.
@@ -41,7 +50,7 @@ class Calibration:
         weights = {kind: tuple(map(float, own)) for kind, own in dict(self.weights).items()}
         object.__setattr__(self, "weights", weights)
         if not (
-            all(len(own) == len(WEIGHTS.get(kind, ())) for kind, own in weights.items())
+            all(len(own) == _SIZES.get(kind) for kind, own in weights.items())
             and all(math.isfinite(sum(own)) for own in weights.values())
             and all(0 <= getattr(self, item.name) < 1e6 for item in fields(self)[1:])
             and min(self.loop_scale, self.alignment_beam) > 0
@@ -52,3 +61,16 @@ class Calibration:
         weights = self.weights.get(kind, WEIGHTS[kind])
         logit = sum(w * x for w, x in zip(weights, features, strict=True))
         return min(round(0.5 + 0.5 * math.tanh(logit / 2), 4), 0.9999)  # nothing is certain
+
+    def risks(self, features: list[list[float]]) -> list[float]:
+        """Returns, for each row of features, minus the log of the chance that it is no fault."""
+        first, biases, last, bias = self._perceptron
+        return np.logaddexp(
+            0, np.maximum(np.array(features) @ first + biases, 0) @ last + bias
+        ).tolist()
+
+    @cached_property
+    def _perceptron(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        *weights, bias = self.weights[RISK]
+        rows = np.reshape(weights, (RISK_FEATURES + 2, RISK_UNITS))
+        return rows[:-2], rows[-2], rows[-1], bias

@@ -16,9 +16,9 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.outside import GivenScores
 from wfst_asr.acoustic.scorer import as_matrix
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import fold
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet
+from wfst_asr.util.files import fold
 
 MAX_TOKENS = 1100  # C has an arc for each pair
 OPTIONS = {
@@ -108,6 +108,11 @@ def ctc_hmms(tokens: Sequence[str], blank: int) -> Hmms:
     )
 
 
+def word_separators(phones: PhoneSet) -> list[str]:
+    """Returns the tokens that stand between words and belong to none."""
+    return [name for name in phones.noises if name in _SEPARATORS[:2]]
+
+
 class Spellings(Dictionary):
     """Writes any word in the tokens, whether they are letters or pieces. Longer ones come first."""
 
@@ -120,7 +125,7 @@ class Spellings(Dictionary):
         self._has_pieces = any(token.startswith(_WORD_START) for token in self._tokens)
         self._end = _WORD_END * any(token.endswith(_WORD_END) for token in self._tokens)
         self._longest = max(map(len, self._tokens), default=1)
-        self._separators = [name for name in phones.noises if name in _SEPARATORS[:2]]
+        self._separators = word_separators(phones)
         self._lone_start = len(self._separators) < len(phones.noises)
 
     def __getitem__(self, word: str) -> list[Pronunciation]:

@@ -9,10 +9,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from wfst_asr.binary import Cursor
 from wfst_asr.errors import InputError, Place
-from wfst_asr.files import PathLike, blank_separated, decode_text, read_bytes, read_text, reading
 from wfst_asr.grammar.yaml_data import read_yaml
+from wfst_asr.util.binary import Cursor
+from wfst_asr.util.files import (
+    PathLike,
+    blank_separated,
+    decode_text,
+    read_bytes,
+    read_text,
+    reading,
+)
 
 Vocabulary: TypeAlias = Sequence[str] | Mapping[str, int] | PathLike
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import UtteranceScorer, as_matrix
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.sharing import DropsCaches
+from wfst_asr.util.sharing import DropsCaches
 
 T = TypeVar("T")
 Arrays = Mapping[str, np.ndarray]
@@ -23,7 +23,7 @@ Arrays = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True)
 class ScoringOptions:
-    """A recognizer's wishes, of which a kind heeds those that apply to it.
+    """Options for scoring. Each kind of model ignores those that it does not use.
 
     `spread` gives the factor for variances, from a recording's hundredths of a second.
     """
@@ -70,7 +70,7 @@ class Adapter(Protocol):
 class EmissionModel(DropsCaches, ABC):
     """Scores tied states. It never changes, and threads share it.
 
-    A kind overrides what it can do; the defaults refuse, or do nothing.
+    A kind must have `kind`, `tied_states` and `open`. The protocols below are optional.
     `acoustic/model_file.py` lists the kinds that are stored.
     """
 
@@ -79,7 +79,7 @@ class EmissionModel(DropsCaches, ABC):
     @property
     @abstractmethod
     def kind(self) -> str:
-        """What `Model.kind` calls it."""
+        """The name that `Model.kind` gives."""
 
     @property
     @abstractmethod
@@ -111,7 +111,7 @@ class EmissionModel(DropsCaches, ABC):
         return True
 
     def given(self, scores: Any) -> np.ndarray:
-        """Someone's scores for it, as the search reads them."""
+        """Returns a user's scores for it, as the search reads them."""
         return as_matrix(scores, self.tied_states)
 
     @abstractmethod
@@ -125,11 +125,11 @@ class EmissionModel(DropsCaches, ABC):
         return True
 
     def facts(self) -> dict[str, Any]:
-        """What `wfst-asr info` adds."""
+        """Returns what `wfst-asr info` shows of this kind."""
         return {}
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
-        """Its header, of JSON values, and its tensors."""
+        """Returns its header, of JSON values, and its tensors."""
         raise InputError(f"a model of {self.kind} scores is not saved; keep what it was made from")
 
     @classmethod
@@ -139,26 +139,9 @@ class EmissionModel(DropsCaches, ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """By which a speaker's profile knows it."""
+        """The digest by which a speaker's profile knows it."""
         arrays = self.stored()[1]
         return digest([arrays[name] for name in sorted(arrays)])
-
-    def adapter(self, hmms: Hmms) -> Adapter:
-        raise InputError("adaptation changes Gaussians; use a model that scores by its own")
-
-    def for_band(self, front_end: ModelFrontEnd, hz: int) -> tuple[ModelFrontEnd, Self] | None:
-        """Both as they suit audio with nothing above `hz`."""
-        return None
-
-    def noise_compensator(
-        self, front_end: ModelFrontEnd, hmms: Hmms
-    ) -> Callable[[np.ndarray, np.ndarray], Self]:
-        """From a recording's analysed frames and its features, to a model with its noise."""
-        raise InputError("noise compensation changes Gaussians, and goes with no other scores")
-
-    def state_moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the variance of each state's features, to detect speech by."""
-        raise InputError("this model has no Gaussians to detect speech by; use detector 'energy'")
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Keeps what `make` gives, but not in a pickled copy."""
@@ -169,6 +152,52 @@ class EmissionModel(DropsCaches, ABC):
     @cached_property
     def _made(self) -> dict[Hashable, Any]:
         return {}
+
+
+# What only some kinds can do. A kind has the method, and inherits nothing for it.
+
+
+@runtime_checkable
+class Adaptable(Protocol):
+    def adapter(self, hmms: Hmms) -> Adapter:
+        """Returns what adapts it to a speaker."""
+
+
+@runtime_checkable
+class Compensable(Protocol):
+    def for_band(
+        self, front_end: ModelFrontEnd, hz: int
+    ) -> tuple[ModelFrontEnd, EmissionModel] | None:
+        """Returns a front end and a model for audio with nothing above `hz`, if it can."""
+
+    def noise_compensator(
+        self, front_end: ModelFrontEnd, hmms: Hmms
+    ) -> Callable[[np.ndarray, np.ndarray], EmissionModel]:
+        """Returns a function from a recording's analysed frames and features to a noisy model."""
+
+
+@runtime_checkable
+class HasMoments(Protocol):
+    def state_moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the means and the variances of the features, as `[states, dimensions]`."""
+
+
+def adaptable(emissions: EmissionModel) -> Adaptable:
+    if not isinstance(emissions, Adaptable):
+        raise InputError("adaptation changes Gaussians; use a model that scores by its own")
+    return emissions
+
+
+def compensable(emissions: EmissionModel) -> Compensable:
+    if not isinstance(emissions, Compensable):
+        raise InputError("noise compensation changes Gaussians, and goes with no other scores")
+    return emissions
+
+
+def with_moments(emissions: EmissionModel) -> HasMoments:
+    if not isinstance(emissions, HasMoments):
+        raise InputError("this model has no Gaussians to detect speech by; use detector 'energy'")
+    return emissions
 
 
 def digest(arrays: Sequence[np.ndarray]) -> str:

@@ -1,5 +1,6 @@
 """en-us and its dictionary, mapped from the disk cache, and what is known beyond their files."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.cache import Entry, cached, installed_input
-from wfst_asr.default_data import DEFAULT, default_data
-from wfst_asr.files import PathLike, read_text
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet
-from wfst_asr.tensor_files import prefixed, unprefixed
+from wfst_asr.util.cache import Entry, cached, installed_input
+from wfst_asr.util.default_data import DEFAULT, MODELS, default_data
+from wfst_asr.util.files import PathLike, read_text
+from wfst_asr.util.tensor_files import prefixed, unprefixed
 
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
-OPTIONS = {"short_variance": 1.35}
-# en-neural is for small machines, so in dictation it trades some time for memory.
+OPTIONS = {"short_variance": 1.35, "threshold": 0.3}
+# The neural models are for small machines, so in dictation they trade some time for memory.
 NEURAL_OPTIONS = {"cache_mb": 44.0}
 # The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
 CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
@@ -65,6 +67,7 @@ def model_parts() -> dict[str, Any]:
         "dictionary": dictionary(),
         "options": OPTIONS,
         "durations": durations(hmms.phones),
+        "calibration": Calibration(json.loads((MODELS / "en-us.risks.json").read_bytes())),
     }
 
 

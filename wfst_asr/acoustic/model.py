@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,14 +15,14 @@ from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
 from wfst_asr.acoustic.scorer import UtteranceScorer
-from wfst_asr.default_data import BUILT_IN, DEFAULT, NEURAL, NEURAL_FILE
-from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.pronouncer import Pronouncer
-from wfst_asr.tensor_files import kind_of
+from wfst_asr.util.default_data import BUILT_IN, DEFAULT, MODELS
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike
+from wfst_asr.util.tensor_files import kind_of
 
 if TYPE_CHECKING:
     from wfst_asr.acoustic.ctc_vocabulary import Vocabulary
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from wfst_asr.acoustic.neural.windowed import WindowedNeural
 else:  # for tools that evaluate annotations
     Vocabulary = Mixtures = Any
+
+LexiconSource = PathLike | Mapping[str, str | Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -129,15 +131,15 @@ class Model:
 
     @classmethod
     def load(cls, source: PathLike = DEFAULT, *, encoding: str | None = None) -> Model:
-        """Opens "en-us", "en-neural", a model file, or the folder of a CMU Sphinx model.
+        """Opens "en-us", "en-neural", "en-large", a model file, or a CMU Sphinx model's folder.
 
         `encoding` is that of such a folder's dictionary, if it is not in Unicode.
         """
         try:
             if source == DEFAULT:
                 return cls(**english.model_parts())
-            if source == NEURAL:
-                parts = read_model(NEURAL_FILE)
+            if source in BUILT_IN:
+                parts = read_model(MODELS / f"{source}.model")
                 return cls(**parts | {"options": english.NEURAL_OPTIONS | parts["options"]})
             if Path(source).is_dir():
                 from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
@@ -151,7 +153,7 @@ class Model:
             ):
                 raise
             raise InputError(
-                f"{source}: not a usable model ({error}); give {NEURAL}, {DEFAULT}, a whole "
+                f"{source}: not a usable model ({error}); give {', '.join(BUILT_IN)}, a whole "
                 "model file or the folder of a CMU Sphinx model"
             ) from None
 
@@ -195,12 +197,12 @@ class Model:
 
     def pronouncer(
         self,
-        lexicon: PathLike | None = None,
+        lexicon: LexiconSource | None = None,
         strict: bool = False,
         letter_to_sound: PathLike | None = None,
     ) -> Pronouncer:
-        """Looks words up in the file `lexicon` and then in the model's dictionary."""
-        extra = [] if lexicon is None else [Dictionary.read(lexicon)]
+        """Returns what looks words up in `lexicon`, and then in the model's dictionary."""
+        extra = [] if lexicon is None else [Dictionary.of(lexicon)]
         guesser = None
         if letter_to_sound is not None:
             from wfst_asr.lexicon.letter_to_sound import LetterToSound

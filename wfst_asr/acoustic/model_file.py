@@ -11,16 +11,17 @@ from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.emissions import Arrays, EmissionModel
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
-from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
+from wfst_asr.util.files import PathLike
+from wfst_asr.util.tensor_files import TensorFormat, prefixed, unprefixed
 
-FORMAT = TensorFormat("model", 3)
+FORMAT = TensorFormat("model", 4)
 # The module and the class of each kind of part, which is imported if a model has one.
 _KINDS = {
     "cepstral": ("frontend.cepstral", "CepstralFrontEnd"),
     "log-mel": ("frontend.log_mel", "LogMel"),
+    "encoder": ("frontend.encoder.front_end", "EncoderFrontEnd"),
     "gaussian": ("acoustic.gaussian.emissions", "Gaussians"),
     "streaming": ("acoustic.neural.streaming", "StreamingNeural"),
     "windowed": ("acoustic.neural.windowed", "WindowedNeural"),
@@ -49,6 +50,7 @@ def write_model(path: PathLike, parts: dict[str, Any]) -> None:
     }
     arrays = {
         **prefixed("hmms.", tables),
+        **prefixed("front_end.", front_end.arrays()),
         **prefixed("emissions.", own_arrays),
         "dictionary": np.frombuffer(words.encode(), np.uint8),
         **({} if parts["durations"] is None else {"durations": parts["durations"]}),
@@ -67,7 +69,7 @@ def read_model(path: PathLike) -> dict[str, Any]:
         raise ValueError("its parts are in each other's places")
     words = Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)")
     return {
-        "front_end": front_end.from_json(header["front_end"]),
+        "front_end": front_end.restored(header["front_end"], unprefixed("front_end.", arrays)),
         "hmms": Hmms.restored(header["phones"], unprefixed("hmms.", arrays)),
         "emissions": emissions.restored(header["emissions"], unprefixed("emissions.", arrays)),
         "dictionary": english.dictionary() if header.get("english_dictionary") else words,

@@ -5,7 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions, digest
+from wfst_asr.acoustic.emissions import (
+    EmissionModel,
+    ScoringOptions,
+    digest,
+    with_moments,
+)
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Scorer, StatelessScorer
 from wfst_asr.frontend.front_end import ModelFrontEnd
@@ -65,4 +70,4 @@ class OwnScores(EmissionModel):
         return StatelessScorer(self.scorer.score, self.stride)
 
     def state_moments(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.replaced.state_moments(states)
+        return with_moments(self.replaced).state_moments(states)

@@ -74,6 +74,25 @@ def as_matrix(scores: Any, columns: int) -> np.ndarray:
     return np.ascontiguousarray(matrix, np.float32)
 
 
+def unpadded(scores: Any, lengths: Any = None) -> list[Any]:
+    """Returns the matrix of each utterance, from one matrix, a list of them or a padded batch."""
+    is_listed = isinstance(scores, list | tuple) and all(hasattr(one, "shape") for one in scores)
+    is_batch = (
+        all(len(one.shape) == 2 for one in scores)
+        if is_listed
+        else len(getattr(scores, "shape", None) or np.shape(scores)) == 3
+    )
+    each = list(scores) if is_batch else [scores]
+    if lengths is None:
+        return each
+    sizes = np.asarray(lengths.tolist() if hasattr(lengths, "tolist") else lengths).ravel()
+    if (sizes.dtype.kind not in "iu" and len(sizes)) or len(sizes) != len(each):
+        raise InputError(f"there are {len(each)} utterances; give a whole number of rows for each")
+    if not all(0 <= size <= len(one) for one, size in zip(each, sizes, strict=True)):
+        raise InputError("a length is more than the scores' rows; put the batch's dimension first")
+    return [one[:size] for one, size in zip(each, sizes.tolist(), strict=True)]
+
+
 def score_block(score: Score, frames: np.ndarray, states: np.ndarray) -> np.ndarray:
     scores = as_matrix(score(frames, states), len(states))
     if len(scores) != len(frames):

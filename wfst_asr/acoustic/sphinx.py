@@ -10,11 +10,11 @@ from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.sphinx_params import front_end_of, read_params
 from wfst_asr.errors import InputError
-from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.normalise import Means
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet, Position
+from wfst_asr.util.files import read_text
 
 _SILENCE = "SIL"
 _VARIANCE_FLOOR, _WEIGHT_FLOOR = 1e-4, 1e-7

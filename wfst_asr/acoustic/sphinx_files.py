@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wfst_asr.binary import Cursor
 from wfst_asr.errors import InputError
-from wfst_asr.files import decode_text, numbered_lines, read_bytes
+from wfst_asr.util.binary import Cursor
+from wfst_asr.util.files import decode_text, numbered_lines, read_bytes
 
 _BYTE_ORDER_MAGIC = 0x11223344
 _POSITIONS = "ibes"  # in the order of lexicon.phones.Position

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from wfst_asr.errors import InputError, Place, log
-from wfst_asr.files import read_text
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.mel import MelCepstra
+from wfst_asr.util.files import read_text
 
 Params = dict[str, tuple[Place, str]]
 

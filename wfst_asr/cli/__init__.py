@@ -1,17 +1,21 @@
 """The `wfst-asr` command: thin commands over the library."""
 
+import functools
 import gc
 import importlib
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import click
 
-from wfst_asr.encodings import text_encoding
+from wfst_asr.cli import paths, process, unused
 from wfst_asr.errors import InputError, log
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.runs import one_run
 
 # Each command's module, which is imported only when the command is used.
 _COMMANDS = {
@@ -61,11 +65,37 @@ class _Commands(click.Group):
         command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
         if cmd_name != "speakers" and _ENCODING not in command.params:  # all others read text
             command.params.append(_ENCODING)
+        if not hasattr(command.callback, "is_checked"):
+            command.callback = _checked(command.callback)
         return command
 
+    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
+        try:
+            return super().make_context(*arguments, **options)
+        except KeyboardInterrupt:  # click would exit with status 1
+            sys.exit(process.INTERRUPTED)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.meta[unused.ARGUMENTS] = args[1:]
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> None:
-        with reporting(ctx):
+        with reporting(ctx), one_run():
             super().invoke(ctx)
+
+
+def _checked(callback: Callable[..., None]) -> Callable[..., None]:
+    """Adds what every command does first: it checks its paths, and the use of its options."""
+
+    @functools.wraps(callback)
+    def checked(**values: Any) -> None:
+        ctx = click.get_current_context()
+        paths.note_paths(ctx.command.name or "", values)
+        unused.check_options(ctx)
+        callback(**values)
+
+    checked.is_checked = True  # type: ignore[attr-defined]
+    return checked
 
 
 @contextmanager
@@ -80,8 +110,11 @@ def reporting(ctx: click.Context) -> Iterator[None]:
     except InputError as error:
         log.error("%s", error)
         ctx.exit(2)
+    except OSError as error:
+        log.error("%s%s", f"{error.filename}: " * bool(error.filename), error.strerror or error)
+        ctx.exit(2)
     except KeyboardInterrupt:
-        ctx.exit(130)
+        ctx.exit(process.INTERRUPTED)
     finally:
         log.removeHandler(handler)
 
@@ -98,7 +131,7 @@ def cli() -> None:
     """Speech recognition with weighted finite-state transducers.
 
     Exit status: 0 for success; 1 for a "no", or a batch in which some files failed; 2 for
-    unusable input.
+    unusable input, or output that cannot be written; 130 after Ctrl-C.
     """
 
 
@@ -109,11 +142,19 @@ def use_one_thread() -> None:
 
 
 def main() -> None:
-    use_one_thread()
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Imports make very many objects and no garbage. Looking for it, also at exit, takes 0.4 s.
-    gc.set_threshold(500_000)
     try:
+        process.prepare()
+        use_one_thread()
+        # Imports make very many objects and no garbage. Looking for it, also at exit, takes 0.4 s.
+        gc.set_threshold(500_000)
         cli(prog_name="wfst-asr")
+    except InputError as error:  # the help could not be printed
+        click.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != process.INTERRUPTED:
+            raise
+        process.report_interruption()
+        sys.exit(process.INTERRUPTED)
     finally:
         gc.freeze()

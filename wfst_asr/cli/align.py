@@ -7,16 +7,16 @@ from typing import Any
 
 import click
 
-from wfst_asr.cli import recognition, shared
+from wfst_asr.audio.audio import AUDIO_SUFFIXES
+from wfst_asr.cli import recognition, shared, unused
 from wfst_asr.cli.output import Output
 from wfst_asr.cli.sections import Sectioned
-from wfst_asr.corpus.audio import AUDIO_SUFFIXES
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Problems, log
-from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.search.export import FORMATS
 from wfst_asr.tasks.batch import attempt
 from wfst_asr.tasks.corpus_alignment import Report, align_recording
+from wfst_asr.util.parallel import PerProcess, Workers
 
 
 @click.command("align", cls=Sectioned)
@@ -47,6 +47,8 @@ def align_command(
     if len(sources) == 2 and not any(map(Path.is_dir, sources)) and not _is_data(sources[1]):
         recording = Recording("stdin" if str(sources[0]) == "-" else sources[0].stem, sources[0])
         output = Output(form or "json", output_dir, [replace(recording, transcript=sources[1])])
+        unused.warn("jobs", "there is one recording")
+        unused.check_recordings([recording])
         recognizer = recognition.make_recognizer(False, **options)
         result = recognizer.align(sources[0], sources[1], raw_rate)
         for mismatch in result.mismatches or []:
@@ -67,8 +69,9 @@ def align_command(
         problems.raise_any()
         raise InputError("there are no recordings to align; check the path")
     output = Output(form or ("textgrid" if output_dir else "json"), output_dir, usable)
+    unused.check_recordings(usable)
     pipeline = PerProcess(partial(recognition.make_pipeline, needs_grammar=False, **options))
-    pipeline.get()
+    pipeline.get().front_end.prepare()
     for line in problems.lines:
         log.error("%s", line)
     report = Report(len(found))

@@ -8,17 +8,18 @@ from typing import Any
 
 import click
 
-from wfst_asr.cli import recognition, shared
+from wfst_asr.cli import recognition, shared, unused
 from wfst_asr.cli.output import Output
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.recordings import find_recordings
-from wfst_asr.encodings import named_encoding
 from wfst_asr.errors import InputError, log
-from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.search.export import FORMATS
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import MAX_NBEST, Request
 from wfst_asr.tasks.batch import decode_batch
+from wfst_asr.util.encodings import named_encoding
+from wfst_asr.util.parallel import PerProcess, Workers
+from wfst_asr.util.runs import note_outputs
 
 
 @click.command("decode", cls=Sectioned)
@@ -74,6 +75,9 @@ def decode_command(
         options = recognition.with_absolute_paths(options) | {"encoding": named_encoding()}
     pipeline = PerProcess(partial(recognition.make_pipeline, **options))
     output = Output(form, output_dir, recordings)
+    if lattices:
+        note_outputs(lattices / f"{recording.id}.fst" for recording in output.recordings)
+    unused.check_recordings(recordings)
     with Workers(min(jobs, len(recordings)), scheduler) as workers:
         outcomes = decode_batch(pipeline, output.recordings, workers, raw_rate, request)
         batch = shared.Batch(outcomes, len(recordings))
@@ -85,10 +89,11 @@ def decode_command(
                 )
             elif result.rejected and form != "json":
                 log.warning(
-                    "%s: rejected '%s' (confidence %.2f); --no-reject keeps it",
+                    "%s: rejected '%s' (confidence %.2f, %s); --no-reject keeps it",
                     name,
                     result.text,
                     result.confidence,
+                    " ".join(filter(None, (result.reason, result.unsure_slot))),
                 )
             if lattices and result.lattice:
                 result.lattice.save(lattices / f"{name}.fst")

@@ -9,12 +9,12 @@ from typing import Any
 
 import click
 
-from wfst_asr.cli import shared
+from wfst_asr.cli import shared, unused
 from wfst_asr.errors import InputError, UnknownWords, log
-from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import describe
 from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import matcher_of
+from wfst_asr.util.files import write_atomically
 
 _depth_option = click.option(
     "--depth",
@@ -116,7 +116,7 @@ def check_command(
 @click.option("--grammar", "--lm", "named", hidden=True)
 @click.option("-o", "--output", type=Path, help="An FST file to write, or a picture as for --draw.")
 @click.option("--draw", "picture", type=Path, help="A .dot, .svg, .png or .pdf file to draw in.")
-@click.option("--machine", metavar="NAME", help="G, L, L_disambig, C, LG, CLG or HCLG.  "
+@click.option("--machine", metavar="NAME", help="G, L, L_disambig, C, H, LG, CLG or HCLG.  "
               "[default: HCLG to write, G to draw]")  # fmt: skip
 @click.option("--minimise/--no-minimise", default=True, help="Determinise and minimise each step.")
 @_depth_option
@@ -139,11 +139,13 @@ def graph_command(
     if not (source := source or named):
         raise InputError("name a grammar or an n-gram model")
     if output and output.suffix.lower() in drawing.SUFFIXES:
+        unused.warn("picture", "-o names a picture too")
         output, picture = None, output
     grammar = load_grammar(source)
     grammar = grammar if depth is None else load_grammar(grammar.to_fst(depth))
     written, drawn = machine or "HCLG", machine or "G"
     names = [written] * bool(output or not picture) + [drawn] * bool(picture)
+    unused.check_machines(names)
     if names == ["G"]:
         machines = {"G": grammar.to_fst()}
     else:
@@ -155,6 +157,8 @@ def graph_command(
     if output:
         write_atomically(output, machines[written].write_to_string())
         log.info("%s: %s", output, describe(machines[written]))
+    elif not picture:
+        log.warning("nothing is written; give -o FILE or --draw FILE")
 
 
 @click.command("ngram")
@@ -163,6 +167,6 @@ def graph_command(
 @click.option("--order", default=3, type=click.IntRange(1, 20), show_default=True, metavar="N")
 def ngram_command(text: str, output: Path, order: int) -> None:
     """Estimate a Kneser-Ney n-gram model from TEXT, which has one sentence a line."""
-    from wfst_asr.grammar.ngram.language_model import estimate_language_model
+    from wfst_asr.lm.language_model import estimate_language_model
 
     estimate_language_model(text, output, order)

@@ -8,12 +8,13 @@ import click
 
 from wfst_asr.cli.score import check_ids, read_words
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import write_atomically
 from wfst_asr.fst.flat import EPSILON
 from wfst_asr.grammar.formats.load import load_grammar
-from wfst_asr.search.confusion import Choice
+from wfst_asr.lattice.confusion import Choice
+from wfst_asr.lattice.lattice import Lattice, read_lattices, sweep_weights
 from wfst_asr.search.export import as_field
-from wfst_asr.search.lattice import Lattice, read_lattices, sweep_weights
+from wfst_asr.util.files import write_atomically
+from wfst_asr.util.runs import note_inputs
 
 _PRINTED = ("text", "ctm", "json")
 _WRITTEN = ("fst", "kaldi", "slf", "dot", "svg", "png", "pdf")
@@ -51,6 +52,8 @@ def lattice_command(
     if form in _PRINTED and output:
         raise InputError(f"--format {form} is printed; with -o, use {', '.join(_WRITTEN)}")
 
+    _note_lattices(lattices)
+
     def changed() -> Iterator[tuple[str, Lattice]]:
         for name, lattice in read_lattices(lattices):
             if not lattice.frame_step and (form == "ctm" or language_weight is not None):
@@ -73,6 +76,11 @@ def lattice_command(
                 write_atomically(path, lattice.to_slf(name))
             else:
                 (lattice.save if form == "fst" else lattice.draw)(path)
+
+
+def _note_lattices(path: Path) -> None:
+    """They are read one at a time, so an early output could replace a later input."""
+    note_inputs(path.rglob("*.fst") if path.is_dir() else [path])
 
 
 def _printed(name: str, lattice: Lattice, form: str, mbr: bool) -> str:
@@ -152,6 +160,7 @@ def _too_old(lattices: Path, name: str) -> InputError:
 @click.option("-o", "--output", type=Path, metavar="DIR", help="Write the new lattices here.")
 def rescore_command(lattices: Path, old: str, new: str, output: Path | None) -> None:
     """Print the best sentence of each lattice in a folder under another grammar."""
+    _note_lattices(lattices)
     grammars = load_grammar(old), load_grammar(new)
     for name, lattice in read_lattices(lattices):
         rescored = lattice.rescore(*grammars)

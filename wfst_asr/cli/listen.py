@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from wfst_asr.cli import recognition
+from wfst_asr.audio.live import microphone_audio, piped_audio
+from wfst_asr.cli import recognition, unused
 from wfst_asr.cli.sections import Sectioned
-from wfst_asr.corpus.live_audio import microphone_audio, piped_audio
 from wfst_asr.errors import log
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.pipeline.events import Event
@@ -54,9 +54,12 @@ def listen_command(
     That is audio in any format, or raw 16-bit samples.
     """
     recognizer = recognition.make_recognizer(**options)
+    asked = rate
     rate, blocks = (
         piped_audio(source, rate) if source else (rate, microphone_audio(rate, microphone))
     )
+    if rate != asked:
+        unused.warn("rate", f"the audio states its own rate, {rate} Hz")
     live = form == "text" and sys.stderr.isatty()
     stream = recognizer.stream(
         rate,

@@ -14,7 +14,7 @@ from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.speaker.profile import Profile
-from wfst_asr.tensor_files import kind_of
+from wfst_asr.util.tensor_files import kind_of
 
 
 @click.command("info")

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import click
 
+from wfst_asr.cli import process
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import write_atomically
 from wfst_asr.search.export import FORMATS, to_ctm
 from wfst_asr.search.result import Result
+from wfst_asr.util.files import write_atomically
+from wfst_asr.util.runs import note_inputs, note_outputs
 
 _ONE_RECORDING = ("textgrid", "srt", "vtt")
 
@@ -31,12 +33,14 @@ class Output:
             )
         if form == "ctm" and all(recording.span for recording in recordings):
             self.recordings.sort(key=lambda recording: (recording.whole, recording.span))
+        note_inputs({path for r in recordings for path in (r.path, r.transcript) if path})
         if folder is not None:
             self._make_ids_unique()
             transcripts = {r.transcript.resolve() for r in recordings if r.transcript}
             for path in map(self._path, self.recordings if transcripts else []):
                 if path.resolve() in transcripts:
                     raise InputError(f"{path} is a transcript; choose another --output-dir")
+            note_outputs(map(self._path, self.recordings))
 
     def write(self, recording: Recording, result: Result) -> None:
         if self._form == "ctm" and recording.whole:
@@ -47,6 +51,7 @@ class Output:
         if self._folder is None:
             click.echo(text, nl=False)
         else:
+            process.note_result()
             write_atomically(self._path(recording), text)
 
     def _path(self, recording: Recording) -> Path:

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from wfst_asr.acoustic.model import Model
-from wfst_asr.cli import shared
-from wfst_asr.default_data import BUILT_IN
-from wfst_asr.encodings import text_encoding
+from wfst_asr.cli import shared, unused
 from wfst_asr.errors import InputError, find_name
 from wfst_asr.frontend.front_end import NORMALISATIONS
 from wfst_asr.grammar.formats.load import load_grammar
@@ -20,6 +18,8 @@ from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.pipeline.passes import ADAPTATIONS, FAST_SPEECH
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.recognizer import Recognizer
+from wfst_asr.util.default_data import BUILT_IN
+from wfst_asr.util.encodings import text_encoding
 
 if TYPE_CHECKING:
     from wfst_asr.speaker.store import SpeakerStore
@@ -78,6 +78,13 @@ grammar_options = shared.together(
         help="A grammar, a folder of intents, or a compiled FST. May be repeated.",
     ),
     click.option("--lm", metavar="FILE|en-us", help="An n-gram model, for dictation."),
+    click.option(
+        "--machine",
+        "machines",
+        multiple=True,
+        metavar="STAGE=FILE",
+        help="Your own H, C or L, or a whole LG, CLG or HCLG. Several for a stage are composed.",
+    ),
     shared.rule_option,
     shared.list_option,
     shared.context_option,
@@ -117,9 +124,19 @@ def make_recognizer(
     rules: tuple[str, ...] = (),
     lists: tuple[str, ...] = (),
     context: Mapping[str, str] | None = None,
+    machines: tuple[str, ...] = (),
     **options: Any,
 ) -> Recognizer:
-    if needs_grammar and not grammars and lm is None:
+    stages: dict[str, Any] = {}
+    for stage, path in shared.pairs(machines):
+        stages[stage] = path if stage == "G" else [*stages.get(stage, ()), path]
+    options["machines"] = stages or None
+    if (
+        needs_grammar
+        and not grammars
+        and lm is None
+        and not {"G", "LG", "CLG", "HCLG"} & set(map(str.upper, stages))
+    ):
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
     if ctc is not None:
         is_column = ctc_blank and re.fullmatch(r"-?[0-9]{1,9}", ctc_blank)
@@ -135,6 +152,9 @@ def make_recognizer(
     recognizer = Recognizer(**shared.given_options(options))
     with text_encoding(options.get("encoding")):
         add_grammars(recognizer, grammars, lm, lists, rules, context)
+    unused.check_model(recognizer.model)
+    if grammars:
+        unused.check_grammars(recognizer.grammars)
     return recognizer
 
 
@@ -149,7 +169,7 @@ def add_grammars(
     """As the options say. A server does this again when their files change."""
     sources: list[str | Grammar] = list(grammars)
     if lm:
-        from wfst_asr.grammar.ngram.language_model import load_language_model
+        from wfst_asr.lm.language_model import load_language_model
 
         sources.append(load_language_model(lm))
     for grammar in sources:
@@ -184,7 +204,8 @@ def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
         "store" if options["store"] else "speaker",
     )
     single = {name: absolute(options[name]) for name in paths if options[name]}
-    lists = tuple(f"{name}={absolute(path)}" for name, path in shared.pairs(options["lists"]))
-    return (
-        options | single | {"grammars": tuple(map(absolute, options["grammars"])), "lists": lists}
-    )
+    named = {
+        key: tuple(f"{name}={absolute(path)}" for name, path in shared.pairs(options[key]))
+        for key in ("lists", "machines")
+    }
+    return options | single | named | {"grammars": tuple(map(absolute, options["grammars"]))}

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import click
 
-from wfst_asr.corpus.error_rate import aligned, confusions, counted
 from wfst_asr.corpus.transcripts import read_transcripts
-from wfst_asr.corpus.word_alignment import Pair
 from wfst_asr.errors import InputError, log
-from wfst_asr.search.lattice import read_lattices
+from wfst_asr.lattice.lattice import read_lattices
+from wfst_asr.transcripts.error_rate import aligned, confusions, counted
+from wfst_asr.transcripts.word_alignment import Pair
 
 _WIDTH = 100
 

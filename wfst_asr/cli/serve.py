@@ -11,12 +11,13 @@ import click
 
 from wfst_asr.cli import recognition, shared
 from wfst_asr.cli.sections import SECTIONS, Sectioned
-from wfst_asr.default_data import NEURAL
 from wfst_asr.errors import InputError, log
-from wfst_asr.grammar.ngram.language_model import load_language_model
+from wfst_asr.lm.language_model import load_language_model
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.server.limits import Limits
-from wfst_asr.server.worker import Hearing, Worker
+from wfst_asr.server.streams import warm_up
+from wfst_asr.server.worker import StreamSettings, Worker
+from wfst_asr.util.default_data import NEURAL
 
 _LIMITS = {limit.name.replace("_", "-"): limit for limit in fields(Limits)}
 _PORT = click.IntRange(0, 65535)
@@ -72,7 +73,7 @@ class _Serve(Sectioned):
 @_limit_options
 @recognition.endpoint_options
 @click.option(
-    "--wake-threshold", default=Hearing.wake_threshold, type=click.FloatRange(0, 1),
+    "--wake-threshold", default=StreamSettings.wake_threshold, type=click.FloatRange(0, 1),
     show_default=True, metavar="N", help="The least confidence of a wake word.",
 )  # fmt: skip
 @click.option(
@@ -107,7 +108,7 @@ def serve_command(
         from wfst_asr.server import access, reloading, service
     except ModuleNotFoundError as error:
         raise InputError(f"serve needs {error.name}; install wfst-asr's extra [server]") from None
-    if not (grammars or lm or phrases):
+    if not (grammars or lm or phrases or options["machines"]):
         raise InputError("say what can be said: give --grammar FILE, --lm en-us or --phrase TEXT")
     if options["device"] != "cpu":
         raise InputError(
@@ -132,8 +133,9 @@ def serve_command(
             recognizer,
             lambda own: recognition.add_grammars(own, grammars, ngrams, lists, rules, context),
         )
-        hearing = Hearing(detector, Endpoints(*endpoints or ()), phrases, wake_threshold)
-        worker, model = Worker(recognizer.pipeline, hearing), Path(options["model"]).name
+        settings = StreamSettings(detector, Endpoints(*endpoints or ()), phrases, wake_threshold)
+        worker, model = Worker(recognizer.pipeline, settings), Path(options["model"]).name
+        warm_up(worker)
         shown = grammars[0] if grammars else None
         server = service.Service(worker, files, limits, who, tls, jobs, model, language, shown)
         if server.run(web, other) == signal.SIGINT:

@@ -26,7 +26,7 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 model_option = click.option(
     "--model", default="en-us", show_default=True, metavar="MODEL",
-    help="en-neural, en-us, a model file, or the folder of a CMU Sphinx model.",
+    help="en-neural, en-large, en-us, a model file, or the folder of a CMU Sphinx model.",
 )  # fmt: skip
 lexicon_option = click.option(
     "--lexicon", metavar="FILE", help="Pronunciations that add to, or replace, the model's."

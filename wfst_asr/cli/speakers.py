@@ -2,16 +2,17 @@
 
 import json
 import sys
+from collections.abc import Collection
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from wfst_asr.cli import recognition, shared
+from wfst_asr.cli import recognition, shared, unused
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.corpus.recording import SkippedSegment
-from wfst_asr.corpus.recordings import find_recordings
+from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.lexicon.dictionary import add_to_file
 from wfst_asr.pipeline.recording import analyse, given_features
@@ -20,7 +21,9 @@ from wfst_asr.speaker.profile import METHODS, Profile
 from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks import enrolment
 from wfst_asr.tasks.verifier import STRICTNESS, Verifier
-from wfst_asr.tensor_files import kind_of
+from wfst_asr.util.files import read_lines
+from wfst_asr.util.runs import identity, note_update
+from wfst_asr.util.tensor_files import kind_of
 
 _store_options = shared.together(
     click.option("--store", required=True, metavar="DIR", help="The folder of the speakers."),
@@ -72,6 +75,8 @@ def adapt_command(
         if not any(recording.words for recording in recordings):
             problems.add("to adapt without transcripts, give --grammar FILE or --lm en-us")
         problems.raise_any()
+        unused.warn(unused.GRAMMAR, "there are transcripts, and no --unsupervised")
+    unused.check_recordings(recordings)
     recognizer = recognition.make_recognizer(problems is None, new_speaker=True, **options)
     pipeline = recognizer.pipeline
     frames, texts = [], []
@@ -154,7 +159,8 @@ def enroll_command(
 ) -> None:
     """Enrol the speaker NAME for `verify`, from a few recordings of their password."""
     verifier = Verifier(recognition.open_store(store, None, group), **options)
-    takes = [recording.read(raw_rate) for recording in find_recordings(audio)]
+    unused.check_recordings(recordings := find_recordings(audio))
+    takes = [recording.read(raw_rate) for recording in recordings]
     found = verifier.enroll(name, takes, password).password
     log.info("Enrolled %s with the password '%s'", name, found and found.text)
 
@@ -206,9 +212,24 @@ def add_word_command(
     word: str, audio: tuple[str, ...], output: Path | None, model: str, raw_rate: int | None
 ) -> None:
     """Learn how WORD is said from a recording or two, and print the lines for a lexicon."""
-    takes = [recording.read(raw_rate) for recording in find_recordings(audio)]
-    found = Recognizer(model=model).learn_word(word, takes)
+    unused.check_recordings(recordings := find_recordings(audio))
+    takes = [recording.read(raw_rate) for recording in recordings]
+    recognizer = Recognizer(model=model)
+    if output:
+        note_update(output)
+        _refuse_transcript(output, recordings, recognizer.model.hmms.phones.names)
+    found = recognizer.learn_word(word, takes)
     if output:
         add_to_file(output, word, found)
     for phones in found:
         click.echo(f"{word} {phones}")
+
+
+def _refuse_transcript(path: Path, recordings: list[Recording], phones: Collection[str]) -> None:
+    """A file that is named after a recording is its transcript, unless a line ends in a phone."""
+    suffixes = (path.resolve().suffix, ".txt", ".lab", ".srt", ".vtt", ".TextGrid")
+    beside = {identity(r.path.with_suffix(suffix)) for r in recordings for suffix in suffixes}
+    if path.is_file() and identity(path) in beside:
+        lines = [line.split() for _, line in read_lines(path)]
+        if lines and not any(len(fields) > 1 and fields[-1] in phones for fields in lines):
+            raise InputError(f"{path} is a transcript, not a lexicon; choose another output")

@@ -1,7 +1,7 @@
 """wfst-asr spot and threshold"""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -9,25 +9,30 @@ from typing import Any
 
 import click
 
-from wfst_asr.cli import recognition, shared
+from wfst_asr.cli import recognition, shared, unused
 from wfst_asr.cli.sections import Sectioned
-from wfst_asr.corpus.error_rate import folded_words
 from wfst_asr.corpus.recordings import Recording, find_recordings
-from wfst_asr.errors import Problems, log
-from wfst_asr.files import bare
-from wfst_asr.parallel import PerProcess, Workers
+from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.recognizer import Recognizer
 from wfst_asr.search.options import SPOTTING_THRESHOLD
 from wfst_asr.search.result import Hit
 from wfst_asr.search.threshold import choose_threshold, trade_off
 from wfst_asr.tasks.batch import attempt, decode_batch
+from wfst_asr.tasks.phrase_lists import read_phrases
+from wfst_asr.transcripts.error_rate import folded_words
+from wfst_asr.util.files import bare
+from wfst_asr.util.parallel import PerProcess, Workers
 
 
 @click.command("spot", cls=Sectioned)
 @click.argument("audio", nargs=-1, required=True)
+@click.option("--phrase", "phrases", multiple=True, metavar="TEXT", help="May be repeated.")
 @click.option(
-    "--phrase", "phrases", multiple=True, required=True, metavar="TEXT", help="May be repeated."
-)
+    "--phrases", "phrase_files", multiple=True, type=Path, metavar="FILE",
+    help="A phrase on each line, perhaps with its own threshold: smart mirror /0.6/. A "
+    "PocketSphinx keyword list is read too, but its thresholds (/1e-20/) are not confidences, "
+    "so --threshold takes their place.",
+)  # fmt: skip
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
 @shared.jobs_option
 @shared.raw_rate_option
@@ -35,6 +40,7 @@ from wfst_asr.tasks.batch import attempt, decode_batch
 def spot_command(
     audio: tuple[str, ...],
     phrases: tuple[str, ...],
+    phrase_files: tuple[Path, ...],
     form: str,
     jobs: int,
     raw_rate: int | None,
@@ -42,14 +48,21 @@ def spot_command(
     **options: Any,
 ) -> None:
     """Find where phrases are said in any speech. --threshold is the least confidence of a hit."""
-    recordings = find_recordings(audio)
+    if not phrases and not phrase_files:
+        raise InputError("say what to find: give --phrase TEXT or --phrases FILE")
+    wanted: dict[str, float | None] = dict.fromkeys(phrases)
+    for path in phrase_files:
+        for phrase, own in read_phrases(path).items():
+            if own is not None and wanted.get(phrase) not in (None, own):
+                raise InputError(f"{path}: an earlier file gives '{phrase}' another threshold")
+            wanted[phrase] = wanted.get(phrase) if own is None else own
+    if None not in wanted.values():
+        unused.warn("threshold", "every phrase has a threshold of its own")
+    unused.check_recordings(recordings := find_recordings(audio))
     recognizer = PerProcess(partial(recognition.make_recognizer, False, **options))
-    recognizer.get().spot(
-        [], 16000, phrases=phrases
-    )  # reports bad phrases once, and not for each file
-    work = partial(
-        _spot, recognizer, phrases, raw_rate, SPOTTING_THRESHOLD if threshold is None else threshold
-    )
+    recognizer.get().spot([], 16000, phrases=wanted)  # reports bad phrases once, not for each file
+    common = SPOTTING_THRESHOLD if threshold is None else threshold
+    work = partial(_spot, recognizer, wanted, raw_rate, common)
     with Workers(min(jobs, len(recordings))) as workers:
         batch = shared.Batch(workers.map(partial(attempt, work), recordings), len(recordings))
         for name, hits in batch:
@@ -66,7 +79,7 @@ def spot_command(
 
 def _spot(
     recognizer: PerProcess[Recognizer],
-    phrases: tuple[str, ...],
+    phrases: Mapping[str, float | None],
     raw_rate: int | None,
     threshold: float,
     recording: Recording,

@@ -10,7 +10,7 @@ import click
 from wfst_asr.cli import shared
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.errors import InputError, log
-from wfst_asr.training.options import FOR_BOTH, NEURAL_ONLY, TrainingOptions
+from wfst_asr.training.options import TrainingOptions, options_of
 
 _corpus_options = shared.together(
     click.argument("data", nargs=-1, required=True),
@@ -19,6 +19,12 @@ _corpus_options = shared.together(
     ),
     shared.jobs_option,
     shared.allow_commands_option,
+    click.option(
+        "--skip-unusable",
+        is_flag=True,
+        help="Leave out, and name, recordings that cannot be read, are too short, have no "
+        "transcript or have unknown words.",
+    ),
 )
 
 
@@ -38,10 +44,8 @@ def _flags(names: Iterable[str]) -> str:
 
 class _Sectioned(Sectioned):
     sections: Mapping[str, str] = {
-        "The neural preset": _flags(NEURAL_ONLY),
-        "Gaussians": _flags(
-            o.name for o in fields(TrainingOptions) if o.name not in (*FOR_BOTH, *NEURAL_ONLY)
-        ),
+        "The neural preset": _flags(options_of("neural")),
+        "Gaussians": _flags(options_of("gaussian")),
         "Running": "work-dir scheduler allow-commands encoding",
     }
 
@@ -57,7 +61,8 @@ class _Sectioned(Sectioned):
 def train_command(**arguments: Any) -> None:
     """Train an acoustic model. Run it again to go on after a stop.
 
-    DATA is Kaldi data directories, Sphinx .fileids files, or folders of audio with text files.
+    DATA is Kaldi data directories, Sphinx .fileids files, Common Voice releases or their .tsv
+    files, or folders of audio with text files.
     """
     from wfst_asr.training.train import train
 
@@ -66,13 +71,15 @@ def train_command(**arguments: Any) -> None:
 
 @click.command("validate")
 @_corpus_options
-def validate_command(data: tuple[str, ...], lexicon: str, jobs: int, allow_commands: bool) -> None:
+def validate_command(
+    data: tuple[str, ...], lexicon: str, jobs: int, allow_commands: bool, skip_unusable: bool
+) -> None:
     """Report all that would stop `train` from using DATA."""
-    from wfst_asr.parallel import Workers
     from wfst_asr.training.data import check_data
+    from wfst_asr.util.parallel import Workers
 
     with Workers(jobs) as workers:
-        found = check_data(data, lexicon, workers, allow_commands)
+        found = check_data(data, lexicon, workers, allow_commands, skip_unusable)
     speakers = {recording.speaker for recording in found.recordings}
     click.echo(
         f"{len(found.recordings)} utterances, {len(speakers)} speakers, "

@@ -1,1 +1,1 @@
-"""Audio in, data directories, transcripts and error rates."""
+"""Corpora in their publishers' layouts: which recordings there are, and who says what in them."""

@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, reading, write_atomically, writing
+from wfst_asr.util.files import PathLike, reading, write_atomically, writing
 
 # The first and the last row, and the first and the last column. None stands for all.
 Ranges = tuple[tuple[int, int] | None, tuple[int, int] | None]

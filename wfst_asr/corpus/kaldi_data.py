@@ -5,9 +5,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from wfst_asr.corpus.recording import Recording
+from wfst_asr.corpus.recording import Recording, Unusable
 from wfst_asr.errors import Place, Problems
-from wfst_asr.files import read_lines
+from wfst_asr.util.files import read_lines
 
 _RANGE = r"(?:(\d{1,18}):(\d{1,18})|:)"
 _MATRIX = re.compile(rf"(.*?[^|\]])(?::(\d{{1,18}}))?(?:\[{_RANGE}(?:,{_RANGE})?\])?")
@@ -38,7 +38,8 @@ class DataReader:
         speakers = self._speakers(folder)
         for recording in found if needs_speakers and (folder / "utt2spk").exists() else []:
             if recording.id not in speakers:
-                self._problems.add(f"{folder / 'utt2spk'}: '{recording.id}' has no line; add one")
+                problem = f"{folder / 'utt2spk'}: '{recording.id}' has no line; add one"
+                self._problems.add(Unusable(problem, recording.id))
         return [replace(r, speaker=speakers[r.id]) if r.id in speakers else r for r in found]
 
     def matrices(self, listing: Path) -> list[Recording]:
@@ -95,12 +96,11 @@ class DataReader:
                     speaker = whole if channel is None else f"{whole}-{channel}"
                     parts[name] = replace(known[whole], id=name, speaker=speaker)
             except (ValueError, KeyError):
-                self._problems.add(
-                    place.error(
-                        "expected: id, a recording of wav.scp, start, a later end, and perhaps "
-                        "a channel counted from 0"
-                    )
+                problem = place.error(
+                    "expected: id, a recording of wav.scp, start, a later end, and perhaps a "
+                    "channel counted from 0"
                 )
+                self._problems.add(Unusable(problem, name))
                 continue
             if name in parts:
                 side = str((channel or 0) + 1)
@@ -134,7 +134,8 @@ class DataReader:
                 if name in table:
                     raise place.error(f"'{name}' is on line {table[name][0].line} too; remove one")
                 if not rest:
-                    raise place.error(f"nothing follows '{name}'; complete the line")
+                    problem = place.error(f"nothing follows '{name}'; complete the line")
+                    raise Unusable(problem, name)
                 table[name] = (place, rest[0])
         return table
 

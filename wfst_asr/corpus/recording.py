@@ -3,21 +3,41 @@
 import os
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from wfst_asr.audio.audio import Audio, LongAudio, as_audio, from_blocks
+from wfst_asr.audio.files import Blocks, file_blocks, name_of
+from wfst_asr.audio.missing_ends import Notice, Run
+from wfst_asr.audio.spool import Spool
 from wfst_asr.corpus.archives import Ranges, part_of, read_matrix
-from wfst_asr.corpus.audio import Audio, LongAudio, as_audio, from_blocks, open_audio
-from wfst_asr.corpus.audio_files import Blocks, file_blocks
-from wfst_asr.corpus.spool import Spool
 from wfst_asr.errors import InputError, Place, log
-from wfst_asr.files import reading
+from wfst_asr.util.files import reading
 
 _MOST_OVERSHOOT, _SHORTEST = 0.5, 0.1  # seconds, as for Kaldi's extract-segments
+
+
+class Unusable(InputError):
+    """A fault that spoils only the recordings with these `ids`, and not the rest of a corpus."""
+
+    def __init__(self, problem: InputError | str, *ids: str) -> None:
+        super().__init__(str(problem))
+        self.ids = ids
+
+
+@contextmanager
+def spoiling(*ids: str) -> Iterator[None]:
+    """Marks an InputError as a fault of these recordings alone."""
+    try:
+        yield
+    except InputError as error:
+        raise Unusable(error, *ids) from None
 
 
 class SkippedSegment(InputError):
@@ -38,6 +58,8 @@ class Recording:
             directory the first is read.
         wave_at: where its WAV file begins in a Kaldi archive.
         transcript: the file beside it that says what is said.
+        text: the transcript as a table of sentences has it.
+        run: the recordings that it was found with.
     """
 
     id: str
@@ -53,6 +75,8 @@ class Recording:
     channel: int | None = None
     wave_at: int | None = None
     transcript: Path | None = None
+    text: str | None = field(default=None, repr=False)
+    run: Run | None = field(default=None, repr=False, compare=False)
 
     def read(self, raw_rate: int | None = None) -> Audio:
         return as_audio(self.source(raw_rate))
@@ -60,12 +84,13 @@ class Recording:
     def source(self, raw_rate: int | None = None) -> Audio | LongAudio:
         """As `read`, but a long one is read as it is used."""
         if self.whole is None and self.span is None and self.command is None:
-            return open_audio(self.path, raw_rate)
-        origin = _Origin(self.path, self.command, self.wave_at, raw_rate)
+            name = name_of(self.path)
+            return from_blocks(file_blocks(self.path, raw_rate, name, self.run), name)
+        origin = _Origin(self.path, self.command, self.wave_at, raw_rate, self.run)
         if self.span is None:
             blocks = origin.blocks()
             first = next(blocks)
-            _note_channels(self.path, first[1].shape[1])
+            _note_channels(self.path, first[1].shape[1], self.run)
             return from_blocks(chain([first], blocks), str(self.path), self._own_channel)
         changed = self.path.stat().st_mtime_ns if os.path.exists(self.path) else 0
         spool = _spooled(origin, changed, self.channel is not None)
@@ -97,11 +122,12 @@ class Recording:
         )
 
 
-def _note_channels(path: Path, channels: int) -> None:
-    if channels > 1:
+def _note_channels(path: Path, channels: int, run: Run | None) -> None:
+    if channels > 1 and (run is None or run.is_first(Notice.FIRST_CHANNEL)):
         log.warning(
             "%s has %d channels, and as in Kaldi only the first is read; to choose, end each "
-            "line of segments with a channel, counted from 0", path, channels,
+            "line of segments with a channel, counted from 0%s",
+            path, channels, ". Other such files are not named" * bool(run),
         )  # fmt: skip
 
 
@@ -113,6 +139,7 @@ class _Origin:
     command: str | None
     wave_at: int | None
     raw_rate: int | None
+    run: Run | None
 
     def blocks(self) -> Blocks:
         if self.command is not None:
@@ -127,15 +154,15 @@ class _Origin:
                         f"{self.path}: '{self.command}' failed ({reason}); mend that line"
                     )
                 output.seek(0)
-                yield from file_blocks(output, None, f"{self.path}: {self.command}")
+                yield from file_blocks(output, None, f"{self.path}: {self.command}", self.run)
         elif self.wave_at is not None:
             with reading(self.path), self.path.open("rb") as file:
                 file.seek(self.wave_at)
                 size = int.from_bytes((head := file.read(8))[4:], "little")
                 data = head + file.read(min(size, os.fstat(file.fileno()).st_size))
-            yield from file_blocks(data, None, f"{self.path}:{self.wave_at}")
+            yield from file_blocks(data, None, f"{self.path}:{self.wave_at}", self.run)
         else:
-            yield from file_blocks(self.path, self.raw_rate, str(self.path))
+            yield from file_blocks(self.path, self.raw_rate, str(self.path), self.run)
 
 
 @lru_cache(maxsize=2)  # the segments of a recording mostly come one after another
@@ -143,5 +170,5 @@ def _spooled(origin: _Origin, changed: int, has_channel: bool) -> Spool:
     with reading(origin.path):
         spool = Spool(origin.blocks())
     if not has_channel:
-        _note_channels(origin.path, spool.channels)
+        _note_channels(origin.path, spool.channels, origin.run)
     return spool

@@ -1,21 +1,25 @@
 """Finding the recordings, transcripts and speakers that a path stands for."""
 
 import os
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
+from wfst_asr.audio.audio import AUDIO_SUFFIXES
+from wfst_asr.audio.files import STANDARD_INPUT
+from wfst_asr.audio.formats import HEAD_BYTES, kind_of
+from wfst_asr.audio.missing_ends import Run
+from wfst_asr.corpus import common_voice
 from wfst_asr.corpus.archives import list_archive
-from wfst_asr.corpus.audio import AUDIO_SUFFIXES
-from wfst_asr.corpus.audio_files import STANDARD_INPUT
-from wfst_asr.corpus.audio_formats import HEAD_BYTES, kind_of
 from wfst_asr.corpus.kaldi_data import DataReader, is_data_directory
-from wfst_asr.corpus.recording import Recording
+from wfst_asr.corpus.recording import Recording, Unusable, spoiling
 from wfst_asr.corpus.transcripts import read_transcripts, spoken_words
 from wfst_asr.errors import InputError, Place, Problems, log
-from wfst_asr.files import PathLike, read_lines, read_text
+from wfst_asr.util.files import PathLike, read_lines, read_text
 
 __all__ = ["Recording", "find_recordings"]
 
@@ -31,7 +35,7 @@ def find_recordings(
     problems: Problems | None = None,
     timed: bool = False,
 ) -> list[Recording]:
-    """Audio and matrix files, Kaldi directories, Sphinx .fileids, and folders of audio.
+    """Returns the recordings of files, folders and Kaldi, Sphinx or Common Voice corpora.
 
     With `problems`, transcripts are read too, and what is wrong is noted there and not raised.
     With `timed`, a transcript beside its audio may have times, and is found but not read.
@@ -42,7 +46,33 @@ def find_recordings(
     found = [recording for path in given for recording in finder.find(path)]
     if problems is None:
         finder.problems.raise_any()
-    return found
+    run = Run()
+    return [replace(r, run=run) for r in _told_apart(found, problems is None or timed)]
+
+
+def _told_apart(found: list[Recording], rename_equal: bool) -> Iterator[Recording]:
+    """Numbers the ids that would be written alike, as `my talk` and `my_talk` are in CTM.
+
+    An id that is written as it stands is kept. So are equal ids, unless `rename_equal` and they
+    are those of different audio.
+    """
+
+    def written(name: str) -> str:
+        return unicodedata.normalize("NFC", "_".join(name.split()))
+
+    owners: dict[str, Recording] = {}
+    for recording in sorted(found, key=lambda recording: written(recording.id) != recording.id):
+        owners.setdefault(written(recording.id), recording)
+    for recording in found:
+        owner = owners[written(recording.id)]
+        if owner == recording or (owner.id == recording.id and not rename_equal):
+            yield recording
+            continue
+        names = (f"{recording.id}-{number}" for number in count(2))
+        name = next(name for name in names if written(name) not in owners)
+        log.warning("%s has the id of another, so it is called %s", recording.path, name)
+        owners[written(name)] = replace(recording, id=name)
+        yield owners[written(name)]
 
 
 class _Finder:
@@ -55,6 +85,10 @@ class _Finder:
         if is_data_directory(path):
             found = self._kaldi.directory(path, self._transcribed and not self._timed)
             return self._with_texts(found, path / "text")
+        if path.is_dir() and (releases := common_voice.releases_in(path)):
+            return [recording for release in releases for recording in self._release(release)]
+        if common_voice.is_table(path):
+            return common_voice.read_table(path, self.problems, self._transcribed)
         if path.is_dir():
             training = sorted(path.glob("etc/*_train.fileids")) or sorted(
                 path.glob("*_train.fileids")
@@ -71,6 +105,15 @@ class _Finder:
         offset = 0 if path.suffix == ".npy" else None
         name = "stdin" if str(path) == STANDARD_INPUT else path.stem
         return [self._with_text_beside(Recording(name, path, str(path.parent), offset=offset))]
+
+    def _release(self, folder: Path) -> list[Recording]:
+        """Returns the clips of a table, or all clips if no transcripts are wanted from one."""
+        clips = folder / "clips"
+        has_texts = (any(clips.glob(f"*{suffix}")) for suffix in _PLAIN_TEXTS + _TIMED_TEXTS)
+        if self._transcribed and not any(has_texts):
+            return self.find(common_voice.main_table(folder))
+        speakers = common_voice.speakers_of(folder)
+        return [replace(r, speaker=speakers.get(r.path.stem, r.id)) for r in self._folder(clips)]
 
     def _folder(self, folder: Path) -> list[Recording]:
         everything = sorted(p for p in folder.rglob("*") if p.is_symlink() or not p.is_dir())
@@ -93,7 +136,7 @@ class _Finder:
 
     def _with_text_beside(self, recording: Recording) -> Recording:
         if self._transcribed:
-            with self.problems.noting():
+            with self.problems.noting(), spoiling(recording.id):
                 options = [
                     recording.path.with_suffix(spelling)
                     for suffix in _TIMED_TEXTS * self._timed + _PLAIN_TEXTS
@@ -117,8 +160,9 @@ class _Finder:
                 folder / f"{line}{suffix}" for folder in folders for suffix in AUDIO_SUFFIXES
             )
             if (path := next(filter(os.path.exists, options), None)) is None:
-                self.problems.add(place.error(f"no audio for '{line}'; put it in {folders[0]}"))
-            path = path or folders[0] / f"{line}.wav"
+                path = folders[0] / f"{line}.wav"
+                problem = place.error(f"no audio for '{line}'; put it in {folders[0]}")
+                self.problems.add(Unusable(problem, path.stem))
             found.append(Recording(path.stem, path, str(Path(line).parent)))
         return self._with_texts(found, listing.with_suffix(".transcription"))
 
@@ -127,11 +171,11 @@ class _Finder:
             with self.problems.noting():
                 texts, names = read_transcripts(listing, self.problems), {r.id for r in found}
                 for name in sorted(names - texts.keys()):
-                    self.problems.add(f"{listing}: '{name}' has no transcript; add a line for it")
+                    missing = f"{listing}: '{name}' has no transcript; add a line for it"
+                    self.problems.add(Unusable(missing, name))
                 for name in sorted(texts.keys() - names):
-                    self.problems.add(
-                        texts[name][0].error(f"'{name}' has no audio; remove this line")
-                    )
+                    problem = texts[name][0].error(f"'{name}' has no audio; remove this line")
+                    self.problems.add(Unusable(problem, name))
                 return [_transcribed(r, *texts[r.id]) if r.id in texts else r for r in found]
         return found
 

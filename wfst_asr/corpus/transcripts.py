@@ -1,10 +1,14 @@
-"""Transcript files: Kaldi's `id words`, Sphinx's `words (id)`, and our JSON lines."""
+"""Transcript files: Kaldi's `id words`, Sphinx's `words (id)`, Common Voice's, and JSON lines."""
 
 import json
 import re
+from collections.abc import Iterator
+from pathlib import Path
 
+from wfst_asr.corpus import common_voice
 from wfst_asr.errors import Place, Problems
-from wfst_asr.files import PathLike, read_lines
+from wfst_asr.transcripts.sentences import word_spans
+from wfst_asr.util.files import PathLike, numbered_lines, read_text
 
 _SPHINX_LINE = re.compile(r"(|.*\s)\(([^()\s]+)(?: +-?\d+)?\)")
 _NOT_WORDS = {"<s>", "</s>", "<sil>"}
@@ -14,23 +18,38 @@ def read_transcripts(
     path: PathLike, problems: Problems | None = None
 ) -> dict[str, tuple[Place, list[str]]]:
     """The place and the words of each utterance, by id."""
-    lines = list(read_lines(path))
+    noted = Problems() if problems is None else problems
+    transcripts: dict[str, tuple[Place, list[str]]] = {}
+    for place, name, text in _entries(Path(path), noted):
+        if name in transcripts:
+            noted.add(
+                place.error(f"the id '{name}' occurs twice; each line needs an id of its own")
+            )
+        transcripts[name] = (place, spoken_words(text))
+    if problems is None:
+        noted.raise_any()
+    return transcripts
+
+
+def _entries(path: Path, problems: Problems) -> Iterator[tuple[Place, str, str]]:
+    """Yields each line's place, id and text. Common Voice's sentences lose their punctuation."""
+    if path.is_dir() and common_voice.releases_in(path) == [path]:
+        path = common_voice.main_table(path)
+    text = read_text(path)
+    if common_voice.has_header(text):
+        for row in common_voice.read_rows(text, str(path), problems):
+            words = (row.sentence[start:end] for start, end in word_spans(row.sentence))
+            yield row.place, row.id, " ".join(words)
+        return
+    lines = list(numbered_lines(text, str(path)))
     if all(line.startswith("{") for _, line in lines):
         split = _split_json
     elif all(_SPHINX_LINE.fullmatch(line) for _, line in lines):
         split = _split_sphinx
     else:
         split = _split_kaldi
-    transcripts: dict[str, tuple[Place, list[str]]] = {}
     for place, line in lines:
-        name, text = split(place, line)
-        if name in transcripts:
-            error = place.error(f"the id '{name}' occurs twice; each line needs an id of its own")
-            if problems is None:
-                raise error
-            problems.add(error)
-        transcripts[name] = (place, spoken_words(text))
-    return transcripts
+        yield place, *split(place, line)
 
 
 def spoken_words(text: str) -> list[str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.corpus.audio import Audio
+from wfst_asr.audio.audio import Audio
 
 TELEPHONE_HZ = 4000
 _NOTABLE_OFFSET, _SILENT, _QUIET = 0.05, 1e-9, 0.01  # of the range of the samples

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Protocol, Self
 
@@ -50,6 +50,8 @@ class ModelFrontEnd(FrontEnd):
 
     stored_as: ClassVar[str]
     wants_margins: ClassVar[bool] = False  # of silence, around a clip that is too short for pauses
+    # If so, what `open_live` gives is provisional, and a finished utterance is decoded again.
+    looks_ahead: ClassVar[bool] = False
 
     @property
     def dimension(self) -> int:
@@ -65,6 +67,9 @@ class ModelFrontEnd(FrontEnd):
     def energy_analysis(self) -> Windowed | None:
         """The analysis, if it gives cepstra. Their energy then tells speech from silence."""
         return None
+
+    def prepare(self) -> None:
+        """Loads whatever the first utterance would otherwise wait for."""
 
     def open_analysis(self) -> Stage:
         return self.open()
@@ -101,6 +106,15 @@ class ModelFrontEnd(FrontEnd):
     def from_json(cls, record: dict[str, Any]) -> Self:
         """Raises a ValueError, TypeError or KeyError if the record is damaged."""
         return cls(**record)
+
+    def arrays(self) -> Mapping[str, np.ndarray]:
+        """Returns the tensors that are stored beside its JSON record."""
+        return {}
+
+    @classmethod
+    def restored(cls, record: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        """Returns the front end that gave this record and these tensors."""
+        return cls.from_json(record)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ class LogMel(ModelFrontEnd):
     wants_margins = True  # or the weak sounds of a trimmed word pass for the background
     sample_rate: int = 16000
     shape: tuple[float, ...] = (0.0,) * 64
-    frame_step = 0.01
+    frame_step, preemphasis = 0.01, 0.97
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shape", tuple(map(float, self.shape)))
@@ -72,9 +72,13 @@ class LogMel(ModelFrontEnd):
 
         return FrameWise(normalised)
 
+    def normalised(self, powers: np.ndarray) -> np.ndarray:
+        """Returns the rows for the powers of a whole utterance."""
+        return self.open_normaliser().feed(powers)
+
     def _framer(self) -> Framer:
         length = round(_WINDOW * self.sample_rate)
-        return Framer(length, self.sample_rate // 100, preemphasis=0.97, pad_last=True)
+        return Framer(length, self.sample_rate // 100, self.preemphasis, pad_last=True)
 
     def _mean(self) -> _core.RunningMean:
         return _core.RunningMean(np.array(self.shape, np.float32), POWER_FLOOR)

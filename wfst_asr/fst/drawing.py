@@ -7,8 +7,8 @@ from pathlib import Path
 import pynini
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, write_atomically
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.util.files import PathLike, write_atomically
 
 _MAX_ARCS = 2000
 SUFFIXES = (".dot", ".svg", ".png", ".pdf")

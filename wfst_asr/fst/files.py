@@ -4,9 +4,9 @@ import numpy as np
 import pynini
 import pywrapfst
 
-from wfst_asr.binary import Cursor
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FST_MAGIC, FlatFst
+from wfst_asr.util.binary import Cursor
 
 _HAS_TABLES = (1, 2)  # flags for the input and the output symbols
 _IS_ALIGNED = 4

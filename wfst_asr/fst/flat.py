@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.sharing import DropsCaches
+from wfst_asr.util.sharing import DropsCaches
 
 if TYPE_CHECKING:  # OpenFst is slow to import, and a list or an n-gram model needs none of it
     import pynini

@@ -15,7 +15,7 @@ _ARCS_AT_ONCE = 1 << 16
 
 
 class PackedFst(FlatFst):
-    """`_core/packed_machine.h` has the layout of an arc. `arcs` unpacks them all, on first use."""
+    """`_core/fst/packed_machine.h` has the layout of an arc. `arcs` unpacks them all."""
 
     _stored: Mapping[str, np.ndarray]
 

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place, find_name
-from wfst_asr.files import PathLike, write_atomically
 from wfst_asr.fst.flat import FlatFst, labelled, symbol_table
 from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import Kind, read_marker
-from wfst_asr.grammar.meaning import Parse
+from wfst_asr.grammar.semantics.meaning import Parse
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike, write_atomically
 
 if TYPE_CHECKING:
     from pynini import Fst

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.fst.flat import FlatFst
-from wfst_asr.grammar.markers import UNKNOWN, Kind, marker, read_list
+from wfst_asr.grammar.markers import DICTATION, UNKNOWN, Kind, marker, read_list
+from wfst_asr.grammar.semantics.decoys import rule_ended_by
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
 _NO_LIMIT = 2**31 - 1
@@ -30,6 +32,7 @@ class Linked:
         only: the grammar's name if there is just one, since then no marker names it.
         open_ended: the grammars that are n-gram models, and so take any speech.
         grammars, lists: what was linked.
+        free_speech: the labels of the n-gram model for free speech.
     """
 
     machine: _core.Machine
@@ -41,6 +44,17 @@ class Linked:
     open_ended: frozenset[str] = frozenset()
     grammars: Mapping[str, WordMachine] = field(default_factory=dict)
     lists: Mapping[str, WordMachine] = field(default_factory=dict)
+    free_speech: range = range(0)
+
+    @cached_property
+    def plain(self) -> list[Switch]:
+        """The rules that have no tag in any sentence, and such grammars as have no rules."""
+        return [(name, rule) for name, part in self.grammars.items() for rule in part.plain_rules]
+
+    @cached_property
+    def has_decoys(self) -> bool:
+        """Whether some built-in rule in it has decoys."""
+        return any(rule_ended_by(self.symbols[label]) for label in self.markers)
 
     def blocked(self, off: Collection[Switch]) -> list[int]:
         """The labels that no path may write while these are switched off."""
@@ -98,7 +112,12 @@ def link(
         callees,
         _NO_LIMIT if depth is None else depth + 2,  # the root's call and a rule's first are free
     )
-    return Linked(machine, symbols, markers, switches, closed, None, open_ended, grammars, lists)
+    free = range(0)
+    if (model := lists.get(DICTATION)) and model in offsets:
+        free = range(offsets[model], offsets[model] + len(model.symbols))
+    return Linked(
+        machine, symbols, markers, switches, closed, None, open_ended, grammars, lists, free
+    )
 
 
 def _entries(

@@ -9,14 +9,15 @@ import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.files import bare, blank_separated, fold
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, is_reserved, read_list
-from wfst_asr.grammar.meaning import Parse, Reading
+from wfst_asr.grammar.punctuation import bare
+from wfst_asr.grammar.semantics.meaning import Parse, Reading
 from wfst_asr.grammar.typed import spoken_forms
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
+from wfst_asr.util.files import blank_separated, fold
 
 FREE = "any word"  # stands for the n-gram model's words; no word has a space
 _FREE_COST = 20.0  # for each such word and each word of a wildcard, so that fixed ones come first

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from wfst_asr.errors import Place
+from wfst_asr.grammar.punctuation import bare
 from wfst_asr.grammar.tree import MAX_NESTING
 
 MAX_PERMUTED, MAX_FORMS = 6, 10_000
@@ -18,7 +19,7 @@ _TOKEN = re.compile(
 )
 _BREAK = re.compile(r"[\s_]+|(?<![^\W\d_])-(?!\d)|(?<=\w)-")  # but for the hyphen of -5
 _SIGN = re.compile("|".join(rf"(?<!\d){s}(?!\d)" if s[0].isdigit() else s for s in SIGNS))
-_PUNCTUATION = '.,;:!?¿¡…"“”'
+_PUNCTUATION = '.,;:!?"'
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,9 @@ def pieces(text: str) -> list[str]:
 
 
 def without_punctuation(word: str) -> str:
-    return word if re.fullmatch(r"(\w\.){2,}", word) else word.strip(_PUNCTUATION)
+    if re.fullmatch(r"(\w\.){2,}", word):
+        return word
+    return word.strip(_PUNCTUATION) if word.isascii() else bare(word)
 
 
 def words_of(text: str) -> list[str]:

@@ -2,9 +2,10 @@
 
 import re
 
-from wfst_asr.files import bare, fold
+from wfst_asr.grammar.punctuation import bare
+from wfst_asr.grammar.semantics import numerals
 from wfst_asr.grammar.templates import words_of
-from wfst_asr.grammar.values import numerals
+from wfst_asr.util.files import fold
 
 _PIECE = re.compile(
     r"""(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?!\d) | (?P<ordinal>\d{1,15})(?:st|nd|rd|th)\b

@@ -3,20 +3,24 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from wfst_asr import _core
 from wfst_asr.errors import Place
-from wfst_asr.files import fold
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.markers import DICTATION, Kind, read_list, read_marker
+from wfst_asr.util.files import fold
 
 MAIN = ""  # the machine in which a grammar starts
+_TAGS = (Kind.OPEN, Kind.SET, Kind.ADD, Kind.BEGIN, Kind.INTENT)
 
 
 class WordMachine:
     """A transducer from words to words and markers."""
 
     phrases: Sequence[tuple[Place, Sequence[str]]] = ()  # if it is a list of them
+    stays_lazy = False  # whether only a search may expand its states
 
     def __init__(
         self,
@@ -68,10 +72,33 @@ class WordMachine:
         """The lists that can be filled at run time."""
         return [name for name in self._called_lists if name != DICTATION]
 
+    @cached_property
+    def plain_rules(self) -> list[str | None]:
+        """The top-level rules that lead to no tag. None stands for a whole with no rules."""
+        rules = {label: text for label, (kind, text) in self.markers.items() if kind is Kind.RULE}
+        tags = [label for label, (kind, _) in self.markers.items() if kind in _TAGS]
+        if not tags:
+            return [*rules.values()] or [None]
+        if len(rules) < 2 or not isinstance(flat := self.machines[MAIN], FlatFst):
+            return []
+        calls = [label for label, (kind, _) in self.markers.items() if kind is Kind.CALL]
+        arcs, sources, is_tagged = flat.arcs, flat.sources, np.zeros(len(flat.finals), bool)
+        found = sources[np.isin(arcs["output"], tags + calls)]
+        while not is_tagged[found].all():
+            is_tagged[found] = True
+            found = sources[is_tagged[arcs["next"]]]
+        tagged = set(arcs["output"][is_tagged[arcs["next"]]].tolist())
+        return [rule for label, rule in rules.items() if label not in tagged]
+
     @property
     def is_list(self) -> bool:
         """Whether it is entries that stand alone, so that one may be left out."""
         return bool(self.phrases)
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether one of its machines makes its states on demand."""
+        return not all(isinstance(machine, FlatFst) for machine in self.machines.values())
 
     @cached_property
     def has_wildcard(self) -> bool:

@@ -1,7 +1,8 @@
-"""Pronouncing dictionaries in the formats of CMU Sphinx and Kaldi."""
+"""Pronouncing dictionaries in the formats of CMU Sphinx, Kaldi and the Montreal aligner."""
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from bisect import bisect_left, bisect_right
@@ -14,13 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_asr.errors import Place
-from wfst_asr.files import PathLike, blank_separated, fold, read_text, write_atomically
+from wfst_asr.errors import InputError, Place, log
 from wfst_asr.lexicon.phones import PhoneSet
-from wfst_asr.sharing import DropsCaches
+from wfst_asr.util.files import PathLike, blank_separated, fold, read_text, write_atomically
+from wfst_asr.util.sharing import DropsCaches
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
-_NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)(e[-+]?\d+)?")
+_NUMBER = re.compile(r"-?(\d*\.\d+|\d+\.?)([eE][-+]?\d+)?")
+_FRACTION = re.compile(r"[-+]?(\d*[.,]\d+([eE][-+]?\d+)?|\d[eE]-\d+)%?")  # no phone is named so
+_REMARK = re.compile(r"\s#\s.*")
 _KEY_END = re.compile(rb"[\0- (]")
 _COMMENTS = (";;", "##", "# ")
 _SAMPLED_WORDS = 4000
@@ -40,7 +43,12 @@ class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
 
     An exact spelling wins, and without one case does not count. A line is parsed when its word
     is asked for, since a grammar needs a few of a hundred thousand.
+
+    The probability may be followed by the three numbers about silence that Kaldi's
+    lexiconp_silprob.txt and the Montreal aligner have. They are not used.
     """
+
+    _has_silence_numbers = False
 
     def __init__(self, text: str = "", source: str = "the dictionary") -> None:
         self.text, self.source = text, source
@@ -48,6 +56,29 @@ class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
     @classmethod
     def read(cls, path: PathLike) -> Dictionary:
         return cls(read_text(path), str(path))
+
+    @classmethod
+    def of(cls, source: object) -> Dictionary:
+        """Returns the dictionary in a file, or in a mapping from words to their pronunciations."""
+        if isinstance(source, str | os.PathLike):
+            return cls.read(source)
+        if not isinstance(source, Mapping):
+            raise InputError(
+                f"lexicon takes a file or a dict of pronunciations, not a {type(source).__name__}; "
+                'give a transducer as machines={"L": ...}'
+            )
+        lines = []
+        for word, given in source.items():
+            ways = [given] if isinstance(given, str) else given
+            is_text = isinstance(ways, list | tuple) and all(isinstance(w, str) for w in ways)
+            if not (
+                is_text and ways and all(w.split() for w in ways) and str(word).split() == [word]
+            ):
+                raise InputError(f'lexicon: cannot read {word!r}; write {{"latte": "L AA T EY"}}')
+            if len(word) > 1 and len(ways) > 1 and all(len(w.split()) == 1 for w in ways):
+                raise InputError(f"lexicon: write the phones of {word!r} as '{' '.join(ways)}'")
+            lines += [" ".join([word, *way.split()]) for way in ways]
+        return cls("\n".join(lines), "lexicon")
 
     @property
     def fingerprint(self) -> str:
@@ -148,12 +179,25 @@ class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
 
     def _parse(self, number: int, line: str) -> Pronunciation:
         place = Place(self.source, number + 1)
-        word, *fields = _fields(line.partition(" # ")[0])
+        word, *fields = _fields(_REMARK.sub("", line) if "#" in line else line)
         probability = 1.0
         if len(fields) > 1 and _NUMBER.fullmatch(fields[0]) and not _is_phone_number(fields[0]):
             probability = float(fields.pop(0))
             if not 0 < probability <= 1:
                 raise place.error(f"the probability of '{word}' must be above 0 and at most 1")
+            if _begins_with_silence_numbers(fields):
+                del fields[:3]
+                if not self._has_silence_numbers:
+                    self._has_silence_numbers = True
+                    log.warning(
+                        "%s: the three numbers about silence that follow a probability are not "
+                        "used", self.source,
+                    )  # fmt: skip
+        if number_like := next((f for f in fields if f[0] < "A" and _FRACTION.fullmatch(f)), None):
+            raise place.error(
+                f"'{number_like}' is no phone of '{word}'; before the phones, write one "
+                "probability such as 0.5, or that and the three numbers about silence"
+            )
         if not fields:
             raise place.error(f"'{word}' has no phones; write them after the word")
         return Pronunciation(tuple(map(sys.intern, fields)), probability, place)
@@ -189,6 +233,15 @@ def add_to_file(path: Path, word: str, pronunciations: Iterable[str]) -> None:
     had = {" ".join(way.phones) for way in known.get(word, [])}
     lines = "".join(f"{word} {phones}\n" for phones in pronunciations if phones not in had)
     write_atomically(path, known.text + "\n" * (known.text[-1:] not in ("", "\n")) + lines)
+
+
+def _begins_with_silence_numbers(fields: list[str]) -> bool:
+    """They are the probability of a pause after the word, and two factors for what is before."""
+    if len(fields) < 3 or not all(map(_NUMBER.fullmatch, fields[:3])):
+        return False
+    return not all(map(str.isdigit, fields[:3])) or (
+        int(fields[0]) <= 1 and not all(map(str.isdigit, fields))
+    )
 
 
 def _is_phone_number(field: str) -> bool:

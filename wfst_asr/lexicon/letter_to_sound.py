@@ -10,16 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.cache import cached_fst
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import PathLike, fold, read_bytes, write_atomically
+from wfst_asr.fst.cached import cached_fst
 from wfst_asr.fst.flat import EPSILON, STEP, FlatFst, labelled, symbol_table
 from wfst_asr.fst.packed import packed
-from wfst_asr.grammar.ngram.backoff import BEGIN, END
-from wfst_asr.grammar.ngram.kneser_ney import estimate_from_numbers
 from wfst_asr.lexicon.alignment import align
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
-from wfst_asr.sharing import DropsCaches
+from wfst_asr.lm.backoff import BEGIN, END
+from wfst_asr.lm.kneser_ney import estimate_from_numbers
+from wfst_asr.util.files import PathLike, fold, read_bytes, write_atomically
+from wfst_asr.util.sharing import DropsCaches
 
 FORMAT, VERSION = "wfst-asr-letter-to-sound", 1
 ORDER = 7
@@ -78,7 +78,9 @@ class LetterToSound(DropsCaches):
             model = cls.train(dictionary)
             return packed(model.fst), [model.letters, model.chunks]
 
-        fst, symbols = cached_fst("letter-to-sound", [dictionary.fingerprint], make)
+        fst, symbols = cached_fst(
+            "letter-to-sound", [dictionary.fingerprint], make, ["lexicon", "lm"]
+        )
         return cls(fst, *symbols)
 
     @classmethod

@@ -5,6 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 
 GARBAGE = "<garbage>"  # the phone that wildcards are made of
+SUFFIXES = ("_I", "_B", "_E", "_S", "")  # for each Position
 
 
 class Position(IntEnum):
@@ -57,5 +58,4 @@ class PhoneSet:
     @property
     def symbols(self) -> list[str]:
         """A name for each label, with Kaldi's suffixes."""
-        suffixes = ("_I", "_B", "_E", "_S", "")
-        return ["<eps>", *(name + suffix for suffix in suffixes for name in self.names)]
+        return ["<eps>", *(name + suffix for suffix in SUFFIXES for name in self.names)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 import re
@@ -11,7 +12,6 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from wfst_asr.errors import InputError, Place, UnknownWords, log
-from wfst_asr.files import fold
 from wfst_asr.grammar.fillers import Filler, filler_of, marked_name
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
 from wfst_asr.grammar.word_machine import WordMachine
@@ -19,6 +19,7 @@ from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
 from wfst_asr.lexicon.spoken_forms import known_part, readings
 from wfst_asr.lexicon.unspoken import dispensable
+from wfst_asr.util.files import fold
 
 if TYPE_CHECKING:
     from wfst_asr.lexicon.letter_to_sound import LetterToSound
@@ -40,7 +41,7 @@ class Found(NamedTuple):
 class Pronouncer:
     """Tries added words, each dictionary, the rules for numbers and initials, and then guesses.
 
-    `guessed` collects the guesses. A `strict` pronouncer makes none.
+    Its answers never change. `guessed` collects the guesses; a `strict` pronouncer makes none.
     """
 
     def __init__(
@@ -51,21 +52,37 @@ class Pronouncer:
         letter_to_sound: LetterToSound | None = None,
     ) -> None:
         self._phones, self._dictionaries, self.strict = phones, dictionaries, strict
-        self._letter_to_sound, self._own_guesser = letter_to_sound, letter_to_sound
+        self._own_guesser = letter_to_sound
+        self._guessers = [letter_to_sound] if letter_to_sound else []  # copies share the list
         self._added: dict[str, dict[str, list[Pronunciation]]] = {}  # by folded word and spelling
         self._guesses: dict[str, list[Pronunciation]] = {}
         self.guessed: dict[str, list[str]] = {}
+        self._asked: set[str] | None = None
 
-    def add(self, word: str, pronunciations: Iterable[str]) -> None:
+    def with_word(self, word: str, pronunciations: Iterable[str]) -> Pronouncer:
+        """Returns a pronouncer that says this word in these ways, and all others as before."""
         place = Place("add_word")
         ways = [Pronunciation(tuple(text.split()), place=place) for text in pronunciations]
         if not all(way.phones for way in ways):
             raise place.error(
                 f"a pronunciation of '{word}' is empty; give phones such as 'L AA T EY'"
             )
-        checked = [self._checked(word, way) for way in ways]
-        self._added.setdefault(fold(word), {})[word] = checked
-        self.guessed.pop(word, None)
+        spellings = self._added.get(fold(word), {}) | {word: [self._checked(word, w) for w in ways]}
+        other = copy.copy(self)
+        other._added = self._added | {fold(word): spellings}
+        other.guessed = {known: its for known, its in self.guessed.items() if known != word}
+        return other
+
+    def recording(self, asked: set[str]) -> Pronouncer:
+        """Returns a copy that puts each word that it looks up, folded, into `asked`."""
+        other = copy.copy(self)
+        other._asked = asked
+        return other
+
+    def without_guesses(self) -> Pronouncer:
+        other = copy.copy(self)
+        other.strict = True
+        return other
 
     def fingerprint(self) -> Iterator[str | bytes]:
         """All that its answers depend on."""
@@ -207,7 +224,7 @@ class Pronouncer:
         return _joined([Found(ways[:1]) for ways in letters]).ways
 
     def _guess(self, word: str) -> list[Pronunciation]:
-        if self._letter_to_sound is None:
+        if not self._guessers:
             texts = [dictionary.text for dictionary in self._dictionaries]
             if not all(any(c in text or c.upper() in text for text in texts) for c in set(word)):
                 return []  # without the seconds that learning would take
@@ -216,11 +233,9 @@ class Pronouncer:
                 return []
             from wfst_asr.lexicon.letter_to_sound import LetterToSound
 
-            self._letter_to_sound = LetterToSound.for_dictionary(largest)
+            self._guessers.append(LetterToSound.for_dictionary(largest))
         if word not in self._guesses:
-            self._guesses[word] = [
-                self._checked(word, w) for w in self._letter_to_sound.guess(word)
-            ]
+            self._guesses[word] = [self._checked(word, w) for w in self._guessers[0].guess(word)]
         return self._guesses[word]
 
     def _look_up(self, word: str) -> list[Pronunciation]:
@@ -229,7 +244,9 @@ class Pronouncer:
         But a word in capitals that is too long for initials says nothing by its case: some tools
         write all words so.
         """
-        added = self._added.get(fold(word), {})
+        added = self._added.get(folded := fold(word), {})
+        if self._asked is not None:
+            self._asked.add(folded)
         if word in added:
             return added[word]
         loose = [way for ways in added.values() for way in ways]

@@ -42,7 +42,7 @@ def dispensable(grammar: WordMachine, strict: bool, unknown: list[str]) -> set[s
     """
     if UNKNOWN in grammar.lists:
         return set() if strict else set(unknown)
-    if not all(isinstance(machine, FlatFst) for machine in grammar.machines.values()):
+    if grammar.is_lazy:
         return set()
     signs = set(filter(_is_sign, unknown))
     if strict or grammar.is_list:

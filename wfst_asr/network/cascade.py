@@ -1,73 +1,46 @@
-"""The decoding network, C o L o G, composed while it is searched."""
+"""The default stages, C o L o G, which are composed while they are searched."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
-
-import numpy as np
+from weakref import WeakValueDictionary
 
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.cache import cached_fst
-from wfst_asr.errors import InputError
+from wfst_asr.fst.cached import cached_fst
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.linker import Linked, link
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.lexicon.transducer import LexiconCosts, lexicon_fst
 from wfst_asr.lexicon.unspoken import Unspoken
-from wfst_asr.network.context import Context, Part, context_of
-from wfst_asr.sharing import DropsCaches
+from wfst_asr.network.context import context_of
+from wfst_asr.network.network import Network
+from wfst_asr.util.files import fold
+from wfst_asr.util.sharing import DropsCaches, Lock
 
-# A network with more states than this uses most tied states, so listing them would not pay.
-_MAX_SURVEYED_STATES = 20_000
-_MAX_PRECOMPOSED_STATES = 10_000_000
 _CACHED_FROM_WORDS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """A machine from units to the output labels of `words`. It serves one search at a time."""
+class Lexicon:
+    """The L of one grammar or list.
 
-    machine: _core.Machine
-    words: Linked
-    context: Context
-    hmms: Hmms
+    Attributes:
+        spoken: the grammar, less the words that cannot be pronounced.
+        asked: the words besides its own that were looked up, such as "twenty" for "21".
+    """
 
-    def tied_states(self) -> np.ndarray:
-        """The tied states that a path can use or, for a large network, nearly all."""
-        is_large = len(self.words.symbols) > _MAX_SURVEYED_STATES
-        flat = None if is_large else FlatFst.from_machine(self.machine, _MAX_SURVEYED_STATES)
-        if flat is None:
-            return self.hmms.tied_states_of(self.context.hmm)
-        units = np.flatnonzero(np.bincount(flat.arcs["input"])[1:])
-        return self.hmms.tied_states_of(self.context.hmm[units])
-
-    def can_go_on(self, state: int) -> bool:
-        """Whether another word can follow this state. Rules that are off are not considered."""
-        seen, pending = {state}, [state]
-        while pending:
-            for unit, output, _, target in self.machine.arcs(pending.pop()):
-                if unit and self.context.part[unit - 1] != Part.PAUSE:
-                    return True
-                if target not in seen and output not in self.words.closed:
-                    seen.add(target)
-                    pending.append(target)
-        return False
-
-    def precomposed(self) -> Network:
-        """With all states made, and those that lead nowhere removed."""
-        flat = FlatFst.from_machine(self.machine, _MAX_PRECOMPOSED_STATES)
-        if flat is None:
-            raise InputError("this network is too large to precompose; decode it lazily")
-        return replace(self, machine=FlatFst.from_fst(flat.to_fst().connect()).machine)
+    forest: _core.Forest
+    spoken: WordMachine
+    asked: frozenset[str]
 
 
 class Cascade(DropsCaches):
-    """Makes networks for one model.
+    """Makes networks for one model and one set of pronunciations. It never changes.
 
     Each grammar and list has an L of its own, and C lies over all of them. So changing one
     compiles nothing else, and triphones still cross from one into the next.
@@ -75,66 +48,73 @@ class Cascade(DropsCaches):
 
     def __init__(self, hmms: Hmms, pronouncer: Pronouncer, costs: LexiconCosts) -> None:
         self.hmms, self.pronouncer, self.costs = hmms, pronouncer, costs
-        self.context = context_of(hmms)
+        self.context, self._lock = context_of(hmms), Lock()
 
     @cached_property
-    def _lexicons(self) -> WeakKeyDictionary[WordMachine, _core.Forest]:
-        return WeakKeyDictionary()
+    def _lexicons(self) -> WeakValueDictionary[WordMachine, Lexicon]:
+        return WeakValueDictionary()
 
-    @cached_property
-    def _unspoken(self) -> WeakKeyDictionary[WordMachine, Unspoken]:
-        return WeakKeyDictionary()
+    def with_word(self, word: str, pronunciations: Sequence[str]) -> Cascade:
+        """Returns a cascade that knows this word, and shares each L that does not depend on it."""
+        other, folded = copy.copy(self), fold(word)
+        other.pronouncer = self.pronouncer.with_word(word, pronunciations)
+        with self._lock:
+            for part, lexicon in self._lexicons.items():
+                if folded not in lexicon.asked and folded not in part.folded_words:
+                    other._lexicons[part] = lexicon
+        return other
 
-    def prepare(self, grammar: WordMachine, again: bool = False) -> _core.Forest:
-        """Pronounces the grammar's words and makes its L, unless that has been done."""
-        if again or grammar not in self._lexicons:
-            lexicon, unsaid = self._lexicon(grammar)
-            self._unspoken.pop(grammar, None)
-            if unsaid:
-                self._unspoken[grammar] = Unspoken(grammar, unsaid)
-            self._lexicons[grammar] = _core.Forest(lexicon.machine)
-        return self._lexicons[grammar]
+    def lexicon(self, part: WordMachine) -> Lexicon:
+        """Returns the L of a grammar or list. It is made once, for as long as anyone keeps it."""
+        with self._lock:
+            if (lexicon := self._lexicons.get(part)) is None:
+                lexicon = self._lexicons[part] = self._compile(part)
+            return lexicon
 
     def network(
         self, grammars: Mapping[str, WordMachine], lists: Mapping[str, WordMachine] | None = None
     ) -> Network:
-        written = {
-            self._spoken(part): part for part in (*grammars.values(), *(lists or {}).values())
-        }
-        spoken = {part: view for view, part in written.items()}
+        words = self.phones_to_words(grammars, lists or {})
+        machine = _core.Composition(self.context.fst.machine, words.machine)
+        return Network(machine, words, self.context.units, self.pronouncer)
+
+    def phones_to_words(
+        self, grammars: Mapping[str, WordMachine], lists: Mapping[str, WordMachine]
+    ) -> Linked:
+        """Returns L o G for all the grammars together."""
+        lexicons = {part: self.lexicon(part) for part in (*grammars.values(), *lists.values())}
+        written = {lexicon.spoken: part for part, lexicon in lexicons.items()}
 
         def lift(part: WordMachine, rule: str) -> _core.Machine:
             begins_utterance = rule == MAIN and written[part] in grammars.values()
-            forest = self.prepare(written[part])
+            forest = lexicons[written[part]].forest
             return _core.LookAheadComposition(forest, part.machine(rule), begins_utterance)
 
-        words = link(
-            {name: spoken[part] for name, part in grammars.items()},
-            {name: spoken[part] for name, part in (lists or {}).items()},
+        return link(
+            {name: lexicons[part].spoken for name, part in grammars.items()},
+            {name: lexicons[part].spoken for name, part in lists.items()},
             lift,
         )
-        machine = _core.Composition(self.context.fst.machine, words.machine)
-        return Network(machine, words, self.context, self.hmms)
 
-    def _spoken(self, part: WordMachine) -> WordMachine:
-        self.prepare(part)
-        return self._unspoken[part].view(part) if part in self._unspoken else part
+    def _compile(self, part: WordMachine) -> Lexicon:
+        asked: set[str] = set()
+        pronouncer = self.pronouncer.recording(asked)
 
-    def _lexicon(self, grammar: WordMachine) -> tuple[FlatFst, list[str]]:
-        """With the words that the grammar must do without."""
-        pronouncer = self.pronouncer
-
-        def make() -> tuple[FlatFst, tuple[dict[str, list[str]], list[str]]]:
-            found = pronouncer.pronounce_grammar(grammar)
-            words = {grammar.word_labels[word]: ways for word, ways in found.items()}
+        def make() -> tuple[FlatFst, tuple[dict[str, list[str]], list[str], list[str]]]:
+            found = pronouncer.pronounce_grammar(part)
+            words = {part.word_labels[word]: ways for word, ways in found.items()}
             guessed = {word: pronouncer.guessed[word] for word in found.keys() & pronouncer.guessed}
             unsaid = [word for word, ways in found.items() if not ways]
-            return lexicon_fst(words, self.hmms.phones, self.costs), (guessed, unsaid)
+            others = sorted(asked.difference(part.folded_words))
+            return lexicon_fst(words, self.hmms.phones, self.costs), (guessed, unsaid, others)
 
-        if len(grammar.symbols) < _CACHED_FROM_WORDS:
-            fst, (_, unsaid) = make()
+        if len(part.symbols) < _CACHED_FROM_WORDS:
+            fst, (_, unsaid, others) = make()
         else:
-            inputs = ["\n".join(grammar.symbols), repr((self.costs, grammar.is_list))]
-            fst, (guessed, unsaid) = cached_fst("L", [*inputs, *pronouncer.fingerprint()], make)
-            pronouncer.note_guesses(guessed, grammar.places, grammar.source)
-        return fst, unsaid
+            inputs = ["\n".join(part.symbols), repr((self.costs, part.is_list))]
+            fst, (guessed, unsaid, others) = cached_fst(
+                "L", [*inputs, *pronouncer.fingerprint()], make, ["grammar", "lexicon", "acoustic"]
+            )
+            pronouncer.note_guesses(guessed, part.places, part.source)
+        spoken = Unspoken(part, unsaid).view(part) if unsaid else part
+        return Lexicon(_core.Forest(fst.machine), spoken, frozenset(others))

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.cache import Entry, cached
-from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.lexicon.phones import Position
+from wfst_asr.util.cache import Entry, cached
 
 
 class Part(IntEnum):
@@ -20,16 +21,39 @@ class Part(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
-    """C, and for each of its input labels less one, the unit.
+class Units:
+    """What the input labels of a network stand for. Label `n` has entry `n - 1` of each array.
 
-    A unit is an HMM, its part, and the phone that must follow (-1 where that is open).
+    Attributes:
+        hmm: the unit's HMM among `hmms`.
+        part: its `Part`.
+        next_phone: the phone that must follow it, or -1 if that is open.
+        looks_ahead: whether the network is built as the search's look-ahead assumes.
+        marks_words: whether `part` tells where the words end.
+        by_frame: whether a unit is one frame of one tied state, as in an HCLG.
     """
 
-    fst: FlatFst
+    hmms: Hmms
     hmm: np.ndarray
     part: np.ndarray
     next_phone: np.ndarray
+    looks_ahead: bool = True
+    marks_words: bool = True
+    by_frame: bool = False
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        """A name for each label, such as `AA_17`."""
+        names, phones = self.hmms.phones.names, self.hmms.phone[self.hmm].tolist()
+        return [EPSILON, *(f"{names[phone]}_{label}" for label, phone in enumerate(phones, 1))]
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """C, and the units that it reads."""
+
+    fst: FlatFst
+    units: Units
 
 
 _IDLE, FLUSHED, _FIRST_WAITING = 0, 1, 2
@@ -38,18 +62,19 @@ _CACHED_FROM_CONTEXTS = 100_000
 
 
 def context_of(hmms: Hmms) -> Context:
-    """From the disk cache, unless it is small."""
+    """Returns the HMMs' C, which comes from the disk cache unless it is small."""
     if hmms.table.size < _CACHED_FROM_CONTEXTS:
         return build_context(hmms)
 
     def make() -> Entry:
         built = build_context(hmms)
-        return {**built.fst.stored(), **{name: getattr(built, name) for name in _UNITS}}, None
+        return {**built.fst.stored(), **{name: getattr(built.units, name) for name in _UNITS}}, None
 
     tables = hmms.table, hmms.left_class, hmms.right_class
     sizes = repr((hmms.phones, len(hmms.phone), [(t.dtype, t.shape) for t in tables]))
     arrays, _ = cached("C", [sizes, *(t.tobytes() for t in tables)], make, ["fst", "network"])
-    return Context(FlatFst.restored(arrays), *(arrays[name] for name in _UNITS))
+    hmm, part, next_phone = (arrays[name] for name in _UNITS)
+    return Context(FlatFst.restored(arrays), Units(hmms, hmm, part, next_phone))
 
 
 def build_context(hmms: Hmms) -> Context:
@@ -121,4 +146,5 @@ def build_context(hmms: Hmms) -> Context:
     sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
     hmm, part, after = (a.astype(np.int32) for a in np.unravel_index(existing, shape))
     next_phone = np.where(after == size, -1, after)
-    return Context(FlatFst.from_arrays(finals, sources, arcs, by="output"), hmm, part, next_phone)
+    fst = FlatFst.from_arrays(finals, sources, arcs, by="output")
+    return Context(fst, Units(hmms, hmm, part, next_phone))

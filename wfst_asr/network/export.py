@@ -1,20 +1,24 @@
 """A network as OpenFst machines, up to a static HCLG for Kaldi's decoders."""
 
+import logging
 from functools import cached_property
 
 import numpy as np
 import pynini
 
+from wfst_asr import _core
 from wfst_asr.errors import InputError, find_name, log
-from wfst_asr.fst.flat import EPSILON, FlatFst, describe, labelled, make_arcs, symbol_table
+from wfst_asr.fst.flat import FlatFst, describe, labelled, make_arcs, symbol_table
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import Kind, read_marker
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.transducer import lexicon_fst
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.context import FLUSHED
+from wfst_asr.network.hmm_transducer import hmm_fst
+from wfst_asr.network.own_units import state_symbols
 
-MACHINES = ("G", "L", "L_disambig", "C", "LG", "CLG", "HCLG")
+MACHINES = ("G", "L", "L_disambig", "C", "H", "LG", "CLG", "HCLG")
 _MAX_G_ARCS = 1_000_000
 _PRECISION = 1e-5
 
@@ -32,13 +36,21 @@ class StaticGraph:
     ) -> None:
         self._minimise = minimise
         self._cascade, self._grammar, self._transition_scale = cascade, grammar, transition_scale
-        self._g = grammar.to_fst()
-        self._words = self._g.input_symbols()
         self._phones = cascade.hmms.phones.symbols
 
     def machine(self, name: str) -> pynini.Fst:
-        words, phones, context = self._words, self._phones, self._cascade.context
-        match find_name(name, MACHINES, "there is no machine named"):
+        name, context = (
+            find_name(name, MACHINES, "there is no machine named"),
+            self._cascade.context,
+        )
+        states = symbol_table(state_symbols(self._cascade.hmms.tied.max()), "tied states")
+        if name == "H":
+            h = hmm_fst(context.units, self._transition_scale).to_fst()
+            return labelled(h, states, self._table(self._units))
+        if name.endswith("LG"):
+            self._check_size()
+        words, phones = self._words, self._phones
+        match name:
             case "G":
                 return self._g
             case "L":
@@ -51,8 +63,32 @@ class StaticGraph:
                 return self._named(self._lg.copy(), phones, words)
             case "CLG":
                 return self._named(self._clg.copy(), self._units, words)
-        states = [EPSILON, *(f"s{n}" for n in range(self._cascade.hmms.tied.max()))]
-        return labelled(self._hclg(), symbol_table(states, "tied states"), words)
+        return labelled(self._hclg(), states, words)
+
+    def _check_size(self) -> None:
+        stored = (m for m in self._grammar.machines.values() if isinstance(m, FlatFst))
+        arcs = sum(int(machine.offsets[-1]) for machine in stored)
+        if arcs > _MAX_G_ARCS or len(self._flat_g.arcs) > _MAX_G_ARCS:
+            raise InputError(
+                f"{self._grammar.source}: a static graph takes at most {_MAX_G_ARCS:,} arcs of G; "
+                "give a smaller model, or decode it lazily"
+            )
+        if self._grammar.has_wildcard:
+            raise InputError(
+                f"{self._grammar.source}: a static graph takes no wildcard; decode it lazily"
+            )
+
+    @cached_property
+    def _g(self) -> pynini.Fst:
+        return self._grammar.to_fst()
+
+    @cached_property
+    def _flat_g(self) -> FlatFst:
+        return FlatFst.from_fst(self._g)
+
+    @cached_property
+    def _words(self) -> pynini.SymbolTable:
+        return self._g.input_symbols()
 
     def _table(self, symbols: list[str]) -> pynini.SymbolTable:
         return symbol_table([*symbols, *(f"#{n}" for n in range(self._auxiliaries))], "labels")
@@ -62,9 +98,7 @@ class StaticGraph:
 
     @cached_property
     def _units(self) -> list[str]:
-        hmms = self._cascade.hmms
-        phones = hmms.phone[self._cascade.context.hmm].tolist()
-        return [EPSILON, *(f"{hmms.phones.names[p]}_{label}" for label, p in enumerate(phones, 1))]
+        return self._cascade.context.units.symbols
 
     @cached_property
     def _markers(self) -> list[int]:
@@ -91,27 +125,30 @@ class StaticGraph:
     @cached_property
     def _auxiliaries(self) -> int:
         largest = self._marked_lexicon.arcs["input"].max(initial=0)
-        return max(len(self._markers), largest + 1 - len(self._phones))
+        return 1 + max(len(self._markers), largest + 1 - len(self._phones))  # the last is C's
 
     @cached_property
     def _lg(self) -> pynini.Fst:
-        g, first = FlatFst.from_fst(self._g), self._words.available_key()
-        if len(g.arcs) > _MAX_G_ARCS or self._grammar.has_wildcard:
-            raise InputError(
-                f"{self._grammar.source}: a static graph takes at most {_MAX_G_ARCS:,} arcs and "
-                "no wildcard; prune the model, or decode it lazily"
-            )
+        g, first = self._flat_g, self._words.available_key()
         lists = [n for n in self._markers[1:] if self._words.find(n).startswith(f"{{{Kind.LIST}:")]
         g = g.without_outputs(lists)
         outputs, count = g.arcs["output"], np.arange(len(self._markers))
         unspoken = first + np.searchsorted(self._markers, outputs)
         g = g.relabelled(np.where(g.arcs["input"], g.arcs["input"], unspoken), outputs)
         lexicon = _with_loops(self._marked_lexicon, [0], len(self._phones) + count, first + count)
-        return self._optimised("LG", lexicon @ _logged("G", g.to_fst()))
+        _logged("G", self._g)
+        # L writes a word on its last phone, so plain composition would try all of L in each state.
+        forest = _core.Forest(FlatFst.from_fst(lexicon).machine)
+        lg = FlatFst.from_machine(_core.LookAheadComposition(forest, g.machine), 2**31 - 1)
+        assert lg is not None
+        return self._optimised("LG", lg.to_fst().connect())
 
     @cached_property
     def _clg(self) -> pynini.Fst:
         c, count = self._cascade.context.fst, np.arange(self._auxiliaries)
+        # C reads no unit for a first phone. As with Kaldi's #-1, it reads a label of its own there.
+        inputs = np.where(c.arcs["input"], c.arcs["input"], len(self._units) + count[-1])
+        c = c.relabelled(inputs, c.arcs["output"])
         # Not after a flush, or an auxiliary label could come both before and after it.
         states = np.setdiff1d(np.arange(len(c.finals)), [FLUSHED])
         looped = _with_loops(c, states, len(self._units) + count, len(self._phones) + count)
@@ -120,7 +157,7 @@ class StaticGraph:
     @cached_property
     def _is_deterministic(self) -> bool:
         """Whether G is, counting its markers. If not, determinisation might never end."""
-        g = FlatFst.from_fst(self._g)
+        g = self._flat_g
         pairs = g.sources.astype(np.int64) << 32 | g.arcs["output"]
         return len(np.unique(pairs)) == len(pairs)
 
@@ -170,7 +207,7 @@ class StaticGraph:
         A label tells all that determinisation must not confuse: besides the tied state, how it
         is left and, if that ends the HMM, what ends.
         """
-        hmms, context = self._cascade.hmms, self._cascade.context
+        hmms, context = self._cascade.hmms, self._cascade.context.units
         units = np.unique(FlatFst.from_fst(self._clg).arcs["input"])
         labels: dict[tuple, int] = {(0, 0.0): 0}
         arcs, state = [], 0
@@ -208,5 +245,6 @@ def _with_loops(
 
 
 def _logged(name: str, fst: pynini.Fst) -> pynini.Fst:
-    log.info("%-22s%s", name, describe(fst))
+    if log.isEnabledFor(logging.INFO):
+        log.info("%-22s%s", name, describe(fst))
     return fst

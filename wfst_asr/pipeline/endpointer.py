@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import soxr
 
+from wfst_asr.acoustic.emissions import with_moments
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition
 from wfst_asr.frontend.detectors import Detector, EnergyDetector, GmmDetector
@@ -14,7 +15,7 @@ from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath
-from wfst_asr.search.result import Result
+from wfst_asr.search.result import NO_SPEECH, Result
 from wfst_asr.search.search import Request
 
 # All is done a tenth of a second at a time, however the audio arrives. Lengths are in those.
@@ -25,6 +26,8 @@ _LONG, _LONGEST = 200, 600  # an utterance this long ends at any pause, and this
 _BATCH = 3  # are searched at once, since small blocks score slowly
 _ONSET_SECONDS = 0.03
 _FINAL_MARGIN = 6.0  # a sentence may end if that costs at most this much more than the best path
+
+Learner = Callable[[Pipeline, Features, Result, DecodedPath | None], None]
 
 
 @dataclass(frozen=True)
@@ -44,15 +47,17 @@ class StreamOptions:
     detector: str
     endpoints: Endpoints
     partials: bool
-    learn: Callable[[Features, Result, DecodedPath | None], None] | None = None
+    learn: Learner | None = None
 
 
 @dataclass(eq=False)
 class OpenUtterance:
+    pipeline: Pipeline
     utterance: Utterance
     patience: float
     nothing: np.ndarray  # no analysed frames
     heard: list[np.ndarray] = field(default_factory=list)  # kept for learning
+    analysed: list[tuple[int, np.ndarray]] = field(default_factory=list)  # kept to be heard whole
     numbers: list[int] = field(default_factory=list)  # of frames that the normaliser still holds
     ticks: int = 0
     text: str = ""
@@ -61,31 +66,35 @@ class OpenUtterance:
 
 
 class Endpointer:
-    """Listens under one `condition`, from `start` seconds into a stream of samples at `rate`."""
+    """Listens under one `condition`, from `start` seconds into a stream of samples at `rate`.
+
+    `current` gives the pipeline for each new utterance. All of them have one engine.
+    """
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        current: Callable[[], Pipeline],
         options: StreamOptions,
         rate: int,
         condition: Condition,
         start: float = 0.0,
     ) -> None:
-        self._pipeline, self._options, self.condition = pipeline, options, condition
-        model = pipeline.models.unadapted(condition.bandwidth)
+        self._current, self._options, self.condition = current, options, condition
+        pipeline = current()
+        model = pipeline.engine.models.unadapted(condition.bandwidth)
         front_end, self._allows_gaps = model.front_end, model.emissions.allows_gaps
         self._resampler = None
         if rate != front_end.sample_rate:
             self._resampler = soxr.ResampleStream(rate, front_end.sample_rate, 1)
-        self._normaliser = front_end.open_live()
+        self._normaliser, self._hears_again = front_end.open_live(), front_end.looks_ahead
 
         self._detector: Detector
         if options.detector == "energy":
             self._detector = EnergyDetector(front_end)
         elif options.detector == "gmm":
-            loop = pipeline.loop
+            loop = pipeline.engine.loop
             is_speech = ~np.isin(np.arange(len(loop.states)), loop.pause_columns)
-            moments = model.emissions.state_moments(loop.states)
+            moments = with_moments(model.emissions).state_moments(loop.states)
             self._detector = GmmDetector(front_end, *moments, is_speech)
         else:
             raise InputError(f"the detector must be 'energy' or 'gmm', not {options.detector!r}")
@@ -112,9 +121,12 @@ class Endpointer:
 
         events = []
         if self.open is None and onset is not None:
-            model = self._pipeline.models.current(self.condition.bandwidth)
-            utterance = Utterance(self._pipeline, model, self._options.request)
-            self.open = OpenUtterance(utterance, self._options.endpoints.incomplete, analysed[:0])
+            pipeline = self._current()
+            model = pipeline.voice.model(self.condition.bandwidth)
+            utterance = Utterance(pipeline, model, self._options.request)
+            self.open = OpenUtterance(
+                pipeline, utterance, self._options.endpoints.incomplete, analysed[:0]
+            )
             events.append(Event("speech_started", round(max(onset, 0) * self._step, 4)))
         if self.open is None:
             self._normaliser.pause(len(analysed))
@@ -143,8 +155,8 @@ class Endpointer:
         # In noise that the detector takes for speech, the search knows better.
         after_words = now.utterance.searched_seconds - now.words_end if now.text else 0
         silence = max(self._quiet / TICKS_A_SECOND, after_words)
-        tired = now.ticks >= (_LONGEST if silence < 0.25 else _LONG)
-        if last or tired or silence >= now.patience:
+        is_too_long = now.ticks >= (_LONGEST if silence < 0.25 else _LONG)
+        if last or is_too_long or silence >= now.patience:
             events.append(self._end(now))
         return events
 
@@ -157,6 +169,7 @@ class Endpointer:
         """
         taken, self._waiting = self._waiting[:ticks], self._waiting[ticks:]
         now.numbers += [first + n for first, part in taken for n in range(len(part))]
+        now.analysed += taken * self._hears_again
         self._normaliser.hurry = hurry
         frames = self._normaliser.feed(np.concatenate([now.nothing, *(p for _, p in taken)]), last)
         numbers, now.numbers = now.numbers[: len(frames)], now.numbers[len(frames) :]
@@ -173,7 +186,8 @@ class Endpointer:
             goes_on = now.utterance.network.can_go_on(progress.final_state)
             now.patience = ends.complete if goes_on else ends.finished
         now.words_end, before = path.speech_end(), (now.text, now.stable)
-        now.text, now.stable = " ".join(words), " ".join(words[: progress.stable])
+        stable = 0 if self._hears_again else progress.stable
+        now.text, now.stable = " ".join(words), " ".join(words[:stable])
         if self._options.partials and (now.text, now.stable) != before:
             return [Event("partial", self.now, now.text, now.stable)]
         return []
@@ -183,12 +197,26 @@ class Endpointer:
         with now.utterance:
             self.open = None
             self._search(now, 0 if in_silence else len(self._waiting), last=True)
+            if now.analysed:
+                self._hear_whole(now)
             result, path = now.utterance.finish(self.now, goes_on=True)
+            now.utterance.close()
         hz = self.condition.bandwidth
-        result = self._pipeline.judged(result, path, hz)
-        result = result if result.text else replace(result, rejected=True)  # a click, or a mute
+        pipeline = self._current()
+        result = now.utterance.apply_threshold(result, hz, pipeline)
+        if not result.text:  # a click, or a mute
+            result = replace(result, rejected=True, reason=result.reason or NO_SPEECH)
         if self._options.learn:
             features = Features(np.concatenate(now.heard), self._step, bandwidth=hz)
-            self._options.learn(features, result, path)
+            self._options.learn(pipeline, features, result, path)
         self._normaliser.pause(round(in_silence * self._quiet / TICKS_A_SECOND / self._step))
         return Event("final", self.now, result.text, result=result)
+
+    def _hear_whole(self, now: OpenUtterance) -> None:
+        """Searches the utterance again, with the features that a recording of it would have."""
+        model = now.pipeline.voice.model(self.condition.bandwidth)
+        frames = model.front_end.features(np.concatenate([part for _, part in now.analysed]))
+        numbers = np.concatenate([first + np.arange(len(part)) for first, part in now.analysed])
+        now.utterance.close()
+        now.utterance, now.heard = Utterance(now.pipeline, model, self._options.request), [frames]
+        now.utterance.feed(frames, True, numbers)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
+from wfst_asr.acoustic.emissions import adaptable, compensable
+from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError
-from wfst_asr.pipeline.variants import ModelVariants
 from wfst_asr.speaker.rate import Stretching
 
 ADAPTATIONS = ("batch", "online")
@@ -20,7 +21,7 @@ class Passes:
     @classmethod
     def of(
         cls,
-        models: ModelVariants,
+        model: Model,
         adapt: str | None,
         fast_speech: str | Stretching | None,
         compensate_noise: bool,
@@ -30,16 +31,17 @@ class Passes:
             raise InputError(f"adapt must be 'batch' or 'online', not {adapt!r}")
         if not (fast_speech in (None, *FAST_SPEECH) or isinstance(fast_speech, Stretching)):
             raise InputError(f"fast_speech must be one of {', '.join(FAST_SPEECH)}")
-        model = models.unadapted()
         if fast_speech and model.durations is None:
             raise InputError(
                 "fast_speech needs phone durations, which this model lacks; use en-us or train one"
             )
-        if compensate_noise and (adapt or models.speaker):
-            raise InputError("noise compensation does not go with adaptation; choose one")
         if adapt:
-            model.emissions.adapter(model.hmms)
+            adaptable(model.emissions).adapter(model.hmms)
         if compensate_noise:
-            model.emissions.noise_compensator(model.front_end, model.hmms)
+            compensable(model.emissions).noise_compensator(model.front_end, model.hmms)
         stretching = FAST_SPEECH[fast_speech] if isinstance(fast_speech, str) else fast_speech
         return cls(adapt, stretching, compensate_noise)
+
+    def check_speaker(self, is_given: bool) -> None:
+        if self.compensate_noise and (self.adapt or is_given):
+            raise InputError("noise compensation does not go with adaptation; choose one")

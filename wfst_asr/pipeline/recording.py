@@ -9,11 +9,11 @@ import numpy as np
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import ScorerInMargins, UtteranceScorer
-from wfst_asr.corpus.audio import Audio, as_audio, audio_blocks
+from wfst_asr.audio.audio import Audio, as_audio, audio_blocks
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Conditioner, conditioned
 from wfst_asr.frontend.speech import near_sound
-from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath
@@ -66,12 +66,12 @@ class Features:
 
 
 def analyse(pipeline: Pipeline, source: Any, sample_rate: int | None = None) -> Features:
-    """Of anything that `as_audio` takes."""
+    """Returns the features of a recording, which is anything that `as_audio` takes."""
     if isinstance(source, Features):
         return source
     audio, hz = conditioned(as_audio(source, sample_rate), pipeline.front_end.top_hz)
-    pipeline.models.report(hz)
-    front_end = pipeline.models.unadapted(hz).front_end
+    pipeline.engine.models.report(hz)
+    front_end = pipeline.engine.models.unadapted(hz).front_end
     samples = audio.at_rate(front_end.sample_rate)
     if not (front_end.wants_margins and _SHORT_SECONDS[0] < audio.seconds < _SHORT_SECONDS[1]):
         analysed = front_end.open_analysis().feed(samples, last=True)
@@ -84,8 +84,8 @@ def analyse(pipeline: Pipeline, source: Any, sample_rate: int | None = None) -> 
 
 
 def normalise(pipeline: Pipeline, analysed: np.ndarray, hz: int | None) -> Features:
-    front_end, audible = pipeline.models.unadapted(hz).front_end, None
-    if pipeline.skip_silence and (analysis := front_end.energy_analysis):
+    front_end, audible = pipeline.engine.models.unadapted(hz).front_end, None
+    if pipeline.engine.skip_silence and (analysis := front_end.energy_analysis):
         audible = near_sound(analysed[:, 0] / analysis.energy_per_db)
     frames = front_end.features(analysed)
     return Features(frames, front_end.frame_step, audible, hz, analysed=analysed)
@@ -116,7 +116,7 @@ def decode(
     features: Features,
     model: Model | None = None,
     request: Request | None = None,
-    grammars: GrammarSet | None = None,
+    graph: Graph | None = None,
     options: SearchOptions | None = None,
 ) -> tuple[Result, DecodedPath | None]:
     """A search that reaches no final state is made once more, with a wider beam.
@@ -124,18 +124,18 @@ def decode(
     `model` defaults to the current speaker's, and the others as for `Utterance`.
     """
     model, options = (
-        model or pipeline.models.current(features.bandwidth),
+        model or pipeline.voice.model(features.bandwidth),
         options or pipeline.options,
     )
     for _ in range(2):
-        with Utterance(pipeline, model, request, grammars, options, features.step) as utterance:
+        with Utterance(pipeline, model, request, graph, options, features.step) as utterance:
             features.feed_to(utterance, model.emissions.stride)
             result, path = utterance.finish()
         if path:
             break
         options = replace(options, beam=options.beam * _RETRY_WIDENING)
     stretch = features.stretch and round(features.stretch, 3)
-    return replace(pipeline.judged(result, path, features.bandwidth), stretch=stretch), path
+    return replace(utterance.apply_threshold(result, features.bandwidth), stretch=stretch), path
 
 
 def read_ahead(
@@ -160,8 +160,8 @@ def stretches(
     """The bandwidth of audio of any length, and pieces of its features with their `last`."""
     conditioner, blocks = read_ahead(pipeline, source, sample_rate)
     hz = conditioner.condition().bandwidth
-    pipeline.models.report(hz)
-    front_end = pipeline.models.unadapted(hz).front_end
+    pipeline.engine.models.report(hz)
+    front_end = pipeline.engine.models.unadapted(hz).front_end
     pieces = front_end.stretches(_corrected(conditioner, blocks, front_end.sample_rate))
     ahead = pairwise(chain(pieces, [None]))
     return hz, ((piece, after is None) for piece, after in ahead if piece is not None)

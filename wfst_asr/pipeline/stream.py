@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from wfst_asr.corpus.audio import as_samples
-from wfst_asr.corpus.live_audio import without_header
+from wfst_asr.audio.audio import as_samples
+from wfst_asr.audio.live import without_header
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition, Conditioner
+from wfst_asr.grammar.formats.load import GrammarSource
 from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, Endpointer, StreamOptions
 from wfst_asr.pipeline.events import Event
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -21,6 +23,27 @@ _REVISABLE_TICKS = 20  # of an utterance, unless some of its words are stable so
 _BAND_TICKS = 3  # of an utterance, from one judgement of its bandwidth to the next
 
 
+class _Turn:
+    """What one stream listens for, among the lists and pronunciations that there are now."""
+
+    def __init__(self, current: Callable[[], Pipeline]) -> None:
+        self._current = current
+
+    def use(self, source: GrammarSource | None) -> None:
+        base = self._current()
+        own = base.only(turn := base.turn(source))
+        own.graph.tied_states()  # is made now, and not when someone speaks
+        # A grammar that is named stays the stream's, even if the recognizer removes it.
+        self._named = base.graph.grammars[turn] if isinstance(turn, str) else turn
+        self._turn, self._base, self._own = turn, base, own
+
+    def pipeline(self) -> Pipeline:
+        if (base := self._current()) is not self._base:
+            is_gone = isinstance(self._turn, str) and self._turn not in base.graph.grammars
+            self._base, self._own = base, base.only(self._named if is_gone else self._turn)
+        return self._own
+
+
 class Stream:
     """Cuts audio into utterances and recognises each. Make one with `Recognizer.stream`.
 
@@ -28,21 +51,37 @@ class Stream:
     """
 
     def __init__(
-        self, pipeline: Pipeline, conditioner: Conditioner, options: StreamOptions
+        self,
+        current: Callable[[], Pipeline],
+        conditioner: Conditioner,
+        options: StreamOptions,
+        grammar: GrammarSource | None = None,
     ) -> None:
-        """The conditioner may have heard the audio's future, if that is a file's."""
-        self._pipeline, self._conditioner, self._options = pipeline, conditioner, options
-        condition = conditioner.condition()
-        self._endpointer = Endpointer(pipeline, options, conditioner.rate, condition)
+        """`current` gives the recognizer's pipeline as it is now.
+
+        The conditioner may have heard the audio's future, if that is a file's.
+        """
+        self._turn, self._conditioner, self._options = _Turn(current), conditioner, options
+        self.use(grammar)
+        condition, pipeline = conditioner.condition(), self._turn.pipeline()
+        self._endpointer = Endpointer(self._turn.pipeline, options, conditioner.rate, condition)
         self._tick_samples = conditioner.rate // TICKS_A_SECOND
         self._bytes, self._samples = b"", np.zeros(0, np.float32)
         self._kept: deque[np.ndarray] = deque(maxlen=_KEPT_TICKS)  # since the last final event
         self._ticks, self._speaking, self._closed = 0, False, False
         self.results: list[Result] = []
-        # Loads what the search and scoring need now, and not when someone speaks.
-        with pipeline.lock:
-            pipeline.grammars.tied_states()
-        pipeline.models.current(condition.bandwidth).open_scorer(pipeline.scoring)
+        # Loads what scoring needs now, and not when someone speaks.
+        pipeline.front_end.prepare()
+        pipeline.voice.model(condition.bandwidth).open_scorer(pipeline.engine.scoring)
+
+    def use(self, grammar: GrammarSource | None) -> None:
+        """Listens for this grammar alone, from the next utterance on. No other stream is affected.
+
+        Args:
+            grammar: the name of a loaded grammar, anything that `load_grammar` takes, or None
+                for the grammars that the recognizer has on.
+        """
+        self._turn.use(grammar)
 
     def __enter__(self) -> Stream:
         return self
@@ -116,7 +155,7 @@ class Stream:
         if now := self._endpointer.open:
             now.utterance.close()
         start = (self._ticks - len(self._kept)) * self._tick_samples / rate
-        self._endpointer = Endpointer(self._pipeline, self._options, rate, condition, start)
+        self._endpointer = Endpointer(self._turn.pipeline, self._options, rate, condition, start)
         *earlier, latest = self._kept
         events = [event for samples in earlier for event in self._endpointer.tick(samples)]
         events += self._endpointer.tick(latest, last)

@@ -6,18 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_asr.acoustic.calibration import RISK
 from wfst_asr.acoustic.model import Model
-from wfst_asr.acoustic.scorer import score_block
+from wfst_asr.acoustic.scorer import StatelessScorer, score_block
 from wfst_asr.errors import InputError, log
-from wfst_asr.grammar.meaning import Reading
-from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.grammar.fillers import filler_of
+from wfst_asr.grammar.semantics.decoys import decoy_grammar
+from wfst_asr.grammar.semantics.meaning import Reading
+from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.hypotheses import DecodedPath, Timeline, make_result
 from wfst_asr.search.options import SearchOptions
+from wfst_asr.search.outside import outside_rivals
 from wfst_asr.search.rejection import RejectionPath
-from wfst_asr.search.result import Result
+from wfst_asr.search.result import NO_SPEECH, Hypothesis, Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
+from wfst_asr.search.risks import Rival
 from wfst_asr.search.search import Progress, Request, Search
+from wfst_asr.search.verdict import Doubt, has_speech, rivals_of, weighed
 
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 # A wildcard is never far behind, so it would push out a word whose beginning is unclear.
@@ -27,7 +33,7 @@ _WILDCARD_WIDENING = 2.0
 class Utterance(ExitStack):
     """Has a scorer of its own, and feeds its scores to the search and the rejection path.
 
-    It borrows a network until it is closed. Later changes to the grammars do not affect it.
+    It keeps the graph that it began with. Close it when it has ended.
     """
 
     def __init__(
@@ -35,25 +41,30 @@ class Utterance(ExitStack):
         pipeline: Pipeline,
         model: Model,
         request: Request | None = None,
-        grammars: GrammarSet | None = None,
+        graph: Graph | None = None,
         options: SearchOptions | None = None,
         frame_step: float | None = None,
+        weighs: bool = True,
     ) -> None:
-        """`model` is one of `pipeline.models`. The last three default to the pipeline's."""
+        """`model` is one of the engine's `models`. A task may give a `graph` and `options`.
+
+        Only a result of the pipeline's own graph is held against rivals, and only if it `weighs`.
+        """
         super().__init__()
         self._pipeline, self._request = pipeline, request or Request()
         self._options = options = options or pipeline.options
         self._frame_step = frame_step or model.front_end.frame_step
-        self._stride, self.scorer = model.emissions.stride, model.open_scorer(pipeline.scoring)
+        self._stride, self.scorer = (
+            model.emissions.stride,
+            model.open_scorer(pipeline.engine.scoring),
+        )
         # A task sets its own costs against garbage. Only a user's wildcards follow the loop.
         shortfall = options.wildcard_cost * pipeline.step / options.acoustic_scale
-        shortfall = shortfall if grammars in (None, pipeline.grammars) else math.inf
-        grammars, loop = grammars or pipeline.grammars, pipeline.loop
-        with pipeline.lock:
-            states = np.flatnonzero(np.bincount(np.append(grammars.tied_states(), loop.states)))
-            self.network = self.enter_context(grammars.network())
-            blocked = self.network.words.blocked(grammars.off)
-            self._off = set(grammars.off)
+        self._is_users, self._model = graph is None and weighs, model
+        shortfall = shortfall if graph is None else math.inf
+        graph, loop = graph or pipeline.graph, pipeline.engine.loop
+        states = np.flatnonzero(np.bincount(np.append(graph.tied_states(), loop.states)))
+        self.network, self._off = graph.network(options.cache_mb), graph.off
 
         self._wants_garbage = states[-1] == model.tied_states
         self._scores_garbage = model.emissions.has_garbage
@@ -61,8 +72,33 @@ class Utterance(ExitStack):
         self._no_scores = np.zeros((0, len(states)), np.float32)
         if self._wants_garbage and shortfall < math.inf:
             options = replace(options, beam=options.beam * _WILDCARD_WIDENING)
-        self.search = Search(
-            self.network, pipeline.units, options, self._request, states, blocked, pipeline.step
+        hmms, blocked = (
+            pipeline.engine.hmm_set(self.network.units),
+            self.network.words.blocked(graph.off),
+        )
+
+        def search(request: Request, rivals: bool) -> Search:
+            new = Search(
+                self.network, hmms, options, request, states, blocked, pipeline.step, rivals
+            )
+            self.callback(new.close)
+            return new
+
+        # Rivals come from a search of their own if another is asked for, so that the confidence
+        # does not depend on the request.
+        calibration, open_ended = pipeline.model.calibration, self.network.words.open_ended
+        has_rivals = self._is_users and (RISK in calibration.weights or calibration.greedy)
+        has_rivals = has_rivals and not open_ended.issuperset(graph.active())
+        is_plain = self._request.nbest == 1 and not self._request.lattice
+        self.search = search(self._request, has_rivals and is_plain)
+        self._searches, self._has_rivals = [self.search], has_rivals
+        if has_rivals and not is_plain:
+            self._searches.append(search(Request(), True))
+        self.rivals: list[Rival] = []
+        self.doubt = Doubt(0.0)
+        # The scorer's rows are kept if some of them may be searched again.
+        self._rows: list[np.ndarray] | None = (
+            [] if has_rivals and self.network.words.has_decoys else None
         )
         self._rejection = RejectionPath(loop, states, options, shortfall)
         self.rich = None
@@ -98,6 +134,8 @@ class Utterance(ExitStack):
             rows, numbers = rows[audible[numbers]], numbers[audible[numbers]]
         if len(rows):
             self._searched.append(numbers)
+            if self._rows is not None:
+                self._rows.append(rows)
             self.searched_seconds = int(numbers[-1]) * self._frame_step
         size = self.rich.block_rows if self.rich else BLOCK_ROWS
         for at in range(0, len(rows), size):
@@ -112,12 +150,14 @@ class Utterance(ExitStack):
         self._rejection.advance(scores)
         if self._options.confidence_penalty:
             reference = self._rejection.totals(len(rows))[0]
-            self.search.extend_reference(reference * -self._options.acoustic_scale)
+            for search in self._searches:
+                search.extend_reference(reference * -self._options.acoustic_scale)
         if self._wants_garbage and self._scores_garbage:
             scores[:, -1:] = np.maximum(scores[:, -1:], self._rejection.garbage(scores))
         elif self._wants_garbage:
             scores = np.hstack([scores, self._rejection.garbage(scores)])
-        self.search.advance(scores)
+        for search in self._searches:
+            search.advance(scores)
 
     def progress(self) -> tuple[Progress, DecodedPath]:
         progress = self.search.progress()
@@ -126,21 +166,29 @@ class Utterance(ExitStack):
     def finish(
         self, duration: float | None = None, goes_on: bool = False
     ) -> tuple[Result, DecodedPath | None]:
-        """The result, and its path if that is complete.
+        """Returns the result, and its path if that is complete. `doubt` is then known too.
 
         A script that fails raises its error, unless the audio `goes_on` to further utterances.
         """
-        self.search.advance(self._no_scores, last=True)
+        for search in self._searches:
+            search.advance(self._no_scores, last=True)
         found, timeline = self.search.paths(), self.timeline()
-        paths = [DecodedPath(path, self.network, timeline) for path in found]
+        paths = others = [DecodedPath(path, self.network, timeline) for path in found]
+        if len(self._searches) > 1:
+            others = [DecodedPath(p, self.network, timeline) for p in self._searches[1].paths()]
+        elif self._has_rivals:
+            paths = paths[:1]
         complete = bool(found) and found[0].complete
         seconds = round(self.frames * self._frame_step if duration is None else duration, 4)
         if complete:
             self._prefer_fixed_words([path for path in paths if path.has_free_speech])
-        hypotheses = []
+        hypotheses: list[Hypothesis] = []
         for path in paths:
             try:
-                hypotheses.append(path.hypothesis())
+                hypothesis = path.hypothesis()
+                if complete and not hypotheses:
+                    hypothesis = self._weighed(hypothesis, path, others)
+                hypotheses.append(hypothesis)
             except InputError as error:
                 if not (hypotheses or goes_on):
                     raise
@@ -154,13 +202,61 @@ class Utterance(ExitStack):
             result = self._with_lattice(result)
         return result, paths[0] if complete else None
 
+    def _weighed(
+        self, hypothesis: Hypothesis, path: DecodedPath, others: list[DecodedPath]
+    ) -> Hypothesis:
+        if path.is_dictation:  # an n-gram model takes any speech
+            self.doubt = Doubt(1.0)
+        elif not self._is_users or all(map(filler_of, path.reading.spoken)):
+            self.doubt = Doubt(hypothesis.confidence)
+        else:
+            rivals = [other for other in others if other is not path and self._has_rivals]
+            self.rivals = rivals_of(path, rivals)
+            durations = self._pipeline.model.durations
+            outside = []
+            if self._rows:
+                outside = list(outside_rivals(path, self._search_decoys, self._options.word_cost))
+            hypothesis, self.doubt = weighed(hypothesis, path, self.rivals, outside, durations)
+        return hypothesis
+
+    def _search_decoys(self, rule: str, chosen: slice) -> DecodedPath | None:
+        try:
+            pipeline = self._pipeline.only(decoy_grammar(rule))
+        except InputError:  # the model lacks their words
+            return None
+        with Utterance(pipeline, self._model, weighs=False) as again:
+            again.scorer, again._stride = StatelessScorer(self.scorer.score), 1
+            again.feed(np.concatenate(self._rows or [])[chosen], last=True)
+            again.search.advance(again._no_scores, last=True)
+            paths = [path for path in again.search.paths() if path.complete]
+            return DecodedPath(paths[0], again.network, again.timeline()) if paths else None
+
+    def apply_threshold(
+        self, result: Result, hz: int | None, pipeline: Pipeline | None = None
+    ) -> Result:
+        """Returns what `finish` gave, rejected if it is doubtful, and with the bandwidth `hz`.
+
+        `pipeline` may be a later one than it began with, whose threshold then holds.
+        """
+        pipeline = pipeline or self._pipeline
+        pipeline.engine.models.report(hz)
+        if not pipeline.engine.rejects or (
+            result.complete and self.doubt.confidence >= pipeline.threshold
+        ):
+            return replace(result, rejected=False, bandwidth=hz)
+        reason, slot = self.doubt.reason()
+        if not has_speech(self._rejection.totals(), pipeline.step, self._options.acoustic_scale):
+            reason, slot = NO_SPEECH, None
+        return replace(result, rejected=True, bandwidth=hz, reason=reason, unsure_slot=slot)
+
     def _with_lattice(self, result: Result) -> Result:
-        from wfst_asr.search.lattice import Lattice
-        from wfst_asr.search.lattice_table import Timing
+        from wfst_asr.lattice.lattice import Lattice
+        from wfst_asr.lattice.table import Timing
 
         network, options, steps = self.network, self._options, self.search.traceback()
         rows, step = np.concatenate(self._searched) // self._stride, self._stride * self._frame_step
-        timing = Timing(network.context.part, rows, step, options.acoustic_scale)
+        parts = network.units.part if network.units.marks_words else None
+        timing = Timing(parts, rows, step, options.acoustic_scale)
         lattice = Lattice.from_traceback(steps, network.words, options.lattice_beam, timing)
         return replace(result, lattice=lattice)
 

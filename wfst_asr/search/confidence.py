@@ -18,12 +18,14 @@ _SQUEEZED_SECONDS = 0.03
 class Evidence:
     """For each phone or pause of a path: its rows, and its log-likelihood less that of the
     phone loop and less that of the best pause states. A row lasts `step` seconds.
+    `own` has the log-likelihoods themselves, which a neural model has normalised.
     """
 
     frames: list[int]
     over_loop: list[float]
     over_pause: list[float]
     step: float
+    own: list[float]
 
     def of_phones(self, chosen: slice) -> list[float]:
         """The features of a word."""

@@ -13,7 +13,7 @@ from wfst_asr.errors import Place
 from wfst_asr.search.result import Result, Word, word_record
 
 if TYPE_CHECKING:
-    from wfst_asr.corpus.cues import Cue
+    from wfst_asr.transcripts.cues import Cue
 
 _CUE_CHARACTERS, _CUE_PAUSE = 42, 0.6
 _MARKUP = re.compile(r"[<>]|&(?=#?\w+;)|\{(?=\\)")
@@ -46,20 +46,20 @@ def to_ctm(name: str, result: Result, channel: str = "1", start: float = 0.0) ->
 
 
 def to_srt(name: str, result: Result) -> str:
-    from wfst_asr.corpus.subtitles import format_subtitles
+    from wfst_asr.transcripts.subtitles import format_subtitles
 
-    return format_subtitles(result.cues or _cues(name, result), "srt")
+    return format_subtitles(_cues(name, result), "srt")
 
 
 def to_vtt(name: str, result: Result) -> str:
-    from wfst_asr.corpus.subtitles import format_subtitles
+    from wfst_asr.transcripts.subtitles import format_subtitles
 
-    return format_subtitles(result.cues or _cues(name, result), "vtt")
+    return format_subtitles(_cues(name, result), "vtt")
 
 
 def to_textgrid(name: str, result: Result) -> str:
     """A tier of words and one of phones; with several speakers, `NAME - words` and so on."""
-    from wfst_asr.corpus.textgrid import format_textgrid
+    from wfst_asr.transcripts.textgrid import format_textgrid
 
     speakers: dict[str | None, list[Word]] = {}
     for word in _accepted(result):
@@ -106,8 +106,11 @@ def _as_text(word: str) -> str:
 
 
 def _cues(name: str, result: Result) -> list[Cue]:
-    from wfst_asr.corpus.cues import Cue
+    """Returns an alignment's own cues, or else cuts the words into lines."""
+    from wfst_asr.transcripts.cues import Cue
 
+    if result.cues:  # only those that were read as subtitles can have markup
+        return [cue if cue.form else replace(cue, text=_as_text(cue.text)) for cue in result.cues]
     lines: list[list[Word]] = []
     for word in _accepted(result):
         fits = lines and sum(len(w.word) + 1 for w in lines[-1]) + len(word.word) <= _CUE_CHARACTERS

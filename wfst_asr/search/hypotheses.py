@@ -11,16 +11,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from wfst_asr.acoustic.calibration import Calibration
+from wfst_asr.acoustic.calibration import RISK, Calibration
 from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.markers import DICTATION, read_list
-from wfst_asr.grammar.meaning import Reading
-from wfst_asr.network.cascade import Network
+from wfst_asr.grammar.semantics.meaning import Reading
 from wfst_asr.network.context import Part
+from wfst_asr.network.network import Network
 from wfst_asr.search.confidence import Evidence
-from wfst_asr.search.result import Hypothesis, Phone, Result, Word
+from wfst_asr.search.result import NO_SPEECH, Hypothesis, Phone, Result, Word
 from wfst_asr.search.search import Path
-from wfst_asr.search.states import segments_of
+from wfst_asr.search.states import make_segments
 
 T = TypeVar("T", int, float)
 _EDGE_SECONDS = 0.15  # around a phrase, in which a pause counts for it
@@ -59,19 +59,33 @@ class DecodedPath:
 
     def __init__(self, path: Path, network: Network, timeline: Timeline) -> None:
         self._path, self._network, self.timeline = path, network, timeline
-        steps, linked = path.steps, network.words
-        self._exits = steps["unit"].nonzero()[0]
-        self._units = steps["unit"][self._exits] - 1
-        self._bounds: list[int] = [0, *steps["frame"][self._exits].tolist()]
-        self.spans, self.pauses = _words_and_pauses(network.context.part[self._units].tolist())
-
+        steps, linked, units = path.steps, network.words, network.units
         self._labels = labels = [label for label in steps["output"].tolist() if label]
         spoken = [at for at, label in enumerate(labels) if label not in linked.markers]
+
+        self._exits = steps["unit"].nonzero()[0]
+        taken = steps["unit"][self._exits] - 1
+        self.phones, self._parts = units.hmms.phone[units.hmm[taken]], units.part[taken]
+        self.spans, self.pauses = _words_and_pauses(self._parts.tolist())
+        self._is_inside_word = bool(len(taken)) and units.next_phone[taken[-1]] >= 0
+        if not units.marks_words or (path.complete and len(spoken) != len(self.spans)):
+            from wfst_asr.search.word_edges import find_words
+
+            words = [linked.symbols[labels[at]] for at in spoken]
+            kept, self._parts, self.spans = find_words(network, self.phones, words, path.complete)
+            self._exits, self.phones = self._exits[kept[:, 1]], self.phones[kept[:, 0]]
+            self.pauses = np.flatnonzero(self._parts == Part.PAUSE).tolist()
+            self._is_inside_word = self.pauses[-1:] != [len(kept) - 1]
+        self.bounds: list[int] = [0, *steps["frame"][self._exits].tolist()]
         if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
             del labels[spoken[len(self.spans)] :]
         self.symbols = [linked.symbols[label] for label in labels]
         self.reading = Reading(self.symbols, linked.only)
         self.is_dictation = self.reading.grammar in linked.open_ended
+
+    @property
+    def cost(self) -> float:
+        return self._path.cost
 
     @property
     def has_free_speech(self) -> bool:
@@ -80,17 +94,25 @@ class DecodedPath:
         return any(DICTATION in text and read_list(text)[0] == DICTATION for text in texts)
 
     @cached_property
+    def free_words(self) -> set[int]:
+        """The positions of the words that are free speech inside a grammar."""
+        linked = self._network.words
+        spoken = (label for label in self._labels if label not in linked.markers)
+        return {at for at, label in enumerate(spoken) if label in linked.free_speech}
+
+    @cached_property
     def segments(self) -> np.ndarray:
-        return segments_of(self._path, self._network)
+        hmms = self._network.units.hmms
+        return make_segments(hmms, self.phones, self._parts, np.array(self.bounds))
 
     @cached_property
     def evidence(self) -> Evidence:
         steps, scale = self._path.steps, self.timeline.acoustic_scale
         costs, weights = steps["cost"].tolist(), list(accumulate(steps["weights"].tolist()))
         own = [0.0, *((weights[at] - costs[at]) / scale for at in self._exits.tolist())]
-        loop, pause = self.timeline.totals.take(self._bounds, axis=1).tolist()
+        loop, pause = self.timeline.totals.take(self.bounds, axis=1).tolist()
         over_loop, over_pause = (_rises(list(map(sub, own, other))) for other in (loop, pause))
-        return Evidence(_rises(self._bounds), over_loop, over_pause, self.timeline.step)
+        return Evidence(_rises(self.bounds), over_loop, over_pause, self.timeline.step, _rises(own))
 
     def utterance_features(self) -> list[float] | None:
         """None if no word was said. Wildcards and noises count neither for nor against."""
@@ -103,9 +125,9 @@ class DecodedPath:
 
     def speech_end(self) -> float:
         """When the last word ended, in seconds; infinity if the path may be inside another."""
-        if not self.spans or self._network.context.next_phone[self._units[-1]] >= 0:
+        if not self.spans or self._is_inside_word:
             return math.inf
-        return round(float(self.timeline.ends[self._bounds[self.spans[-1].stop] - 1]), 4)
+        return round(float(self.timeline.ends[self.bounds[self.spans[-1].stop] - 1]), 4)
 
     def phrase_features(self, first: int, last: int) -> list[float]:
         """Of these words and the pauses between them."""
@@ -113,26 +135,27 @@ class DecodedPath:
             slice(self.spans[first].start, self.spans[last].stop),
             self.timeline.totals,
         )
-        start, end = self._bounds[chosen.start], self._bounds[chosen.stop]
+        start, end = self.bounds[chosen.start], self.bounds[chosen.stop]
         edge = max(1, round(_EDGE_SECONDS / self.timeline.step))
         edges = np.clip([start - edge, start, end, end + edge], 0, totals.shape[1] - 1)
         speech = np.diff(totals[0, edges] - totals[1, edges])[::2] / edge
         return self.evidence.of_phrase(chosen, float((1 - speech / 3).clip(0, 1).sum()))
 
     def words(self) -> list[Word]:
-        hmms, bounds = self._network.hmms, np.array(self._bounds)
-        kind = "dictated word" if self.is_dictation else "word"
-        names = [hmms.phones.names[n] for n in hmms.phone[self._network.context.hmm[self._units]]]
+        hmms, bounds = self._network.units.hmms, np.array(self.bounds)
+        free = self.free_words if RISK in self.timeline.calibration.weights else ()
+        names = [hmms.phones.names[n] for n in self.phones]
         phones = list(map(Phone, names, *self.timeline.seconds(bounds[:-1], bounds[1:])))
         return [
             Word(word, phones[span][0].start, phones[span][-1].end,
-                 self._confidence(kind, span), tuple(phones[span]))
-            for word, span in zip(self.reading.spoken, self.spans, strict=True)
+                 self._confidence(self.is_dictation or at in free, span), tuple(phones[span]))
+            for at, (word, span) in enumerate(zip(self.reading.spoken, self.spans, strict=True))
         ]  # fmt: skip
 
-    def _confidence(self, kind: str, span: slice) -> float:
+    def _confidence(self, is_dictated: bool, span: slice) -> float:
         if self.timeline.calibration.greedy:
             return self.evidence.against_greedy(span)
+        kind = "dictated word" if is_dictated else "word"
         return self.timeline.calibration.confidence(kind, self.evidence.of_phones(span))
 
     def hypothesis(self) -> Hypothesis:
@@ -220,7 +243,7 @@ def join_results(results: Sequence[Result], duration: float) -> Result:
     """The utterances of a long recording as one. Those rejected count only if all are."""
     kept = [result for result in results if not result.rejected] or list(results)
     if not kept:
-        return make_result([], False, "words", duration)
+        return replace(make_result([], False, "words", duration), reason=NO_SPEECH)
     slots = dict.fromkeys(slot for result in kept for slot in result.slots)
     texts = {slot: " ".join(r.slots[slot] for r in kept if slot in r.slots) for slot in slots}
     whole = Hypothesis(
@@ -236,7 +259,14 @@ def join_results(results: Sequence[Result], duration: float) -> Result:
         meaning=_joined_meaning(kept, texts),
     )
     joined = make_result([whole], any(result.complete for result in kept), "words", duration)
-    return replace(joined, rejected=kept[0].rejected, bandwidth=kept[0].bandwidth)
+    first = kept[0]
+    return replace(
+        joined,
+        rejected=first.rejected,
+        bandwidth=first.bandwidth,
+        reason=first.reason,
+        unsure_slot=first.unsure_slot,
+    )
 
 
 def _joined_meaning(results: Sequence[Result], slots: dict[str, str]) -> object:

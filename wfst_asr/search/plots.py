@@ -7,8 +7,8 @@ from statistics import NormalDist
 from typing import Any
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import writing
 from wfst_asr.search.threshold import Threshold
+from wfst_asr.util.files import writing
 
 _TICKS = (0.002, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8)
 

@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wfst_asr.corpus.cues import Cue
-    from wfst_asr.search.lattice import Lattice
+    from wfst_asr.lattice.lattice import Lattice
+    from wfst_asr.transcripts.cues import Cue
 else:  # for tools that evaluate annotations
     Cue = Lattice = Any
+
+NO_SPEECH, OUTSIDE, UNSURE, AMBIGUOUS = "no-speech", "out-of-grammar", "unsure-slot", "ambiguous"
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Hit:
 class Word:
     """A spoken word. Times are in seconds, and the confidence lies between 0 and 1.
 
+    In an alignment, `transcript[start_char:end_char]` is the word as the user wrote it.
     In the alignment of a TextGrid, `speaker` is the name of its tier.
     """
 
@@ -65,6 +68,8 @@ class Word:
     confidence: float
     phones: tuple[Phone, ...] = field(default=(), repr=False)
     speaker: str | None = field(default=None, repr=False)
+    start_char: int | None = field(default=None, repr=False)
+    end_char: int | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,9 @@ class Result(Hypothesis):
         mismatches: in an alignment, where the transcript and the audio differ.
         bandwidth: the highest frequency in the audio, if the model expects higher ones.
         stretch: with `fast_speech`, the factor by which it was slowed to the usual rate.
-        cues: in the alignment of subtitles, those with their new `start`, `end` and own `text`.
+        cues: in the alignment of subtitles or plain text, each one's `start`, `end` and `text`.
+        reason: why it is rejected: "no-speech", "out-of-grammar", "unsure-slot" or "ambiguous".
+        unsure_slot: if it is rejected for one slot alone, the name of that slot.
     """
 
     complete: bool
@@ -115,12 +122,16 @@ class Result(Hypothesis):
     bandwidth: int | None = field(default=None, repr=False)
     stretch: float | None = field(default=None, repr=False)
     cues: list[Cue] | None = field(default=None, repr=False)
+    reason: str | None = field(default=None, repr=False)
+    unsure_slot: str | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints. An alignment's has phones and states too."""
         aligned = self.mismatches is not None
         optional: dict[str, Any] = {
             "mismatches": [asdict(m) for m in self.mismatches or []] if aligned else None,
+            "reason": self.reason,
+            "unsure_slot": self.unsure_slot,
             "bandwidth": self.bandwidth,
             "stretch": self.stretch,
             "cues": [{"start": c.start, "end": c.end, "text": c.text} for c in self.cues or []]
@@ -156,6 +167,8 @@ def word_record(word: Word, with_phones: bool) -> dict[str, Any]:
     record: dict[str, Any] = {
         "word": word.word, "start": word.start, "end": word.end, "confidence": word.confidence,
     }  # fmt: skip
+    if word.start_char is not None:
+        record |= {"start_char": word.start_char, "end_char": word.end_char}
     if with_phones:
         record["phones"] = tuple(
             {"phone": p.phone, "start": p.start, "end": p.end, "states": tuple(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,8 +13,8 @@ from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import STEP
 from wfst_asr.grammar.linker import Linked
 from wfst_asr.grammar.markers import Kind
-from wfst_asr.network.cascade import Network
-from wfst_asr.network.context import Context, Part
+from wfst_asr.network.context import Part, Units
+from wfst_asr.network.network import Network
 from wfst_asr.search.options import SearchOptions
 
 MAX_NBEST = 1000
@@ -34,6 +35,7 @@ _MARKER_ROLES = {
 }
 # The search cannot see that other words have the same value, so it looks for more paths.
 _PATHS_FOR_A_MEANING = 4
+_PATHS_WITH_RIVALS = 3
 T = TypeVar("T")
 
 
@@ -74,12 +76,14 @@ class Progress(NamedTuple):
     final_excess: float
 
 
-def unit_set(
-    hmms: Hmms, context: Context, options: SearchOptions, gammas: np.ndarray | None = None
-) -> _core.HmmSet:
-    """The HMM behind each input label of C, with the options' penalties."""
+def hmm_set(units: Units, options: SearchOptions, gammas: np.ndarray | None = None) -> _core.HmmSet:
+    """Returns the HMM behind each input label of a network, with the options' penalties."""
+    hmms = units.hmms
+    for name in ("insertion_penalty", "durations", "duration_weight", "confidence_penalty"):
+        if units.by_frame and getattr(options, name):
+            raise InputError(f"{name} needs phones, and an H or HCLG has only frames; leave it out")
 
-    def units(hmm: np.ndarray, next_phone: np.ndarray, part: np.ndarray) -> np.ndarray:
+    def table(hmm: np.ndarray, next_phone: np.ndarray, part: np.ndarray) -> np.ndarray:
         first, sizes = hmms.offsets[hmm], np.diff(hmms.offsets)[hmm]
         return np.stack([first, sizes, hmms.phone[hmm], next_phone, part], axis=1)
 
@@ -98,12 +102,12 @@ def unit_set(
     if not all((penalty or 0) > -np.inf for penalty in insertion):
         raise InputError("an insertion penalty must be a number")
     return _core.HmmSet(
-        units(context.hmm, context.next_phone, context.part),
+        table(units.hmm, units.next_phone, units.part),
         hmms.tied,
         hmms.transitions * options.acoustic_scale,
         [penalty or 0.0 for penalty in insertion],
         tables,
-        units(hmms.plain, np.full(len(is_pause), -1), is_pause * int(Part.PAUSE)),
+        table(hmms.plain, np.full(len(is_pause), -1), is_pause * int(Part.PAUSE)),
     )
 
 
@@ -125,6 +129,15 @@ def _roles(words: Linked, distinct: str, blocked: Sequence[int]) -> np.ndarray:
     return roles
 
 
+def _note_plain_rules(roles: np.ndarray, words: Linked) -> None:
+    """Where a grammar or a rule has no tags, its words are what it means."""
+    for label in (words.switches.get(key) for key in words.plain):
+        if label is None:  # the grammar stands alone
+            roles[roles == _INSIDE] = _SIGNIFICANT
+        elif roles[label] != _BLOCKS:
+            roles[label] = _OPENS
+
+
 def _paths_for(request: Request, words: Linked) -> int:
     if request.nbest == 1 or request.distinct == "words":
         return request.nbest
@@ -133,42 +146,57 @@ def _paths_for(request: Request, words: Linked) -> int:
 
 
 class Search:
-    """One utterance's search: feed it blocks of scores, then ask for the best paths."""
+    """One utterance's search: feed it blocks of scores, then ask for the best paths.
+
+    Other searches may be in the same network at the same time. `close` leaves it to them.
+    """
 
     def __init__(
         self,
         network: Network,
-        units: _core.HmmSet,
+        hmms: _core.HmmSet,
         options: SearchOptions,
         request: Request,
         states: np.ndarray,
         blocked: Sequence[int] = (),
         step: float = 0.01,
+        rivals: bool = False,
     ) -> None:
         """`states` are the tied states of the scores' columns, in rising order.
 
-        A row lasts `step` seconds.
+        A row lasts `step` seconds. With `rivals`, a search for the best path also finds the next
+        few that mean something else, as far as they stay within its beam.
         """
-        self._states = states.astype(np.int32)
+        self._network, self._states = network, states.astype(np.int32)
+        network.searches.add(self)
         reach = max(_LEAST_REACH, round(_REACH_SECONDS / step))
+        roles = _roles(network.words, "meaning" if rivals else request.distinct, blocked)
+        if rivals:
+            _note_plain_rules(roles, network.words)
         self._decoder = self._guarded(
             _core.Decoder.create,
             network.machine,
-            units,
-            _roles(network.words, request.distinct, blocked),
+            hmms,
+            roles,
             beam=options.beam + (options.nbest_beam if request.nbest > 1 else 0),
             max_active=int(min(options.max_active, 2**31 - 1)),
             acoustic_scale=options.acoustic_scale,
-            nbest=_paths_for(request, network.words),
+            nbest=_PATHS_WITH_RIVALS if rivals else _paths_for(request, network.words),
             lattice_beam=options.lattice_beam if request.lattice else 0.0,
             doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
-            look_ahead=(options.look_ahead, reach, reach // 2),
+            look_ahead=(options.look_ahead * network.units.looks_ahead, reach, reach // 2),
         )
 
     def advance(self, scores: np.ndarray, last: bool = False) -> None:
         """The search stays a few rows behind the scores until `last`, for its look-ahead."""
-        self._guarded(self._decoder.advance, scores, self._states, last)
+        with self._network.lock:
+            self._decoder.may_forget = len(self._network.searches) == 1
+            self._guarded(self._decoder.advance, scores, self._states, last)
+
+    def close(self) -> None:
+        """Ends the search. Only `activity` may be asked for afterwards."""
+        self._network.searches.discard(self)
 
     def extend_reference(self, costs: np.ndarray) -> None:
         """The rejection path's cost so far on each new frame, for the confidence penalty."""
@@ -179,23 +207,28 @@ class Search:
         return np.frombuffer(self._decoder.activity(), np.int32)
 
     def progress(self) -> Progress:
-        steps, stable, state, excess = self._decoder.progress()
-        return Progress(Path(np.inf, False, np.frombuffer(steps, STEP)), stable, state, excess)
+        steps, *rest = self._guarded(self._decoder.progress, self._word_roles)
+        return Progress(Path(np.inf, False, np.frombuffer(steps, STEP)), *rest)
+
+    @cached_property
+    def _word_roles(self) -> np.ndarray:
+        """Words may be certain while their rule or their slot is not."""
+        return _roles(self._network.words, "words", ())
 
     def paths(self) -> list[Path]:
         """The best complete paths or, if there is none, the best incomplete one."""
         return [
             Path(cost, complete, np.frombuffer(steps, STEP))
-            for cost, complete, steps in self._decoder.best()
+            for cost, complete, steps in self._guarded(self._decoder.best)
         ]
 
     def traceback(self) -> np.ndarray:
         """The steps of all complete paths, with their rivals if a lattice was requested."""
-        return np.frombuffer(self._decoder.lattice(), STEP)
+        return np.frombuffer(self._guarded(self._decoder.lattice), STEP)
 
-    @staticmethod
-    def _guarded(call: Any, *args: Any, **kwargs: Any) -> Any:
+    def _guarded(self, call: Any, *args: Any, **kwargs: Any) -> Any:
         try:
-            return call(*args, **kwargs)
+            with self._network.lock:
+                return call(*args, **kwargs)
         except ValueError as error:
             raise InputError(f"the search cannot go on: {error}") from None

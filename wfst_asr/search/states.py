@@ -8,8 +8,8 @@ import numpy as np
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.lexicon.phones import Position
-from wfst_asr.network.cascade import Network
 from wfst_asr.network.context import Part
+from wfst_asr.network.network import Network
 from wfst_asr.search.chain import align_chain
 from wfst_asr.search.search import Path
 
@@ -45,9 +45,9 @@ def make_segments(
 
 def segments_of(path: Path, network: Network) -> np.ndarray:
     exits = path.steps[path.steps["unit"] > 0]
-    hmms, context, units = network.hmms, network.context, exits["unit"] - 1
-    phones = hmms.phone[context.hmm[units]]
-    return make_segments(hmms, phones, context.part[units], np.append(0, exits["frame"]))
+    units, taken = network.units, exits["unit"] - 1
+    phones = units.hmms.phone[units.hmm[taken]]
+    return make_segments(units.hmms, phones, units.part[taken], np.append(0, exits["frame"]))
 
 
 def word_spans(segments: np.ndarray) -> list[slice]:

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, read_bytes
+from wfst_asr.util.files import PathLike, read_bytes
 
 
 @dataclass(frozen=True)

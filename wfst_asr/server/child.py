@@ -1,4 +1,4 @@
-"""An object in a forked process, whose methods the event loop can await."""
+"""An object in a forked process, on which the event loop can have functions called."""
 
 import asyncio
 import gc
@@ -12,12 +12,24 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 from wfst_asr.errors import InputError, log
 from wfst_asr.server.limits import Refusal
 
 _LOW_PRIORITY = 5  # any lower, and its client would starve on a busy machine
+
+Target = TypeVar("Target")
+Answer = TypeVar("Answer")
+P = ParamSpec("P")
+
+
+class _Message(NamedTuple):
+    """Asks for `function(target, *arguments, **keywords)`."""
+
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
+    keywords: dict[str, Any]
 
 
 class Ended(Exception):
@@ -27,7 +39,7 @@ class Ended(Exception):
         self.late = late
 
 
-class Child:
+class Child(Generic[Target]):
     """Shares all that is loaded by now with its parent, which must have no other thread.
 
     Calls are answered in order. One that takes over `seconds` of CPU time ends the process. With
@@ -37,9 +49,7 @@ class Child:
         ended: done once the process is gone.
     """
 
-    def __init__(
-        self, make: Callable[[], object], seconds: float = 0, megabytes: int | None = None
-    ) -> None:
+    def __init__(self, target: Target, seconds: float = 0, megabytes: int | None = None) -> None:
         ours, theirs = socket.socketpair()
         try:
             self._pid = os.fork()
@@ -54,7 +64,7 @@ class Child:
                 _detach(theirs)
                 if megabytes:
                     _confine(megabytes)
-                _answer(make(), theirs, seconds)
+                _answer(target, theirs, seconds)
             except (EOFError, OSError, MemoryError):
                 pass
             except BaseException:
@@ -68,10 +78,16 @@ class Child:
         self._is_reaped = False
         self.ended = asyncio.create_task(self._converse(ours))
 
-    async def call(self, method: str, *arguments: object) -> Any:
+    async def call(
+        self,
+        function: Callable[Concatenate[Target, P], Answer],
+        *arguments: P.args,
+        **keywords: P.kwargs,
+    ) -> Answer:
+        """Returns what the function gives for the child's target and these arguments."""
         if self._end:
             raise Ended(self._end.late)
-        value = await self._send(method, arguments)
+        value = await self._send(_Message(function, arguments, keywords))
         if isinstance(value, Exception):
             try:
                 raise value
@@ -79,17 +95,22 @@ class Child:
                 del value  # or it and this frame would keep each other
         return value
 
-    def tell(self, method: str, *arguments: object) -> None:
-        """A call whose answer does not matter."""
+    def tell(
+        self,
+        function: Callable[Concatenate[Target, P], object],
+        *arguments: P.args,
+        **keywords: P.kwargs,
+    ) -> None:
+        """Makes a call whose answer does not matter."""
         if not self._end:
-            self._send(method, arguments)
+            self._send(_Message(function, arguments, keywords))
 
     def kill(self) -> None:
         if not self._is_reaped:
             os.kill(self._pid, signal.SIGKILL)
 
-    def _send(self, method: str, arguments: tuple[object, ...]) -> asyncio.Future[Any]:
-        self._requests.put_nowait(pickle.dumps((method, arguments)))
+    def _send(self, message: _Message) -> asyncio.Future[Any]:
+        self._requests.put_nowait(pickle.dumps(message))
         self._waiting.append(future := asyncio.get_running_loop().create_future())
         return future
 
@@ -146,16 +167,16 @@ def _answer(target: object, channel: socket.socket, seconds: float) -> None:
     signal.signal(signal.SIGPROF, signal.SIG_DFL)
     requests = channel.makefile("rb")
     while True:
-        method, arguments = pickle.load(requests)
+        message: _Message = pickle.load(requests)
         signal.setitimer(signal.ITIMER_PROF, seconds)
         try:
-            answer = pickle.dumps(getattr(target, method)(*arguments))
+            answer = pickle.dumps(message.function(target, *message.arguments, **message.keywords))
         except (InputError, Refusal) as error:
             answer = pickle.dumps(error)
         except MemoryError:
             raise
         except Exception:
-            log.exception("a decoding process could not %s", method)
+            log.exception("a decoding process failed in %s", message.function.__name__)
             answer = pickle.dumps(Refusal("failed", "decoding failed; the server's log says why"))
         signal.setitimer(signal.ITIMER_PROF, 0)
         channel.sendall(len(answer).to_bytes(8) + answer)

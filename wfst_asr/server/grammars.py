@@ -1,9 +1,7 @@
-"""Grammars as a server needs them: shared among streams, or made from a Vosk phrase list."""
+"""The grammar for a Vosk client's list of phrases."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,39 +10,9 @@ from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.phrases import phrase_grammar
-from wfst_asr.network.cascade import Network
-from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.pipeline import Pipeline
 
 _AGAIN_COST = 6.0  # for each phrase or word after the first. Less finds words in any speech.
-
-
-class SharedGrammars(GrammarSet):
-    """Lends all searches the same network, so they must take turns and never empty its cache.
-
-    One that has outgrown `megabytes` is left to the searches that have it.
-    """
-
-    def __init__(self, grammars: GrammarSet, megabytes: float) -> None:
-        vars(self).update(vars(grammars))
-        self._idle, self._megabytes = [], megabytes
-        self._shared: Network | None = None
-
-    @contextmanager
-    def network(self) -> Iterator[Network]:
-        if self._shared is None or self._shared.machine.cache_bytes > self._megabytes * 2**20:
-            with super().network() as self._shared:
-                self._idle = []
-        yield self._shared
-
-
-def sharing(pipeline: Pipeline, grammars: GrammarSet) -> Pipeline:
-    """The same model for other grammars, in a process that decodes on one thread."""
-    other = Pipeline.__new__(Pipeline)
-    vars(other).update(vars(pipeline))
-    other.grammars = SharedGrammars(grammars, pipeline.options.cache_mb)
-    other.options = replace(pipeline.options, cache_mb=math.inf)
-    return other
 
 
 def needs_guesses(pipeline: Pipeline, words: Iterable[str]) -> bool:

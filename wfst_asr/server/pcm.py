@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import soxr
 
-from wfst_asr.corpus.live_audio import without_header
-from wfst_asr.corpus.samples import checked_rate, one_channel
+from wfst_asr.audio.live import without_header
+from wfst_asr.audio.samples import checked_rate, one_channel
 from wfst_asr.errors import InputError
 from wfst_asr.pipeline.endpointer import TICKS_A_SECOND
 

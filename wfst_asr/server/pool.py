@@ -6,17 +6,18 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Concatenate
 
 from wfst_asr.errors import InputError, log
-from wfst_asr.network.grammar_set import GrammarSet
 from wfst_asr.pipeline.events import Event
-from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.server import metrics
-from wfst_asr.server.child import Child, Ended
+from wfst_asr.server.child import Answer, Child, Ended, P
 from wfst_asr.server.grammars import needs_guesses
 from wfst_asr.server.limits import Limits, Refusal
-from wfst_asr.server.worker import Task, Worker
+from wfst_asr.server.own_grammar import Preparation, adopt_own, compile_own
+from wfst_asr.server.replacing import is_replacing, replace_graph
+from wfst_asr.server.streams import StreamRequest, close_stream, feed_stream, open_stream
+from wfst_asr.server.worker import Worker
 
 _TICKS_A_TURN = 3  # a stream has one turn at a time, so one that sends much delays no other
 _STUCK_SECONDS = 120.0  # of CPU time, for one turn
@@ -30,33 +31,39 @@ class Pool:
 
     def __init__(self, worker: Worker, jobs: int, limits: Limits) -> None:
         self.worker, self._limits = worker, limits
-        self._restore: Callable[[Pipeline], GrammarSet] | None = None
+        self._new_graph: bytes | None = None
         self._shared = [self._start() for _ in range(jobs)]
-        self._confined: set[Child] = set()
-        self.streams: Counter[Child] = Counter()
+        self._confined: set[Child[Worker]] = set()
+        self.streams: Counter[Child[Worker]] = Counter()
         self._keepers = [asyncio.create_task(self._keep(number)) for number in range(jobs)]
-        self._preparations: dict[str, asyncio.Task[None]] = {}
+        self._preparations: dict[Preparation, asyncio.Task[None]] = {}
 
     @property
-    def running(self) -> list[Child]:
+    def running(self) -> list[Child[Worker]]:
         return [child for child in self._shared if not child.ended.done()]
 
-    def least_busy(self) -> Child:
+    def least_busy(self) -> Child[Worker]:
         if not (running := self.running):
             raise Refusal("busy", "the decoding processes are being started again; try later")
         return min(running, key=self.streams.__getitem__)
 
-    async def call(self, child: Child, method: str, *arguments: object) -> Any:
-        """Of a `Worker`'s method."""
+    async def call(
+        self,
+        child: Child[Worker],
+        function: Callable[Concatenate[Worker, P], Answer],
+        *arguments: P.args,
+        **keywords: P.kwargs,
+    ) -> Answer:
+        """Returns what `child.call` does. If the process ends, the client is told why."""
         if child not in self._confined:
             try:
-                return await child.call(method, *arguments)
+                return await child.call(function, *arguments, **keywords)
             except Ended:
                 raise Refusal("failed", "the decoding process ended; connect again") from None
         limits = self._limits
         try:
             async with asyncio.timeout(_CLOCK_SECONDS + limits.max_grammar_seconds):
-                return await child.call(method, *arguments)
+                return await child.call(function, *arguments, **keywords)
         except (Ended, TimeoutError) as end:
             child.kill()
             is_late = not isinstance(end, Ended) or end.late
@@ -64,11 +71,11 @@ class Pool:
             raise Refusal("too-large", f"the grammar needs over {cost}; make it simpler") from None
 
     def is_light(self, phrases: Sequence[str]) -> bool:
-        """Whether a `Task` may have these phrases."""
+        """Whether a `StreamRequest` may have these phrases."""
         text = " ".join(phrases)
         return len(text) <= _LIGHT_CHARACTERS and not needs_guesses(self.worker.base, text.split())
 
-    async def confine(self, source: str | Sequence[str]) -> tuple[Child, list[str]]:
+    async def confine(self, source: str | Sequence[str]) -> tuple[Child[Worker], list[str]]:
         """A process that listens for a grammar's text or for phrases, and the warnings."""
         limits = self._limits
         if len(source if isinstance(source, str) else " ".join(source)) > limits.max_grammar_size:
@@ -77,30 +84,30 @@ class Pool:
         if len(self._confined) >= limits.max_grammars:
             count = limits.max_grammars
             raise Refusal("busy", f"at most {count} clients may have own grammars; try later")
-        child = Child(lambda: self.worker, limits.max_grammar_seconds, limits.max_grammar_mb)
+        child = Child(self.worker, limits.max_grammar_seconds, limits.max_grammar_mb)
         self._confined.add(child)
         try:
-            for method in await self.call(child, "compile", source):
-                if method not in self._preparations:
-                    self._preparations[method] = asyncio.create_task(self._prepare(method))
-                await asyncio.shield(self._preparations[method])
-            return child, await self.call(child, "adopt")
+            for work in await self.call(child, compile_own, source):
+                if work not in self._preparations:
+                    self._preparations[work] = asyncio.create_task(self._prepare(work))
+                await asyncio.shield(self._preparations[work])
+            return child, await self.call(child, adopt_own)
         except BaseException:
             self.release(child)
             raise
 
-    def release(self, child: Child) -> None:
+    def release(self, child: Child[Worker]) -> None:
         """Ends a process that `confine` gave."""
         self._confined.discard(child)
         child.kill()
 
-    async def replace_grammars(self, restore: Callable[[Pipeline], GrammarSet]) -> None:
-        self._restore, children = restore, self.running
+    async def replace_graph(self, packed: bytes) -> None:
+        self._new_graph, children = packed, self.running
         for child in children:
-            child.tell("replace_grammars", restore)
+            child.tell(replace_graph, packed)
         for child in children:
             with suppress(Ended):  # the next one begins with the new grammars
-                while await child.call("is_replacing"):
+                while await child.call(is_replacing):
                     await asyncio.sleep(0.02)
 
     async def close(self) -> None:
@@ -110,11 +117,11 @@ class Pool:
             child.kill()
         await asyncio.wait([child.ended for child in children])
 
-    def _start(self) -> Child:
-        child = Child(lambda: self.worker, _STUCK_SECONDS)
-        if self._restore:
-            child.tell("replace_grammars", self._restore)
-            child.tell("is_replacing", True)
+    def _start(self) -> Child[Worker]:
+        child = Child(self.worker, _STUCK_SECONDS)
+        if self._new_graph:
+            child.tell(replace_graph, self._new_graph)
+            child.tell(is_replacing, wait=True)
         return child
 
     async def _keep(self, number: int) -> None:
@@ -126,12 +133,12 @@ class Pool:
             with suppress(Refusal):
                 self._shared[number] = self._start()
 
-    async def _prepare(self, method: str) -> None:
+    async def _prepare(self, work: Preparation) -> None:
         """It takes seconds, once, and those are no client's fault."""
         with suppress(Ended, InputError, Refusal):
-            child = Child(lambda: self.worker)
+            child = Child(self.worker)
             try:
-                await child.call(method)
+                await child.call(work)
             finally:
                 child.kill()
 
@@ -141,18 +148,18 @@ class Listening:
 
     _keys = itertools.count()
 
-    def __init__(self, pool: Pool, task: Task, child: Child | None = None) -> None:
+    def __init__(self, pool: Pool, task: StreamRequest, child: Child[Worker] | None = None) -> None:
         self._pool, self.task, self._child = pool, task, child or pool.least_busy()
         self._key, self._held, self._size, self._is_open = next(self._keys), bytearray(), 0, False
         pool.streams[self._child] += 1
 
     @property
     def seconds(self) -> float:
-        """Of all the audio that it was given."""
+        """The length of all the audio that it was given."""
         return self.task.pcm.seconds(self._size)
 
     async def feed(self, data: bytes, last: bool = False) -> list[Any]:
-        """As `Heard.found`. Nothing may follow `last`."""
+        """Returns the events or hits that the bytes give. Nothing may follow `last`."""
         self._held += data
         self._size += len(data)
         tick, found = self.task.pcm.tick_bytes, []
@@ -163,16 +170,16 @@ class Listening:
         return found + await self._turn(len(self._held), True) if last else found
 
     def close(self) -> None:
-        self._child.tell("close", self._key)
+        self._child.tell(close_stream, self._key)
         self._pool.streams -= Counter([self._child])
 
     async def _turn(self, count: int, last: bool) -> list[Any]:
         if not self._is_open:
-            await self._pool.call(self._child, "open", self._key, self.task)
+            await self._pool.call(self._child, open_stream, self._key, self.task)
             self._is_open = True
         data, began = bytes(self._held[:count]), time.monotonic()
         del self._held[:count]
-        found, cpu_seconds = await self._pool.call(self._child, "feed", self._key, data, last)
+        found, cpu_seconds = await self._pool.call(self._child, feed_stream, self._key, data, last)
         metrics.delay.observe(time.monotonic() - began)
         metrics.audio_seconds.inc(self.task.pcm.seconds(count))
         metrics.cpu_seconds.inc(cpu_seconds)

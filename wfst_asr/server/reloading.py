@@ -1,26 +1,20 @@
 """Taking up grammar and list files when they change."""
 
 import asyncio
-import io
 import os
-import pickle
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import PathLike, before_reading
-from wfst_asr.network.grammar_set import GrammarSet
-from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.grammar.markers import UNKNOWN
 from wfst_asr.recognizer import Recognizer
 from wfst_asr.server import metrics
 from wfst_asr.server.child import Child, Ended
 from wfst_asr.server.limits import Refusal
 from wfst_asr.server.pool import Pool
+from wfst_asr.server.replacing import packed
+from wfst_asr.util.files import Stamps, noting_stamps, stamps_of
 
-Stamps = dict[str, tuple[int, ...] | None]
+Grammars = dict[str, bool]  # for each name, whether its sentences have meanings
 _POLL_SECONDS = 0.25
 
 
@@ -29,9 +23,11 @@ class GrammarFiles:
 
     def __init__(self, recognizer: Recognizer, fill: Callable[[Recognizer], None]) -> None:
         self._recognizer, self._fill = recognizer, fill
+        self._fixed = set(recognizer.grammars)  # those of its machines, which `fill` does not add
         self._stamps: Stamps = {}
         self._is_asked, self._problem = False, ""
         self._read()
+        self.grammars = _described(recognizer)
 
     def ask(self) -> None:
         """For a reload, whether or not anything has changed."""
@@ -42,7 +38,7 @@ class GrammarFiles:
         before = self._stamps
         while True:
             await asyncio.sleep(_POLL_SECONDS)
-            now = _stamps(self._stamps)
+            now = stamps_of(self._stamps)
             if self._is_asked or self._stamps != now == before:
                 self._is_asked, self._stamps = False, now
                 if await self._reload(pool):
@@ -51,17 +47,18 @@ class GrammarFiles:
 
     async def _reload(self, pool: Pool) -> bool:
         try:
-            child = Child(lambda: self)
+            child = Child(self)
             try:
-                stamps, outcome = await child.call("compile_again")
+                stamps, outcome, grammars = await child.call(GrammarFiles.compile_again)
             finally:
                 child.kill()
             if isinstance(outcome, InputError):  # the cure may be a file that is not there yet
                 folders = [os.path.dirname(path) for path in stamps if os.path.isfile(path)]
-                self._stamps |= _stamps(folders) | stamps
+                self._stamps |= stamps_of(folders) | stamps
                 raise outcome
             self._stamps = stamps
-            await pool.replace_grammars(partial(_restored, outcome))
+            await pool.replace_graph(outcome)
+            self.grammars = grammars
         except (InputError, Refusal, Ended) as error:
             problem = "compiling ran out of memory" if isinstance(error, Ended) else str(error)
             if problem != self._problem:
@@ -74,58 +71,26 @@ class GrammarFiles:
         metrics.reloads.labels("done").inc()
         return True
 
-    def compile_again(self) -> tuple[Stamps, bytes | InputError]:
-        """In a process of its own, so that neither its time nor its failure touches a client."""
+    def compile_again(self) -> tuple[Stamps, bytes | InputError, Grammars]:
+        """Runs in a process of its own, so that its time or its failure touches no client."""
         recognizer, self._stamps = self._recognizer, {}
-        kept = _inherited(recognizer.pipeline)
-        for name in recognizer.grammars:
-            recognizer.remove_grammar(name)
+        base = recognizer.pipeline.graph
         try:
+            for name in recognizer.grammars.keys() - self._fixed:
+                recognizer.remove_grammar(name)
             self._read()
-            recognizer.pipeline.grammars.tied_states()
+            recognizer.pipeline.graph.tied_states()
         except InputError as error:
-            return self._stamps, error
-        _Packer(file := io.BytesIO(), kept).dump(recognizer.pipeline.grammars)
-        return self._stamps, file.getvalue()
+            return self._stamps, error, {}
+        return self._stamps, packed(recognizer.pipeline.graph, base), _described(recognizer)
 
     def _read(self) -> None:
-        def note(path: PathLike) -> None:
-            paths = [os.fspath(path), *(folder for folder, _, _ in os.walk(path))]
-            self._stamps = _stamps(map(os.path.abspath, paths)) | self._stamps
-
-        with before_reading(note):
+        with noting_stamps(self._stamps):
             self._fill(self._recognizer)
 
 
-def _stamps(paths: Iterable[str]) -> Stamps:
-    stamps: Stamps = dict.fromkeys(paths)
-    for path in stamps:
-        with suppress(OSError):
-            facts = Path(path).stat()
-            stamps[path] = facts.st_mtime_ns, facts.st_ctime_ns, facts.st_size, facts.st_ino
-    return stamps
-
-
-def _inherited(pipeline: Pipeline) -> list[object]:
-    """What every process has since the start, such as an n-gram model, and so is never sent."""
-    grammars = pipeline.grammars
-    return [pipeline.cascade, *grammars.grammars.values(), *grammars.lists.values()]
-
-
-class _Packer(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, inherited: list[object]) -> None:
-        super().__init__(file)
-        self._numbers = {id(part): number for number, part in enumerate(inherited)}
-
-    def persistent_id(self, part: object) -> int | None:
-        return self._numbers.get(id(part))
-
-
-def _restored(packed: bytes, pipeline: Pipeline) -> GrammarSet:
-    inherited = _inherited(pipeline)
-
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, number: Any) -> object:
-            return inherited[number]
-
-    return Unpacker(io.BytesIO(packed)).load()
+def _described(recognizer: Recognizer) -> Grammars:
+    """A whole graph reads no words, so no typed sentence can be matched with it."""
+    stages = recognizer.pipeline.graph.stages
+    is_whole = bool(stages and stages.whole)
+    return {name: not (is_whole or UNKNOWN in g.lists) for name, g in recognizer.grammars.items()}

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wfst_asr.errors import InputError, log
-from wfst_asr.files import read_bytes
 from wfst_asr.grammar.formats.encoding import decode_grammar
 from wfst_asr.server import VERSION
 from wfst_asr.server.access import Access
@@ -23,6 +22,7 @@ from wfst_asr.server.vosk import Reply
 from wfst_asr.server.web import BACKLOG, WebFront
 from wfst_asr.server.worker import Worker
 from wfst_asr.server.wyoming import WyomingFront, describe
+from wfst_asr.util.files import read_bytes
 
 _HEADER_BYTES = 1 << 16  # in the first line of a Wyoming event
 
@@ -89,7 +89,7 @@ class Service:
         front = WebFront(pool, clients, self.access, lambda: self._about)
         servers = [await front.listen(web, self.tls)]
         if wyoming:
-            other = WyomingFront(pool, clients, describe(self.worker, self.model, self.language))
+            other = WyomingFront(pool, clients, lambda: self._offer)
             limit = min(_HEADER_BYTES, self.limits.max_message)
             servers.append(
                 await asyncio.start_server(
@@ -122,10 +122,12 @@ class Service:
         with suppress(InputError, OSError):  # a folder, or a compiled machine
             if self.shown and Path(self.shown).stat().st_size <= self.limits.max_grammar_size:
                 text = decode_grammar(read_bytes(self.shown), self.shown)
+        phrases = self.worker.settings.wake_phrases
+        self._offer = describe(self.files.grammars, phrases, self.model, self.language)
         self._about: Reply = {
             "version": VERSION,
             "model": self.model,
-            "grammars": list(self.worker.base.grammars.grammars),
+            "grammars": list(self.files.grammars),
             "source": text,
         }
 

@@ -15,9 +15,10 @@ from wfst_asr.search.result import Hypothesis, Result
 from wfst_asr.server.child import Child
 from wfst_asr.server.clients import Client, refusal_for
 from wfst_asr.server.limits import Refusal
+from wfst_asr.server.own_grammar import CLIENT_SOURCE
 from wfst_asr.server.pcm import Pcm
 from wfst_asr.server.pool import Listening, Pool
-from wfst_asr.server.worker import CLIENT_SOURCE, Task
+from wfst_asr.server.streams import StreamRequest
 
 Reply = dict[str, Any]
 _MAX_ALTERNATIVES = 20
@@ -33,7 +34,7 @@ class VoskSession:
 
     def __init__(self, pool: Pool, client: Client, about: Callable[[], Reply]) -> None:
         self._pool, self._client, self._about = pool, client, about
-        self._task, self._phrases = Task(Pcm(8000)), list[str]()
+        self._task, self._phrases = StreamRequest(Pcm(8000)), list[str]()
         self._words, self._details, self._alternatives = True, False, 0
         self._own: Child | None = None  # the process that has this client's grammar
         self._listening: Listening | None = None

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from wfst_asr.files import fold
 from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.pipeline.stream import Stream
 from wfst_asr.search.result import Hit
 from wfst_asr.tasks.spotting import Spotter
+from wfst_asr.util.files import fold
 
 _LEAD_SECONDS, _WORD_SECONDS = 2.5, 0.5  # are kept: before a phrase, and for each of its words
 _TRIES, _TRY_SECONDS = 3, 0.3  # since a phrase may be suspected before it has ended

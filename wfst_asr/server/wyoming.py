@@ -1,6 +1,7 @@
 """Wyoming, as Home Assistant speaks it: speech to text, intents and wake words."""
 
 import asyncio
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from typing import Any
 
@@ -14,43 +15,44 @@ from wyoming.wake import Detection, NotDetected
 
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.fillers import is_wildcard
-from wfst_asr.grammar.markers import UNKNOWN
-from wfst_asr.grammar.meaning import Parse
+from wfst_asr.grammar.semantics.meaning import Parse
 from wfst_asr.server import VERSION, metrics
 from wfst_asr.server.clients import LINGER_SECONDS, Client, Clients, refusal_for, too_large
 from wfst_asr.server.limits import Limits, Refusal
 from wfst_asr.server.pcm import Pcm
 from wfst_asr.server.pool import Listening, Pool
+from wfst_asr.server.reloading import Grammars
+from wfst_asr.server.sentences import parse_sentence
+from wfst_asr.server.streams import StreamRequest
 from wfst_asr.server.wake import named_phrases
-from wfst_asr.server.worker import Task, Worker
 
 _NAME = "wfst-asr"
 _MAX_SENTENCE = 1000  # characters. Matching them holds up a process that others share.
 
 
-def describe(worker: Worker, model: str, language: str) -> info.Info:
+def describe(grammars: Grammars, phrases: Sequence[str], model: str, language: str) -> info.Info:
     """Offers only what the server was started for."""
 
     def artifact(name: str, description: str) -> dict[str, Any]:
         own = {"attribution": info.Attribution(_NAME, ""), "installed": True, "version": VERSION}
         return {"name": name, "description": description, **own}
 
-    found, grammars = info.Info(), worker.base.grammars.grammars
+    found = info.Info()
     if grammars:
         models = [info.AsrModel(**artifact(model, model), languages=[language])]
         program = artifact(_NAME, "Speech to text")
         found.asr = [info.AsrProgram(**program, models=models, supports_transcript_streaming=True)]
-    if names := [name for name, grammar in grammars.items() if UNKNOWN not in grammar.lists]:
+    if names := [name for name, has_meanings in grammars.items() if has_meanings]:
         parsers = [info.IntentModel(**artifact(name, name), languages=[language]) for name in names]
         found.intent = [info.IntentProgram(**artifact(_NAME, "Intents"), models=parsers)]
-    if phrases := worker.hearing.wake_phrases:
+    if phrases:
         words = [info.WakeModel(**artifact(p, p), languages=[language], phrase=p) for p in phrases]
         found.wake = [info.WakeProgram(**artifact(_NAME, "Wake words"), models=words)]
     return found
 
 
 class WyomingFront:
-    def __init__(self, pool: Pool, clients: Clients, offer: info.Info) -> None:
+    def __init__(self, pool: Pool, clients: Clients, offer: Callable[[], info.Info]) -> None:
         self._pool, self._clients, self._offer = pool, clients, offer
 
     async def converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -133,11 +135,11 @@ async def _read(reader: asyncio.StreamReader, limits: Limits) -> Event | None:
 class _Session:
     """One connection. `transcribe` or `detect` says what the audio that follows is for."""
 
-    def __init__(self, pool: Pool, client: Client, offer: info.Info) -> None:
+    def __init__(self, pool: Pool, client: Client, offer: Callable[[], info.Info]) -> None:
         self._pool, self._client, self._offer = pool, client, offer
-        self._phrases = pool.worker.hearing.wake_phrases
-        self._wanted = [] if offer.asr else list(self._phrases)  # none, to transcribe
-        self._language = offer.asr[0].models[0].languages[0] if offer.asr else None
+        self._phrases = pool.worker.settings.wake_phrases
+        self._wanted = [] if (asr := offer().asr) else list(self._phrases)  # none, to transcribe
+        self._language = asr[0].models[0].languages[0] if asr else None
         self._context: Any = None
         self._listening: Listening | None = None
         self._begin()
@@ -158,7 +160,7 @@ class _Session:
         data = event.data
         match event.type:
             case "describe":
-                return [self._offer]
+                return [self._offer()]
             case "ping":
                 return [Pong(data.get("text"))]
             case "transcribe" | "detect":
@@ -205,7 +207,7 @@ class _Session:
         if self._listening and self._listening.task.pcm != pcm:  # each chunk states its own
             replies = await self._end_stream()
         self._listening = self._listening or Listening(
-            self._pool, Task(pcm, wakes=bool(self._wanted))
+            self._pool, StreamRequest(pcm, wakes=bool(self._wanted))
         )
         self._client.is_speaking = not self._wanted
         seconds = self._seconds + self._listening.seconds + pcm.seconds(len(data))
@@ -257,7 +259,7 @@ class _Session:
             raise InputError("the event has no text; give the sentence to recognise")
         parse = None
         if text.strip() and len(text) <= _MAX_SENTENCE:
-            parse = await self._pool.call(self._pool.least_busy(), "parse", _sendable(text))
+            parse = await self._pool.call(self._pool.least_busy(), parse_sentence, _sendable(text))
         return _intent(parse, context) if parse else NotRecognized(context=context)
 
 

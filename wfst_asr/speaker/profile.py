@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from wfst_asr.acoustic.emissions import adaptable
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike
 from wfst_asr.speaker.statistics import Statistics, added
-from wfst_asr.tensor_files import TensorFormat, prefixed, unprefixed
+from wfst_asr.util.files import PathLike
+from wfst_asr.util.tensor_files import TensorFormat, prefixed, unprefixed
 
 METHODS = ("fmllr", "mllr", "map")
-FORMAT = TensorFormat("profile", 1)
+FORMAT = TensorFormat("profile", 1, private=True)  # it may hold a password
 _PASSWORD = {"text": str, "usual_score": float, "recordings": int}
 
 
@@ -78,7 +79,7 @@ class Profile:
                 f"{self.source} belongs to another model; use that one, or adapt again with this"
             )
         parts = self._all_statistics().values()
-        if not all(model.emissions.adapter(model.hmms).fits(found) for found in parts):
+        if not all(adaptable(model.emissions).adapter(model.hmms).fits(found) for found in parts):
             raise InputError(f"{self.source} is damaged; adapt again")
 
     def _all_statistics(self) -> dict[str, Statistics]:

@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike, locked, read_text, reading, write_atomically
-from wfst_asr.sharing import Lock
 from wfst_asr.speaker.profile import Profile, read_profile
+from wfst_asr.util.files import PathLike, locked, read_text, reading, write_atomically
+from wfst_asr.util.sharing import Lock
 
 _VERSION = 1
 
@@ -44,7 +44,7 @@ class SpeakerStore:
             self.speaker, self.group = _name(speaker), _name(self.group if group is None else group)
             if self.folder and remember:
                 current = {"version": _VERSION, "speaker": self.speaker, "group": self.group}
-                write_atomically(self.folder / "current.json", json.dumps(current))
+                write_atomically(self.folder / "current.json", json.dumps(current), disposable=True)
 
     @property
     def current(self) -> Profile | None:

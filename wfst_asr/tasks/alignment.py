@@ -1,6 +1,6 @@
 """Aligning a transcript with audio of any length, which it need not match everywhere."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from tempfile import SpooledTemporaryFile
@@ -12,7 +12,7 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import Score
 from wfst_asr.grammar.markers import WILDCARD
 from wfst_asr.pipeline.pipeline import Pipeline
-from wfst_asr.pipeline.recording import stretches
+from wfst_asr.pipeline.recording import Features, stretches
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath, make_result
 from wfst_asr.search.result import Hypothesis, Mismatch, Result, State, Word
@@ -34,12 +34,21 @@ class Aligned(NamedTuple):
 def align_tokens(
     pipeline: Pipeline, audio: Any, sample_rate: int | None, tokens: Sequence[Token], source: str
 ) -> Aligned | None:
-    """None if no path fits."""
-    grammars = transcript_grammar(pipeline, tokens, source)
-    hz, pieces = stretches(pipeline, audio, sample_rate)
-    model, options = pipeline.models.current(hz), transcript_options(pipeline)
+    """Returns the alignment of a recording or of its scores, or None if no path fits."""
+    graph = transcript_grammar(pipeline, tokens, source)
+    pieces: Iterable[tuple[np.ndarray, bool]]
+    if isinstance(audio, Features):  # they are scores
+        hz, pieces, model, step = (
+            None,
+            [(audio.frames, True)],
+            pipeline.engine.given_scores,
+            audio.step,
+        )
+    else:
+        hz, pieces = stretches(pipeline, audio, sample_rate)
+        model, step = pipeline.voice.model(hz), None
     with (
-        Utterance(pipeline, model, None, grammars, options) as utterance,
+        Utterance(pipeline, model, None, graph, transcript_options(pipeline), step) as utterance,
         SpooledTemporaryFile(_MOST_BYTES_KEPT) as file,
     ):
         rows = _Rows(file)
@@ -54,6 +63,11 @@ def align_tokens(
             heard = path.words()
         words = list(_with_states(heard, path, model.hmms, rows, score))
     mismatches, positions = _compared(path, heard, tokens)
+    spans = [token.span for token in tokens if token.word]
+    words = [
+        replace(word, start_char=spans[at][0], end_char=spans[at][1])
+        for word, at in zip(words, positions, strict=True)
+    ]
     result = alignment_result(words, mismatches, found.confidence, found.cost, found.duration)
     return Aligned(replace(result, bandwidth=hz), positions)
 

@@ -7,16 +7,17 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
-from wfst_asr.corpus.audio import Audio
-from wfst_asr.corpus.audio_files import name_of
+from wfst_asr.audio.audio import Audio
+from wfst_asr.audio.files import name_of
 from wfst_asr.corpus.recording import Recording, SkippedSegment
 from wfst_asr.errors import InputError
-from wfst_asr.parallel import PerProcess, Workers
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, given_features
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import Request
 from wfst_asr.tasks.recognition import adapts_in_batch, decode_scores, recognize
+from wfst_asr.util.files import temporary_space
+from wfst_asr.util.parallel import PerProcess, Workers
 
 T = TypeVar("T")
 _MOST_ADAPTED_TOGETHER = 100
@@ -38,7 +39,8 @@ class Outcome(Generic[T]):
 
 def attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
     try:
-        return Outcome(recording, work(recording))
+        with temporary_space():
+            return Outcome(recording, work(recording))
     except InputError as error:
         if not str(error).startswith(name_of(recording.path)):
             error = InputError(f"{name_of(recording.path)}: {error}")
@@ -53,6 +55,8 @@ def decode_batch(
     request: Request | None = None,
 ) -> Iterator[Outcome[Result]]:
     """In order. A model that adapts takes a speaker's recordings together, wherever they stand."""
+    if any(recording.offset is None for recording in recordings):
+        pipeline.get().front_end.prepare()  # for all processes, and its failure is no recording's
     groups = [[at] for at in range(len(recordings))]
     if adapts_in_batch(pipeline.get()):
         speakers: dict[str, list[int]] = {}

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from wfst_asr.corpus.recordings import Recording
-from wfst_asr.corpus.timed_text import transcript_text
 from wfst_asr.errors import InputError
-from wfst_asr.parallel import PerProcess
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.result import Result
 from wfst_asr.tasks.timed_alignment import align_text, all_tokens
+from wfst_asr.transcripts.timed_text import transcript_text
+from wfst_asr.util.parallel import PerProcess
 
 _LEAST_CONFIDENCE = 0.6  # of the words, on average
 _MOST_UNTRANSCRIBED = 0.5  # seconds
@@ -33,8 +33,8 @@ def align_recording(
     if recording.transcript:
         text, source = transcript_text(recording.transcript), str(recording.transcript)
     else:
-        text, source = " ".join(recording.words or ()), str(recording.place)
-    pronouncer = pipeline.cascade.pronouncer
+        text, source = recording.text or " ".join(recording.words or ()), str(recording.place)
+    pronouncer = pipeline.pronouncer
     words = [token.word for token in all_tokens(pipeline, text, source) if token.word]
     mixed_case = not all(word.upper() == word for word in words)
     guesses: dict[str, list[str]] = {}

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_asr.acoustic.emissions import Labelled
+from wfst_asr.acoustic.emissions import Labelled, adaptable
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.fillers import is_wildcard
@@ -38,7 +38,7 @@ def labelled(
     kept, hmms = weights > 0, pipeline.model.hmms
     if (path.segments["position"][kept] == Position.PAUSE).all():
         return None
-    scorer, stride = model.open_scorer(pipeline.scoring), model.emissions.stride
+    scorer, stride = model.open_scorer(pipeline.engine.scoring), model.emissions.stride
     frames, searched = features.frames, features.searched_rows(stride)
     if features.margins is not None:  # learning must see what decoding will
         before, after = features.margins
@@ -68,8 +68,8 @@ def label(
     if text is None:
         result, path = decode(pipeline, features, model)
         return None if result.rejected else labelled(pipeline, features, path, model, trusted=False)
-    grammars = transcript_grammar(pipeline, tokens_of(pipeline, text, source), source)
-    path = decode(pipeline, features, model, None, grammars, transcript_options(pipeline))[1]
+    graph = transcript_grammar(pipeline, tokens_of(pipeline, text, source), source)
+    path = decode(pipeline, features, model, None, graph, transcript_options(pipeline))[1]
     return labelled(pipeline, features, path, model, trusted=True)
 
 
@@ -81,11 +81,11 @@ def learnt(
     seconds = float(sum(part.spoken.sum() for part in found) * pipeline.step)
     new = Profile(pipeline.model.fingerprint, start.methods, round(seconds, 2))
     for hz in {part.bandwidth for part in found}:
-        models, own = pipeline.models, [part for part in found if part.bandwidth == hz]
-        adapter = models.unadapted(hz).emissions.adapter(pipeline.model.hmms)
+        models, own = pipeline.engine.models, [part for part in found if part.bandwidth == hz]
+        adapter = adaptable(models.unadapted(hz).emissions).adapter(pipeline.model.hmms)
         for _ in range(rounds):
-            is_known = start is models.profile and rounds == 1
-            known = models.current(hz) if is_known else models.adapted(start + new, hz)
+            is_known = start is pipeline.voice.profile and rounds == 1
+            known = pipeline.voice.model(hz) if is_known else models.adapted(start + new, hz)
             collected = adapter.collect(own, known.emissions)
             new = replace(new, statistics={**new.statistics, hz or 0: collected})
     return new
@@ -109,7 +109,8 @@ def adapt(
     said: Sequence[tuple[str | None, str]] = texts or [(None, "")] * len(recordings)
     for _ in range(2):
         adapted = {
-            hz: pipeline.models.adapted(start + new, hz) for hz in {r.bandwidth for r in recordings}
+            hz: pipeline.engine.models.adapted(start + new, hz)
+            for hz in {r.bandwidth for r in recordings}
         }
         parts = [
             label(pipeline, features, text, adapted[features.bandwidth], source)
@@ -135,15 +136,15 @@ def learn_on_line(
     """Adds a confident result to the current speaker's profile."""
     if result.rejected or result.confidence < _CONFIDENT:
         return
-    model = pipeline.models.current(features.bandwidth)
+    model = pipeline.voice.model(features.bandwidth)
     if (part := labelled(pipeline, features, path, model, trusted=False)) is None:
         return
-    new = learnt(pipeline, [part], pipeline.models.profile or blank(pipeline), rounds=1)
-    with pipeline.lock:
-        if isinstance(store := pipeline.models.speaker, SpeakerStore):
+    new = learnt(pipeline, [part], pipeline.voice.profile or blank(pipeline), rounds=1)
+    with pipeline.voice.lock:
+        if isinstance(store := pipeline.voice.speaker, SpeakerStore):
             store.update(store.speaker, lambda old: old + new if old else new)
         else:
-            pipeline.models.speaker = store + new if store else new
+            pipeline.voice.speaker = store + new if store else new
 
 
 def blank(pipeline: Pipeline) -> Profile:

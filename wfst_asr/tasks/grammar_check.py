@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import fold
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import Kind, read_list
-from wfst_asr.grammar.meaning import Parse
 from wfst_asr.grammar.samples import sample_sentences
+from wfst_asr.grammar.semantics.meaning import Parse
 from wfst_asr.grammar.sentences import Link, Matcher
 from wfst_asr.lexicon.pronouncer import Pronouncer
+from wfst_asr.util.files import fold
 
 Sounds = tuple[str, ...]
 

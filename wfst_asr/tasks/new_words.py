@@ -12,7 +12,7 @@ from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.linker import link
 from wfst_asr.grammar.phrases import phrase_grammar
-from wfst_asr.network.cascade import Network
+from wfst_asr.network.network import Network
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
 from wfst_asr.search.search import Request, Search
@@ -35,30 +35,25 @@ def pronunciations(
     filtered: bool = True,
 ) -> list[str]:
     """Every distinct one that some recording gives at some weight."""
-    rules, hmms, context = (
-        _phonotactics(pipeline.model),
-        pipeline.cascade.hmms,
-        pipeline.cascade.context,
-    )
+    rules, context = _phonotactics(pipeline.model), pipeline.graph.cascade.context
+    hmms, table = context.units.hmms, pipeline.engine.hmm_set(context.units)
     no_words = link({"none": phrase_grammar("none", "none", [])}, {})
     states = np.arange(pipeline.model.tied_states)
     found: dict[str, None] = {}
     for features in recordings:
-        model = pipeline.models.current(features.bandwidth)
+        model = pipeline.voice.model(features.bandwidth)
         searched = features.searched_rows(model.emissions.stride)
         if len(searched) * pipeline.step > _LONGEST_SECONDS:
             raise InputError("a recording is too long to be one word; cut the word out of it")
-        scorer = model.open_scorer(pipeline.scoring)
+        scorer = model.open_scorer(pipeline.engine.scoring)
         rows = features.rows(scorer, model.emissions.stride)[searched]
         scores = score_block(scorer.score, rows, states)
         for weight in weights:
             machine = _core.Composition(
                 context.fst.machine, rules.machine(hmms.phones, weight).machine
             )
-            network = Network(machine, no_words, context, hmms)
-            search = Search(
-                network, pipeline.units, pipeline.options, Request(), states, (), pipeline.step
-            )
+            network = Network(machine, no_words, context.units)
+            search = Search(network, table, pipeline.options, Request(), states, (), pipeline.step)
             search.advance(scores, last=True)
             for path in search.paths():
                 heard = [hmms.phones.names[n] for n in segments_of(path, network)["phone"]]

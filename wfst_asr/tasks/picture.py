@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wfst_asr.corpus.audio import Audio
+from wfst_asr.audio.audio import Audio
 from wfst_asr.errors import InputError
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import analyse
@@ -23,10 +23,10 @@ def draw(pipeline: Pipeline, audio: Audio, path: Path) -> Result:
         raise InputError(f"a picture shows from 0.05 to {_LONGEST_SECONDS} seconds; cut the audio")
     picture = plots.figure(min(max(9, 3.5 * audio.seconds), 100), 6.5)
     features = analyse(pipeline, audio)
-    model = pipeline.models.current(features.bandwidth)
+    model = pipeline.voice.model(features.bandwidth)
     with Utterance(pipeline, model) as utterance:
         features.feed_to(utterance, model.emissions.stride)
-        result = pipeline.judged(*utterance.finish(audio.seconds), features.bandwidth)
+        result = utterance.apply_threshold(utterance.finish(audio.seconds)[0], features.bandwidth)
         active = np.zeros(-(-len(features.frames) // model.emissions.stride))
         active[features.searched_rows(model.emissions.stride)] = utterance.search.activity()
 

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wfst_asr.acoustic.emissions import compensable
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import score_block
-from wfst_asr.corpus.audio import LONG_SECONDS, LongAudio, as_audio, open_audio
-from wfst_asr.files import listed
+from wfst_asr.audio.audio import LONG_SECONDS, LongAudio, as_audio, open_audio
 from wfst_asr.frontend.conditioner import Conditioner
+from wfst_asr.grammar.formats.load import GrammarSource
 from wfst_asr.pipeline.passes import Passes
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, decode, normalise, read_ahead
 from wfst_asr.pipeline.utterance import BLOCK_ROWS
-from wfst_asr.search.hypotheses import DecodedPath, join_results
+from wfst_asr.search.hypotheses import join_results
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import Request
+from wfst_asr.util.files import listed
 
 if TYPE_CHECKING:
-    from wfst_asr.pipeline.endpointer import Endpoints, StreamOptions
+    from wfst_asr.pipeline.endpointer import Endpoints, Learner, StreamOptions
     from wfst_asr.pipeline.stream import Stream
 
 _WORTH_STRETCHING = 1.05  # squeezing slow speech was found to cost accuracy
@@ -31,8 +32,8 @@ _WORTH_STRETCHING = 1.05  # squeezing slow speech was found to cost accuracy
 
 def adapts_in_batch(pipeline: Pipeline) -> bool:
     """Whether a speaker's recordings are all heard before any result is final."""
-    adapt, models = pipeline.passes.adapt, pipeline.models
-    must = models.unadapted().emissions.expects_adaptation and models.profile is None
+    adapt, emissions = pipeline.engine.passes.adapt, pipeline.engine.models.unadapted().emissions
+    must = emissions.expects_adaptation and pipeline.voice.profile is None
     return adapt == "batch" or (must and adapt is None)
 
 
@@ -58,19 +59,24 @@ def stream_options(
     return StreamOptions(request, detector, endpoints or Endpoints(), partials, _learner(pipeline))
 
 
-def _learner(pipeline: Pipeline) -> Callable[[Features, Result, DecodedPath | None], None] | None:
-    if pipeline.passes.adapt != "online":
+def _learner(pipeline: Pipeline) -> Learner | None:
+    if pipeline.engine.passes.adapt != "online":
         return None
     from wfst_asr.tasks.enrolment import learn_on_line
 
-    return partial(learn_on_line, pipeline)
+    return learn_on_line
 
 
-def open_stream(pipeline: Pipeline, sample_rate: int, options: StreamOptions) -> Stream:
+def open_stream(
+    current: Callable[[], Pipeline],
+    sample_rate: int,
+    options: StreamOptions,
+    grammar: GrammarSource | None = None,
+) -> Stream:
     from wfst_asr.pipeline.stream import Stream
 
     rate = as_audio([], sample_rate).rate
-    return Stream(pipeline, Conditioner(rate, pipeline.front_end.top_hz), options)
+    return Stream(current, Conditioner(rate, current().front_end.top_hz), options, grammar)
 
 
 def transcribe(
@@ -79,13 +85,13 @@ def transcribe(
     from wfst_asr.pipeline.stream import Stream
 
     conditioner, blocks = read_ahead(pipeline, source, sample_rate)
-    stream = Stream(pipeline, conditioner, options)
+    stream = Stream(lambda: pipeline, conditioner, options)
     events = [event for block in blocks for event in stream.feed(block.samples)]
     return [event.result for event in (*events, *stream.finish()) if event.result]
 
 
 def all_scores(pipeline: Pipeline, features: Features) -> np.ndarray:
-    scorer = pipeline.models.current(features.bandwidth).open_scorer(pipeline.scoring)
+    scorer = pipeline.voice.model(features.bandwidth).open_scorer(pipeline.engine.scoring)
     rows = features.rows(scorer, pipeline.model.emissions.stride)
     states = np.arange(pipeline.model.tied_states)
     blocks = (rows[at : at + BLOCK_ROWS] for at in range(0, max(len(rows), 1), BLOCK_ROWS))
@@ -94,14 +100,16 @@ def all_scores(pipeline: Pipeline, features: Features) -> np.ndarray:
 
 def decode_scores(pipeline: Pipeline, scores: Any, request: Request) -> Result:
     features = Features(pipeline.model.emissions.given(scores), pipeline.step)
-    return decode(pipeline, features, pipeline.given_scores, request)[0]
+    return decode(pipeline, features, pipeline.engine.given_scores, request)[0]
 
 
 def _recognize(
     pipeline: Pipeline, source: Any, sample_rate: int | None, request: Request
 ) -> Result:
-    is_plain = request == Request() and pipeline.passes == Passes(pipeline.passes.adapt)
-    if is_plain and pipeline.may_cut and not isinstance(source, Features):
+    is_plain = request == Request() and pipeline.engine.passes == Passes(
+        pipeline.engine.passes.adapt
+    )
+    if is_plain and pipeline.engine.may_cut and not isinstance(source, Features):
         source = open_audio(source, sample_rate)
         if isinstance(source, LongAudio) or source.seconds > LONG_SECONDS:
             results = transcribe(pipeline, source, None, stream_options(pipeline, request))
@@ -109,20 +117,24 @@ def _recognize(
     features = _stretched(pipeline, analyse(pipeline, source, sample_rate))
     result, path = decode(pipeline, features, _model_for(pipeline, features), request)
     if learn := _learner(pipeline):
-        learn(features, result, path)
+        learn(pipeline, features, result, path)
     return result
 
 
 def _model_for(pipeline: Pipeline, features: Features) -> Model:
-    model = pipeline.models.current(features.bandwidth)
-    if not pipeline.passes.compensate_noise or features.analysed is None or features.bandwidth:
+    model = pipeline.voice.model(features.bandwidth)
+    if (
+        not pipeline.engine.passes.compensate_noise
+        or features.analysed is None
+        or features.bandwidth
+    ):
         return model
-    compensator = model.emissions.noise_compensator(model.front_end, model.hmms)
+    compensator = compensable(model.emissions).noise_compensator(model.front_end, model.hmms)
     return replace(model, emissions=compensator(features.analysed, features.frames))
 
 
 def _stretched(pipeline: Pipeline, features: Features) -> Features:
-    stretching, gammas = pipeline.passes.stretching, pipeline.model.durations
+    stretching, gammas = pipeline.engine.passes.stretching, pipeline.model.durations
     if stretching is None or gammas is None or features.analysed is None:
         return features
     model = _model_for(pipeline, features)
@@ -149,9 +161,9 @@ def _adapted_together(
 ) -> Iterator[Result]:
     from wfst_asr.tasks.enrolment import blank, label, learnt
 
-    models = pipeline.models
-    start = models.profile or blank(pipeline)
-    parts = (label(pipeline, r, None, models.current(r.bandwidth)) for r in recordings)
+    models, voice = pipeline.engine.models, pipeline.voice
+    start = voice.profile or blank(pipeline)
+    parts = (label(pipeline, r, None, voice.model(r.bandwidth)) for r in recordings)
     profile = start + learnt(pipeline, parts, start)
     adapted = {hz: models.adapted(profile, hz) for hz in {r.bandwidth for r in recordings}}
     for features in recordings:

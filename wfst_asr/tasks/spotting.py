@@ -5,7 +5,7 @@ from typing import Any
 
 from wfst_asr.errors import InputError, Place
 from wfst_asr.grammar import tree
-from wfst_asr.grammar.compiler import compile_rules
+from wfst_asr.grammar.compile.compiler import compile_rules
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.markers import WILDCARD, Kind, read_marker
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -26,8 +26,8 @@ class Spotter:
         cost = pipeline.model.calibration.phrase_cost
         either = tree.Choice((tree.Word(WILDCARD, place), *ways), (0.0, *[cost] * len(ways)))
         rules = tree.RuleSet("spot", "phrase", {"spot": tree.Repeat(either, 0, None)}, ["spot"])
-        self._pipeline, self.phrases = pipeline, tuple(phrases)
-        self.grammars = pipeline.grammar_set(compile_rules(rules))
+        self.pipeline, self.phrases = pipeline, tuple(phrases)
+        self.graph = pipeline.graph.for_task(compile_rules(rules))
 
     def spot(self, audio: Any, sample_rate: int | None, threshold: float) -> list[Hit]:
         return [
@@ -38,9 +38,9 @@ class Spotter:
         self, audio: Any, sample_rate: int | None = None
     ) -> Iterator[tuple[Hit, list[float]]]:
         """Every phrase on the best path, with the features of its confidence."""
-        pipeline = self._pipeline
+        pipeline = self.pipeline
         hz, pieces = stretches(pipeline, audio, sample_rate)
-        with Utterance(pipeline, pipeline.models.current(hz), None, self.grammars) as utterance:
+        with Utterance(pipeline, pipeline.voice.model(hz), None, self.graph) as utterance:
             for frames, last in pieces:
                 utterance.feed(frames, last)
             result, path = utterance.finish()

@@ -11,16 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from wfst_asr.corpus.audio import audio_blocks, from_blocks
-from wfst_asr.corpus.cues import Cue
-from wfst_asr.corpus.spool import Spool
-from wfst_asr.corpus.subtitles import moved
-from wfst_asr.corpus.timed_text import read_cues
+from wfst_asr.audio.audio import audio_blocks, from_blocks
+from wfst_asr.audio.spool import Spool
 from wfst_asr.errors import InputError, UnknownWords
 from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import Features
 from wfst_asr.search.result import Mismatch, Result, Word
 from wfst_asr.tasks.alignment import Aligned, align_tokens, alignment_result
+from wfst_asr.tasks.captions import captions
 from wfst_asr.tasks.transcripts import Token, tokens_of
+from wfst_asr.transcripts.cues import Cue
+from wfst_asr.transcripts.subtitles import moved
+from wfst_asr.transcripts.timed_text import normalised, read_cues
 
 # Seconds of audio around a passage. Other speakers may be talking right up to a turn.
 _MARGIN, _TURN_MARGIN = 1.0, 0.15
@@ -35,27 +37,60 @@ _SHORTEST_CUE = 0.01
 def align_text(
     pipeline: Pipeline, audio: Any, sample_rate: int | None, text: str, source: str
 ) -> Result:
-    """`text` is plain, or that of a file of subtitles, labels or a TextGrid."""
-    cues = read_cues(text, source)
-    if cues is None:
-        tokens = tokens_of(pipeline, text, source)
-        if tokens and not any(token.word for token in tokens):  # as in "[noise]"
+    """Aligns a text that is plain, or that of a file of subtitles, labels or a TextGrid."""
+    clean, shape, emissions = (
+        normalised(text),
+        list(getattr(audio, "shape", ())),
+        pipeline.model.emissions,
+    )
+    if (
+        len(shape) > 1
+        and sample_rate is None
+        and (shape[-1] == emissions.tied_states or not emissions.has_features)
+    ):
+        audio = Features(emissions.given(audio), pipeline.step)
+        if read_cues(clean.text, source) is not None:
+            raise InputError(f"{source}: times are sought in audio; with scores, give plain text")
+    if (cues := read_cues(clean.text, source)) is None:
+        result = _align_plain(pipeline, audio, sample_rate, clean.text, source)
+    else:
+        result = _TimedAligner(pipeline, audio, sample_rate, cues, source).result()
+    if clean.text == text:
+        return result
+    spans = (clean.span(word.start_char or 0, word.end_char or 0) for word in result.words)
+    words = [
+        replace(word, start_char=start, end_char=end)
+        for word, (start, end) in zip(result.words, spans, strict=True)
+    ]
+    return replace(result, words=words, nbest=[replace(h, words=words) for h in result.nbest])
+
+
+def _align_plain(
+    pipeline: Pipeline, audio: Any, sample_rate: int | None, text: str, source: str
+) -> Result:
+    tokens = tokens_of(pipeline, text, source)
+    if tokens and not any(token.word for token in tokens):  # as in "[noise]"
+        if isinstance(audio, Features):
+            seconds = len(audio.frames) * audio.step
+        else:
             seconds = sum(block.seconds for block in audio_blocks(audio, sample_rate))
-            return alignment_result([], [], 1.0, 0.0, round(seconds, 4))
-        if (found := align_tokens(pipeline, audio, sample_rate, tokens, source)) is None:
-            raise InputError(f"the audio does not fit {source}; check that they belong together")
-        return found.result
-    return _TimedAligner(pipeline, audio, sample_rate, cues, source).result()
+        result = alignment_result([], [], 1.0, 0.0, round(seconds, 4))
+    elif found := align_tokens(pipeline, audio, sample_rate, tokens, source):
+        result = found.result
+    else:
+        raise InputError(f"the audio does not fit {source}; check that they belong together")
+    return replace(result, cues=captions(text, result.words, result.duration, source))
 
 
 def all_tokens(pipeline: Pipeline, text: str, source: str) -> list[Token]:
+    text = normalised(text).text
     if (cues := read_cues(text, source)) is None:
         return tokens_of(pipeline, text, source)
     return [token for cue in cues for token in _cue_tokens(pipeline, cue)]
 
 
 def _cue_tokens(pipeline: Pipeline, cue: Cue) -> list[Token]:
-    tokens = tokens_of(pipeline, cue.spoken, cue.place.source)
+    tokens = tokens_of(pipeline, cue.origin or cue.spoken, cue.place.source)
     return [token._replace(place=cue.place) for token in tokens]
 
 
@@ -182,7 +217,7 @@ class _TimedAligner:
         start, end = (min(max(time, 0), self._audio.seconds) for time in (start, max(start, end)))
         tokens = [token for at in cues for token in self._tokens[at]]
         owners = [at for at in cues for token in self._tokens[at] if token.word]
-        written, pronouncer = [t.word for t in tokens if t.word], self._pipeline.cascade.pronouncer
+        written, pronouncer = [t.word for t in tokens if t.word], self._pipeline.pronouncer
         sayable = {word for word in set(written) if pronouncer.pronounce(word).ways}
         size, found = sum(word in sayable for word in written), None
         if end > start and (size or pronouncer.strict):

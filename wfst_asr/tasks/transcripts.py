@@ -1,21 +1,22 @@
 """A transcript as a grammar, which lets words be skipped and speech be added at a cost."""
 
-import re
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from wfst_asr.corpus.cues import GAP, without_annotations
 from wfst_asr.errors import InputError, Place, UnknownWords
-from wfst_asr.files import numbered_lines
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import WILDCARD, Kind, marker
-from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.options import SearchOptions
+from wfst_asr.transcripts.cues import GAP, without_annotations
+from wfst_asr.transcripts.sentences import word_spans
+from wfst_asr.transcripts.traced import Traced, line_offsets
 
 SKIPPED = marker(Kind.SET, "skipped=")
 _WILDCARD_LABEL, _SKIPPED_LABEL = 1, 2
@@ -23,7 +24,7 @@ _SKIP_MORE = 0.4  # the cost of leaving out each word after the first
 # Only a path this near the best may begin to leave words out, since each that does tries dozens
 # of them. It pays a toll up to the edge of the beam, and gets that back on its next arc.
 _SKIP_BEAM = 14.0
-_AROUND_WORDS = "\"'“”‘’„«»()[]{}<>.,;:!?¿¡…*_-–—♪♫\u200b\u200e\u200f\u202a\u202b\u202c"
+_ARMENIAN_TONES = dict.fromkeys((0x55B, 0x55C, 0x55E))  # punctuation that stands inside a word
 
 
 def transcript_options(pipeline: Pipeline) -> SearchOptions:
@@ -32,29 +33,35 @@ def transcript_options(pipeline: Pipeline) -> SearchOptions:
 
 
 class Token(NamedTuple):
-    """A word as it is written, without the punctuation around it. An annotation has none."""
+    """A word as it is written, without the punctuation around it. An annotation has none.
+
+    `span` is the offsets of its characters in the transcript.
+    """
 
     word: str
     place: Place
+    span: tuple[int, int]
 
 
-def tokens_of(pipeline: Pipeline, text: str, source: str) -> list[Token]:
-    dictionary, tokens = pipeline.model.dictionary, []
-    for place, line in numbered_lines(without_annotations(text), source):
-        for token in re.split(r"\s+|--+|[–—…]|\.\.\.+", line):
-            word = token.strip(_AROUND_WORDS)
-            if "." in word and f"{word}." in dictionary:  # as in "a.m."
-                word += "."
-            if any(letter.isalnum() for letter in word) or word in ("&", "%", GAP):
-                tokens.append(Token("" if word == GAP else word, place))
+def tokens_of(pipeline: Pipeline, text: str | Traced, source: str) -> list[Token]:
+    spoken = without_annotations(Traced.of(text) if isinstance(text, str) else text)
+    dictionary, lines, tokens = pipeline.model.dictionary, line_offsets(spoken.text), []
+    for start, end in word_spans(spoken.text):
+        word = spoken.text[start:end].translate(_ARMENIAN_TONES)
+        if "." in word and f"{word}." in dictionary:  # as in "a.m."
+            word += "."
+            end += spoken.text.startswith(".", end)
+        if any(letter.isalnum() for letter in word) or word in ("&", "%", GAP):
+            place = Place(source, bisect_right(lines, start))
+            tokens.append(Token("" if word == GAP else word, place, spoken.span(start, end)))
     return tokens
 
 
-def transcript_grammar(pipeline: Pipeline, tokens: Sequence[Token], source: str) -> GrammarSet:
+def transcript_grammar(pipeline: Pipeline, tokens: Sequence[Token], source: str) -> Graph:
     """To be searched with `transcript_options`."""
     if not (words := [token for token in tokens if token.word]):
         raise InputError(f"{source}: there are no words to align; write what is said")
-    return pipeline.grammar_set(_grammar(words, source, pipeline))
+    return pipeline.graph.for_task(_grammar(words, source, pipeline))
 
 
 def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Grammar:
@@ -62,7 +69,8 @@ def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Gramma
 
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.
     """
-    pronouncer, places = pipeline.cascade.pronouncer, dict(reversed(tokens))
+    pronouncer = pipeline.pronouncer
+    places = {token.word: token.place for token in reversed(tokens)}
     labels = {EPSILON: 0, WILDCARD: _WILDCARD_LABEL, SKIPPED: _SKIPPED_LABEL}
     mixed_case = not all(word.upper() == word for word in places)
     for word in places:
@@ -70,7 +78,7 @@ def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Gramma
             labels[word] = len(labels)
     if len(labels) == 3:
         raise UnknownWords(f"{source}: none of its words is in the dictionary; give a --lexicon")
-    costs, words = pipeline.model.calibration, np.array([labels.get(w, 0) for w, _ in tokens])
+    costs, words = pipeline.model.calibration, np.array([labels.get(t.word, 0) for t in tokens])
     toll = max(costs.alignment_beam - costs.skip_cost - _SKIP_BEAM, 0)
     before = 4 * np.arange(len(tokens) + 1)
     tolled, skipping, after_extra = before + 1, before + 2, before + 3

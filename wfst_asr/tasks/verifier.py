@@ -6,16 +6,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from wfst_asr.acoustic.emissions import Labelled
+from wfst_asr.acoustic.emissions import Labelled, adaptable
 from wfst_asr.acoustic.model import Model
-from wfst_asr.default_data import DEFAULT
-from wfst_asr.encodings import text_encoding
+from wfst_asr.audio.audio import as_audio
 from wfst_asr.errors import InputError, Place
-from wfst_asr.files import PathLike, bare, fold, listed
+from wfst_asr.frontend.levelling import levelled
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import check_word
-from wfst_asr.network.grammar_set import GrammarSet
+from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, decode
 from wfst_asr.search.hypotheses import DecodedPath
@@ -25,17 +24,21 @@ from wfst_asr.speaker.profile import Password, Profile
 from wfst_asr.speaker.statistics import times
 from wfst_asr.speaker.store import SpeakerStore
 from wfst_asr.tasks.enrolment import labelled, learnt
+from wfst_asr.util.default_data import DEFAULT
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike, bare, fold, listed
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 STRICTNESS = 0.5
 _LEAST_RECORDINGS = 2
 _METHODS = ("map",)
+_LATER = 0.85  # takes of another day score about this share of what those of one sitting do
 _MEMORY = 20  # the usual score follows about this many recordings
 # To tell the password from other words, each enrolled frame counts this many times. Gaussians
 # that are so narrowly the password's fit any other word badly, even in the same voice.
 _WORD_EMPHASIS = 10.0
 # By how much a string must beat the password: with one word replaced, and with any other change.
-_REPLACEMENT_COST, _OTHER_STRING_COST = 2.0, 6.0
+_REPLACEMENT_COST, _OTHER_STRING_COST = 2.8, 7.0
 _BEAM = 40.0
 
 
@@ -94,7 +97,7 @@ class Verifier:
         self._strictness = strictness
         own: Any = {name: value for name, value in options.items() if name != "lm"}  # not needed
         with text_encoding(encoding):  # both short cuts can lose a word that is said softly
-            self._pipeline = Pipeline(model, **{"skip_silence": False, "look_ahead": 0, **own})
+            self._pipeline = Pipeline.of(model, **{"skip_silence": False, "look_ahead": 0, **own})
         self._last: tuple[object, Model, Model] | None = None
         self._digits = [digit for digit in DIGITS if digit in self._pipeline.model.dictionary]
 
@@ -110,14 +113,17 @@ class Verifier:
         Enrolling again replaces the speaker's password and models.
         """
         pipeline = self._pipeline
-        takes = [analyse(pipeline, audio, sample_rate) for audio in listed(recordings)]
+        takes = [
+            analyse(pipeline, levelled(as_audio(audio, sample_rate)))
+            for audio in listed(recordings)
+        ]
         if not name or len(takes) < _LEAST_RECORDINGS:
             raise InputError(
                 "give a name and two recordings of the password or, better, three to five"
             )
         if len({take.bandwidth for take in takes}) > 1:
             raise InputError("the recordings differ in bandwidth; record them all in one way")
-        plain = pipeline.models.unadapted(takes[0].bandwidth)
+        plain = pipeline.engine.models.unadapted(takes[0].bandwidth)
         text = self._agreed_digits(takes, plain) if password is None else self._words(password)
         grammar = self._grammar([text])
         heard = [self._hear(take, grammar, plain)[1] for take in takes]
@@ -132,11 +138,14 @@ class Verifier:
         # Each take is scored by the models of the others, as a later attempt will be.
         scores = [
             self._score(
-                part, pipeline.models.adapted(sum(each[:n] + each[n + 1 :], blank), part.bandwidth)
+                part,
+                pipeline.engine.models.adapted(
+                    sum(each[:n] + each[n + 1 :], blank), part.bandwidth
+                ),
             )
             for n, part in enumerate(parts)
         ]
-        if (usual := float(np.mean(scores))) <= 0:
+        if (usual := _LATER * float(np.mean(scores))) <= 0:
             raise InputError("the recordings are not alike; let one speaker repeat one password")
         new = Password(text, usual, len(parts), sum(each, blank).statistics)
 
@@ -169,9 +178,11 @@ class Verifier:
             raise InputError(
                 f"{self.store.folder or 'the store'}: {who} enrolled; use enroll first"
             )
-        features = analyse(pipeline, audio, sample_rate)
+        features = analyse(pipeline, levelled(as_audio(audio, sample_rate)))
         password, part = self._hear(
-            features, self._grammar(list(owners)), pipeline.models.unadapted(features.bandwidth)
+            features,
+            self._grammar(list(owners)),
+            pipeline.engine.models.unadapted(features.bandwidth),
         )
         profile = self.store.get(owners[password]) if password in owners else None
         if part is None or profile is None or profile.password is None:
@@ -200,7 +211,7 @@ class Verifier:
         if last is None or last[0] != key:
             pipeline, heard = self._pipeline, password.statistics[hz or 0]
             for_voice, for_words = (
-                pipeline.models.adapted(Profile("", _METHODS, statistics={hz or 0: own}), hz)
+                pipeline.engine.models.adapted(Profile("", _METHODS, statistics={hz or 0: own}), hz)
                 for own in (heard, times(heard, _WORD_EMPHASIS))
             )
             self._last = last = key, for_voice, for_words
@@ -233,7 +244,7 @@ class Verifier:
             )
         return best
 
-    def _grammar(self, passwords: Sequence[str], rivals: bool = False) -> GrammarSet:
+    def _grammar(self, passwords: Sequence[str], rivals: bool = False) -> Graph:
         """With `rivals`, also any string of their words and the digits, at a cost."""
         words = dict.fromkeys([*" ".join(passwords).split(), *self._digits])
         labels = {word: label for label, word in enumerate(words, 1)}
@@ -251,23 +262,21 @@ class Verifier:
             arcs += [(at, n, n, 0.0 if at else first, 1) for at in (0, 1) for n in labels.values()]
         machines = {MAIN: FlatFst.from_arcs(arcs, finals)}
         grammar = Grammar("passwords", "password", [EPSILON, *words], machines)
-        return self._pipeline.grammar_set(grammar)
+        return self._pipeline.graph.for_task(grammar)
 
     def _decode(
-        self, features: Features, grammars: GrammarSet, model: Model
+        self, features: Features, graph: Graph, model: Model
     ) -> tuple[Result, DecodedPath | None]:
         options = replace(self._pipeline.options, beam=max(_BEAM, self._pipeline.options.beam))
-        return decode(self._pipeline, features, model, None, grammars, options)
+        return decode(self._pipeline, features, model, None, graph, options)
 
-    def _hear(
-        self, features: Features, grammars: GrammarSet, model: Model
-    ) -> tuple[str, Labelled | None]:
-        result, path = self._decode(features, grammars, model)
+    def _hear(self, features: Features, graph: Graph, model: Model) -> tuple[str, Labelled | None]:
+        result, path = self._decode(features, graph, model)
         return result.text, labelled(self._pipeline, features, path, model, trusted=True)
 
     def _score(self, part: Labelled, speaker: Model) -> float:
-        plain = self._pipeline.models.unadapted(part.bandwidth)
-        adapter = plain.emissions.adapter(plain.hmms)
+        plain = self._pipeline.engine.models.unadapted(part.bandwidth)
+        adapter = adaptable(plain.emissions).adapter(plain.hmms)
         own, background = (adapter.log_likelihoods(part, m.emissions) for m in (speaker, plain))
         return float((own - background)[part.spoken].mean())
 

@@ -12,10 +12,11 @@ from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.linker import link
-from wfst_asr.network.cascade import Cascade, Network
+from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.context import Part
+from wfst_asr.network.network import Network
 from wfst_asr.search.options import SearchOptions
-from wfst_asr.search.search import Request, Search, unit_set
+from wfst_asr.search.search import Request, Search, hmm_set
 from wfst_asr.search.states import (
     OCCUPANCY,
     StateAlignment,
@@ -46,7 +47,7 @@ class Aligner:
         beam = max(_OPTIONS.beam, model.options.get("beam", 0))
         self._options = replace(_OPTIONS, acoustic_scale=scale, beam=beam)
         self._cascade = Cascade(model.hmms, model.pronouncer(strict=True), _OPTIONS.lexicon_costs)
-        self._units = unit_set(model.hmms, self._cascade.context, self._options)
+        self._units = hmm_set(self._cascade.context.units, self._options)
 
     def align(
         self, transcripts: Sequence[Sequence[str]], features: Iterable[np.ndarray]
@@ -56,7 +57,10 @@ class Aligner:
         vocabulary = Grammar(
             "transcripts", "transcripts", symbols, {MAIN: FlatFst.from_arcs([], {0: 0})}
         )
-        lexicon, linked = self._cascade.prepare(vocabulary), link({"transcripts": vocabulary}, {})
+        lexicon, linked = (
+            self._cascade.lexicon(vocabulary).forest,
+            link({"transcripts": vocabulary}, {}),
+        )
         context = self._cascade.context
         for words, frames in zip(transcripts, features, strict=True):
             labels = [vocabulary.word_labels[word] for word in words]
@@ -66,7 +70,7 @@ class Aligner:
             machine = _core.Composition(
                 context.fst.machine, _core.LookAheadComposition(lexicon, line.machine)
             )
-            yield self._align(Network(machine, linked, context, self._model.hmms), frames)
+            yield self._align(Network(machine, linked, context.units), frames)
 
     def _align(self, network: Network, frames: np.ndarray) -> Aligned | None:
         states = network.tied_states()
@@ -81,7 +85,8 @@ class Aligner:
                 if path.complete:
                     segments = segments_of(path, network)
                     return Aligned(
-                        segments, align_states(network.hmms, segments, scores, states, self._slack)
+                        segments,
+                        align_states(network.units.hmms, segments, scores, states, self._slack),
                     )
         return None
 

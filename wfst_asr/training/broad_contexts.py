@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import read_lines
+from wfst_asr.util.files import read_lines
 
 _ARPABET = {
     "front": "IY IH EY Y IX",

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wfst_asr.errors import log
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 VERSION = 1
 _STEP_FOLDER = re.compile(r"\d{4}-[0-9a-f]{16}")

@@ -2,90 +2,101 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, TypedDict
 
 from wfst_asr.acoustic.neural.windowed import Factory
 from wfst_asr.errors import InputError
-from wfst_asr.files import PathLike
 from wfst_asr.frontend.front_end import NORMALISATIONS
+from wfst_asr.util.files import PathLike
 
 UNITS = ("triphone", "within-word", "monophone", "whole-word", "head-body-tail", "cslu")
-FOR_BOTH = ("preset", "units", "sample_rate", "tied_states", "epochs", "calibration")
-NEURAL_ONLY = (
-    "init", "noise", "minutes", "learning_rate", "width", "blocks", "add_blocks", "device", "plot",
-)  # fmt: skip
 _CONFLICTS = (
     ("codebooks", "sat"), ("codebooks", "mmi"), ("codebooks", "allocation"),
     ("network", "sat"), ("network", "ranks"),
 )  # fmt: skip
 
 
-def _option(default: Any, about: str, **rules: Any) -> Any:
+def _option(preset: str, default: Any, about: str, **rules: Any) -> Any:
     """The rules are `choices`, or the `least` and `most` of a number."""
-    return field(default=default, metadata={"about": about, **rules})
+    return field(default=default, metadata={"preset": preset, "about": about, **rules})
+
+
+_gaussian, _neural, _shared = (partial(_option, name) for name in ("gaussian", "neural", ""))
+
+
+def options_of(preset: str) -> list[str]:
+    """Returns the names of the options that only this preset takes."""
+    return [o.name for o in fields(TrainingOptions) if o.metadata["preset"] == preset]
 
 
 @dataclass(frozen=True)
 class TrainingOptions:
-    units: str = _option("triphone", "What each HMM stands for.", choices=UNITS)
-    front_end: str = _option("kaldi", "The kind of cepstra.", choices=("kaldi", "mel", "lpc"))
-    sample_rate: int = _option(0, "In hertz; 0 for the data's, up to 16000.", least=0, most=96000)
-    frame_step: float = _option(0.01, "In seconds.", least=0.002, most=0.025)
-    normalisation: str = _option("two-means", "Of each utterance.", choices=NORMALISATIONS)
-    speed_perturbation: bool = _option(
+    units: str = _shared("triphone", "What each HMM stands for.", choices=UNITS)
+    front_end: str = _gaussian("kaldi", "The kind of cepstra.", choices=("kaldi", "mel", "lpc"))
+    sample_rate: int = _shared(0, "In hertz; 0 for the data's, up to 16000.", least=0, most=96000)
+    frame_step: float = _gaussian(0.01, "In seconds.", least=0.002, most=0.025)
+    normalisation: str = _gaussian("two-means", "Of each utterance.", choices=NORMALISATIONS)
+    speed_perturbation: bool = _gaussian(
         False, "Also train on copies at 0.9 and 1.1 times the speed."
     )
-    states: int = _option(3, "HMM states for each phone of a unit.", least=1, most=10)
-    method: str = _option(
+    states: int = _gaussian(3, "HMM states for each phone of a unit.", least=1, most=10)
+    method: str = _gaussian(
         "baum-welch", "How frames are shared out.", choices=("baum-welch", "viterbi")
     )
-    iterations: int = _option(
+    iterations: int = _gaussian(
         12, "Of EM in each stage; a flat start gets twice that.", least=2, most=500
     )
-    tied_states: int = _option(0, "Leaves of the trees; 0 to suit the data.", least=0, most=100_000)
-    gaussians: int = _option(0, "In all; 0 to suit the data.", least=0, most=10_000_000)
-    questions: str = _option("", "A file of phone sets for the trees, one a line; else automatic.")
-    lda: bool | None = _option(
+    tied_states: int = _shared(0, "Leaves of the trees; 0 to suit the data.", least=0, most=100_000)
+    gaussians: int = _gaussian(0, "In all; 0 to suit the data.", least=0, most=10_000_000)
+    questions: str = _gaussian(
+        "", "A file of phone sets for the trees, one a line; else automatic."
+    )
+    lda: bool | None = _gaussian(
         None, "Add a stage on spliced frames, projected by LDA and MLLT; by default if it suits."
     )
-    sat: bool = _option(False, "Add a stage of speaker-adaptive training with fMLLR.")
-    allocation: str = _option(
+    sat: bool = _gaussian(False, "Add a stage of speaker-adaptive training with fMLLR.")
+    allocation: str = _gaussian(
         "frames",
         "How states share the Gaussians. The last two add a stage.",
         choices=("frames", "bic", "uniform"),
     )
-    bic_weight: float = _option(
+    bic_weight: float = _gaussian(
         0.0, "BIC's lambda; 0 for the one that gives --gaussians.", least=0, most=1000
     )
-    realignments: int = _option(
+    realignments: int = _gaussian(
         2, "After --allocation; 0 keeps the alignments fixed.", least=0, most=100
     )
-    codebooks: int = _option(
+    codebooks: int = _gaussian(
         0, "Make a semi-continuous model with this many streams.", least=0, most=8
     )
-    codewords: int = _option(256, "Gaussians in each codebook.", least=2, most=4096)
-    mmi: int = _option(0, "Iterations of discriminative training.", least=0, most=100)
-    target_words: str = _option("", "Words that get phones of their own, which alone MMI trains.")
-    ranks: bool = _option(False, "Score states by their rank.")
-    network: Any = _option("", "Train a neural network to score: cslu, tdnn or MODULE:FACTORY.")  # noqa: RUF009
-    epochs: int = _option(8, "Of a neural model.", least=1, most=10_000)
-    preset: str = _option(
+    codewords: int = _gaussian(256, "Gaussians in each codebook.", least=2, most=4096)
+    mmi: int = _gaussian(0, "Iterations of discriminative training.", least=0, most=100)
+    target_words: str = _gaussian("", "Words that get phones of their own, which alone MMI trains.")
+    ranks: bool = _gaussian(False, "Score states by their rank.")
+    network: Any = _gaussian("", "Train a neural network to score: cslu, tdnn or MODULE:FACTORY.")  # noqa: RUF009
+    epochs: int = _shared(8, "Of a neural model.", least=1, most=10_000)
+    preset: str = _shared(
         "gaussian", "neural makes a model like en-neural.", choices=("gaussian", "neural")
     )
-    init: str = _option("", "A neural model to fine-tune, or any other to make first alignments.")
-    noise: str = _option("", "A folder of recordings without speech, to mix in.")
-    minutes: float = _option(
+    init: str = _neural("", "A neural model to fine-tune, or any other to make first alignments.")
+    noise: str = _neural("", "A folder of recordings without speech, to mix in.")
+    minutes: float = _neural(
         0.0, "Fit the steps into this time, if --epochs would take longer.", least=0, most=1e6
     )
-    learning_rate: float = _option(0.0, "At its peak; 0 to suit the start.", least=0, most=1)
-    width: int = _option(192, "Channels in each block.", least=8, most=2048)
-    blocks: int = _option(8, "Of a convolution and a perceptron each.", least=1, most=64)
-    device: str = _option("cpu", "Where torch trains, such as cuda.")
-    plot: str = _option("", "Keep a picture of the learning curves in this file.")
-    calibration: float = _option(
+    learning_rate: float = _neural(0.0, "At its peak; 0 to suit the start.", least=0, most=1)
+    width: int = _neural(192, "Channels in each block.", least=8, most=2048)
+    blocks: int = _neural(8, "Of a convolution and a perceptron each.", least=1, most=64)
+    device: str = _neural("cpu", "Where torch trains, such as cuda.")
+    plot: str = _neural("", "Keep a picture of the learning curves in this file.")
+    calibration: float = _shared(
         4.0, "Minutes of speech to fit confidences on, at most; 0 for none.", least=0, most=1000
     )
-    add_blocks: int = _option(0, "Make the neural model of --init deeper.", least=0, most=64)
+    add_blocks: int = _neural(0, "Make the neural model of --init deeper.", least=0, most=64)
+    rooms: str = _neural("", "A folder of impulse responses of rooms, to hear the speech in.")
+    encoder: str = _neural("", "Train on this Whisper model's encoder: its hub name or folder.")
+    encoder_layers: int = _neural(0, "Use only its first layers; 0 for all.", least=0, most=64)
+    rank: int = _neural(0, "Also train changes of this rank to the encoder.", least=0, most=1024)
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -99,22 +110,24 @@ class TrainingOptions:
                 raise InputError(f"{option.name} must be from {rules['least']} to {rules['most']}")
         if not isinstance(self.target_words, str):
             object.__setattr__(self, "target_words", " ".join(self.target_words))
-        for name in ("init", "noise", "plot"):
+        for name in ("init", "noise", "plot", "rooms", "encoder"):
             object.__setattr__(self, name, str(getattr(self, name) or ""))
-        if self.init:
+        if self.init or self.encoder:
             object.__setattr__(self, "preset", "neural")
         chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
         chosen -= set() if self.lda else {"lda"}
         if self.preset == "neural":
-            if unfit := chosen - {*NEURAL_ONLY, *FOR_BOTH}:
+            if unfit := chosen & set(options_of("gaussian")):
                 raise InputError(f"{min(unfit)} does not go with the neural preset; leave it out")
             if self.units not in UNITS[:3]:
                 raise InputError(f"the neural preset's units are {', '.join(UNITS[:3])}")
-        elif unfit := chosen & set(NEURAL_ONLY):
+        elif unfit := chosen & set(options_of("neural")):
             raise InputError(f"{min(unfit)} needs the neural preset; add --preset neural")
         for one, other in _CONFLICTS:
             if {one, other} <= chosen:
                 raise InputError(f"{one} does not go with {other}; leave one out")
+        if self.encoder_layers and not self.encoder:
+            raise InputError("encoder_layers needs an encoder; add --encoder openai/whisper-base")
         if self.bic_weight and self.allocation != "bic":
             raise InputError("bic_weight needs allocation bic; add that")
         if self.target_words and self.units in ("whole-word", "head-body-tail"):
@@ -158,4 +171,8 @@ class TrainingKeywords(TypedDict, total=False):
     add_blocks: int
     device: str
     plot: PathLike
+    rooms: PathLike
+    encoder: PathLike
+    encoder_layers: int
+    rank: int
     calibration: float

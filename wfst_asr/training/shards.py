@@ -14,16 +14,16 @@ import numpy as np
 import safetensors.numpy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wfst_asr.corpus.audio import Audio
+from wfst_asr.audio.audio import Audio
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import InputError
-from wfst_asr.files import write_atomically
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.frontend.conditioner import conditioned
 from wfst_asr.frontend.deltas import LAYOUTS
 from wfst_asr.frontend.normalise import utterance_means
 from wfst_asr.frontend.speech import loud_span
 from wfst_asr.frontend.stages import Windowed
+from wfst_asr.util.files import write_atomically
 
 _SHARD_SECONDS = 200.0
 

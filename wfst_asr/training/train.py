@@ -1,16 +1,13 @@
 """Training a model, from checking the data to writing the file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Unpack
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import find_factory
-from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, find_name, log
-from wfst_asr.files import PathLike
-from wfst_asr.parallel import Workers
 from wfst_asr.search.plots import training_curves
 from wfst_asr.training.calibration import calibrated
 from wfst_asr.training.checkpoints import remove_work, run_steps
@@ -20,6 +17,9 @@ from wfst_asr.training.neural import windowed
 from wfst_asr.training.neural.ranks import join_ranks
 from wfst_asr.training.neural.trainer import NeuralTrainer
 from wfst_asr.training.options import TrainingKeywords, TrainingOptions
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike
+from wfst_asr.util.parallel import Workers
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,14 @@ class TrainingReport:
 
     The neural preset has a record for each measurement on the speech that it sets aside. In place
     of the two sizes it has the share `done`, the training `loss` and the `phone_error_rate`.
+
+    `skipped` maps the id of each recording that was left out before training to the reason.
     """
 
     model: Model
     unaligned: list[str]
     history: list[dict[str, Any]]
+    skipped: dict[str, str] = field(default_factory=dict)
 
 
 def train(
@@ -45,18 +48,22 @@ def train(
     jobs: int = 1,
     scheduler: str | None = None,
     allow_commands: bool = False,
+    skip_unusable: bool = False,
     encoding: str | None = None,
     **options: Unpack[TrainingKeywords],
 ) -> TrainingReport:
     """Trains a model and writes it to `output`. The same call goes on with a run that stopped.
 
     Args:
-        data: Kaldi data directories, Sphinx .fileids, or folders of audio with text files.
+        data: Kaldi data directories, Sphinx .fileids, Common Voice releases or their .tsv files,
+            or folders of audio with text files.
         lexicon: the pronouncing dictionary: a file, or "en-us".
         work_dir: where to keep features and finished stages for later runs. By default they
             are beside `output`, and are removed at the end.
         jobs, scheduler: local processes, or the address of a Dask cluster.
         allow_commands: whether to run the commands in a `wav.scp`.
+        skip_unusable: whether to leave out, with a warning, the recordings that cannot be read,
+            are too short, have no transcript or have unknown words.
         encoding: that of the text files which are not in Unicode, such as "cp1251".
         **options: any field of `TrainingOptions`.
     """
@@ -79,7 +86,7 @@ def train(
         join_ranks(settings.device, settings.preset) as ranks,
         Workers(jobs, scheduler) as workers,
     ):
-        checked = check_data(data, lexicon, workers, allow_commands)
+        checked = check_data(data, lexicon, workers, allow_commands, skip_unusable)
         if settings.preset == "neural":
             trainer = NeuralTrainer(checked, settings, init, workers, work, ranks)
             model, history = trainer.run(), trainer.history
@@ -102,4 +109,4 @@ def train(
 
         ranks.meet()  # all have read what they need of the work folder
         ranks.on_first(finish)
-    return TrainingReport(Model.load(output), left_out, history)
+    return TrainingReport(Model.load(output), left_out, history, checked.skipped)

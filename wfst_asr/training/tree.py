@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.mixtures import parts
-from wfst_asr.files import PathLike, read_lines
 from wfst_asr.training.units import Units
+from wfst_asr.util.files import PathLike, read_lines
 
 _LEAST_FRAMES, _LEAST_GAIN = 80.0, 100.0
 # Sets of positions in a word: begins it, ends it, is inside it, is all of it.

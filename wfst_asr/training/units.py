@@ -7,11 +7,11 @@ import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
-from wfst_asr.files import fold
 from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.phones import PhoneSet, Position
 from wfst_asr.training import broad_contexts
 from wfst_asr.training.options import TrainingOptions
+from wfst_asr.util.files import fold
 
 SILENCE = "SIL"
 TARGET = "*"  # ends the name of a phone that only target words have

@@ -139,7 +139,7 @@ START = "intents:\n  Do:\n    data:\n      - sentences:\n"
         (START + "        - <a>", ":5: the rule <a> is not defined"),
         (START + "        - <a>\nexpansion_rules: {a: x <a>}", ":6: the rule <a> uses itself"),
         (START + "        - (a|b;c)", ":5: .*one group"),
-        (START + "        - a\nlists:\n  s: {values: [on]}", ":7: .*in quotes"),
+        (START + "        - a\nlists:\n  s: {values: [[on]]}", ":7: .*in quotes"),
         (START + "        - a\nlists:\n  s: {range: {from: 9, to: 1}}", ":7: a range needs"),
         (START + "        - a {s}\nlists:\n  s: {values: ['{s}']}", ":7: .*its own entries"),
         ("intents: " + "[" * 100_000, ":1: .*nest"),

@@ -16,7 +16,7 @@ from wfst_asr.acoustic.gaussian.run_lengths import RunLengths
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.scorer import UtteranceScorer
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.tensor_files import prefixed, unprefixed
+from wfst_asr.util.tensor_files import prefixed, unprefixed
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ import torch
 
 from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
-from wfst_asr.sharing import Lock
+from wfst_asr.util.sharing import Lock
 
 # Where states share a codebook, a log density is shifted so that the codebook's highest peak is
 # just short of overflowing, and then floored, since denormal numbers are very slow. So scores are

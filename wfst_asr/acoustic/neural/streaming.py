@@ -18,7 +18,7 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.neural.layout import PRIOR_WEIGHT, STRIDE, WINDOW, outputs_of
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.tensor_files import prefixed, unprefixed
+from wfst_asr.util.tensor_files import prefixed, unprefixed
 
 _DOUBT = 100.0  # rows of speech after which a speaker's offsets count by half
 _LARGEST = 1e4  # no trained weight comes near it, and none below it overflows

@@ -1,4 +1,4 @@
-"""The streaming convolutional network in torch. `_core/conv_net.h` runs the same in 8 bits."""
+"""The streaming convolutional network in torch. The core's `ConvNet` runs the same in 8 bits."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -51,7 +51,8 @@ class Block(nn.Module):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         padded = pad(x, (0, 0, _TAPS - 1 - self.ahead, self.ahead))
         convolve = _Convolution.apply if x.is_cpu else _convolved
-        y = convolve(padded, self.convolve.weight, self.convolve.bias)
+        with torch.autocast(x.device.type, enabled=False):
+            y = convolve(padded, self.convolve.weight, self.convolve.bias)
         hidden = self.expand(layer_norm(y, y.shape[-1:]).flatten(0, 1)).relu_()
         return x + self.project(hidden).view_as(x)
 
@@ -70,12 +71,16 @@ class ConvModule(nn.Module):
         """From frames by example, time and feature to the logits of each row."""
         margin = (WINDOW - STRIDE) // 2
         padded = pad(frames, (0, 0, margin, margin + -frames.shape[1] % STRIDE))
-        x = self.blocks(self.first(padded.unfold(1, WINDOW, STRIDE).transpose(2, 3).flatten(2)))
+        x = self.first(padded.unfold(1, WINDOW, STRIDE).transpose(2, 3).flatten(2))
+        x = self.blocks(x.float())
         return self.last(layer_norm(x, x.shape[-1:]))
 
     def deepen(self, count: int) -> None:
         """Spreads new blocks among the others. They look only back, and change nothing yet."""
-        (hidden, width), depth = self.hidden_matrices()[1].shape, len(self.blocks)
+        (hidden, width), depth = (
+            self.get_parameter("blocks.0.expand.weight").shape,
+            len(self.blocks),
+        )
         for place in np.linspace(0, depth, count + 2)[-2:0:-1].round().astype(int).tolist():
             block = Block(width, hidden, 0)
             for parameter in block.project.parameters():
@@ -85,9 +90,6 @@ class ConvModule(nn.Module):
     @property
     def ahead(self) -> list[int]:
         return [block.ahead for block in self.blocks if isinstance(block, Block)]
-
-    def hidden_matrices(self) -> list[nn.Parameter]:
-        return [p for p in self.parameters() if p.ndim == 2 and p is not self.last.weight]
 
     @classmethod
     def of(cls, weights: Arrays, ahead: Sequence[int]) -> Self:

@@ -14,7 +14,7 @@ from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.scorer import Score, StatelessScorer
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
-from wfst_asr.tensor_files import prefixed, unprefixed
+from wfst_asr.util.tensor_files import prefixed, unprefixed
 
 # Takes the frames of a window, the features of a frame, and the outputs; gives a torch module.
 Factory = Callable[[int, int, int], Any]

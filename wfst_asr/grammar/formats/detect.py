@@ -1,11 +1,13 @@
 """Telling the formats of text apart: by their content, or else by the file's suffix."""
 
+import os
 import re
 from pathlib import Path
 
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.fillers import filler_of
-from wfst_asr.grammar.ngram.signatures import DATA_LINE
+from wfst_asr.grammar.formats.readers import READERS
+from wfst_asr.grammar.formats.signatures import DATA_LINE
 
 # Patterns stay strings, which are compiled when they are first tried. Few are, for most files.
 INI_SECTION = r"\[([^\[\]|]+)\]\s*(?:[#;].*)?"
@@ -20,16 +22,11 @@ _JSON = r"""\s*(\{\s*["}]|\[\s*(["{\]]|\[|-?[\d.]+\s*[,\]]))"""
 _HASSIL = r"""(?m)^["']?(intents|lists|expansion_rules|skip_words|responses|settings)["']?:(\s|$)"""
 _YAML_LINE = r"""---|%YAML.*|-(\s.*)?|("[^"]*"|[\w.-]+):(\s.*)?"""
 # A file with one of these suffixes is never taken for a list of phrases.
-_SUFFIXES = {
-    ".gram": "jsgf", ".jsgf": "jsgf", ".grxml": "srgs", ".xml": "srgs", ".abnf": "srgs",
-    ".sgf": "sapi", ".cfg": "sapi", ".fsg": "fsg", ".arpa": "arpa", ".lm": "arpa",
-    ".fst": "openfst", ".att": "openfst", ".yaml": "data", ".yml": "data", ".json": "data",
-    ".ini": "rhasspy", ".toml": "rhasspy",
-}  # fmt: skip
+_SUFFIXES = {suffix: name for name, r in READERS.items() for suffix in r.suffixes.split()}
 
 
-def format_of(text: str, source: str) -> str:
-    """The name of a format. "data" is YAML or JSON."""
+def format_of(text: str, source: str, files: bool = True) -> str:
+    """The name of a format. "data" is YAML or JSON. Without `files`, no other file counts."""
     if not text.strip():
         raise InputError(f"{source}: the file is empty; write a grammar, or one phrase a line")
     named = _SUFFIXES.get(Path(source.removesuffix(".gz")).suffix.lower())
@@ -59,7 +56,7 @@ def format_of(text: str, source: str) -> str:
         return "rhasspy"
     if re.match(r"(?i)\s*#JSGF", text) or ("=" in text and re.search(r"<[^<>\n]+>\s*=", text)):
         return "jsgf"
-    return "openfst" if _is_text_fst(text) else "phrases"
+    return "openfst" if _is_text_fst(text, source, files) else "phrases"
 
 
 def _xml_format(text: str) -> str:
@@ -86,13 +83,30 @@ def _is_yaml(text: str) -> bool:
     return like > max(1, len(lines) / 2) or lines[:1] == ["---"]
 
 
-def _is_text_fst(text: str) -> bool:
-    """Whether all lines are arcs or final states, with at least one of each."""
+def _is_text_fst(text: str, source: str, files: bool) -> bool:
+    """Whether all lines are arcs or final states, and they are not just a list of numbers."""
     if not text.lstrip()[0].isdecimal():
         return False
     lines = [line.split() for line in text.split("\n") if line.strip()]
     numbered = all(field.isdecimal() for f in lines for field in f[: 2 if len(f) > 2 else 1])
-    return numbered and {len(f) > 2 for f in lines} == {True, False} and max(map(len, lines)) <= 5
+    if not (numbered and {len(f) > 2 for f in lines} == {True, False}) or max(map(len, lines)) > 5:
+        return False
+    arcs, start = [fields for fields in lines if len(fields) > 2], lines[0][0]
+    following: dict[str, list[str]] = {}
+    for state, target, *_ in arcs:
+        following.setdefault(state, []).append(target)
+    reached, pending = {start}, [start]
+    while pending:
+        pending += (new := set(following.get(pending.pop(), ())) - reached)
+        reached |= new
+    accepts = any(fields[0] in reached for fields in lines if len(fields) <= 2)
+    if not all(fields[2].isdecimal() for fields in arcs):
+        return accepts or start == "0"
+    if files and os.path.exists(Path(source).with_name("words.txt")):
+        return accepts
+    # With numbers for words, it must look as OpenFst's tools write it: states 0, 1, 2...
+    is_dense = {fields[0] for fields in lines} <= reached == set(map(str, range(len(reached))))
+    return accepts and is_dense and (start == "0" or "\t" in text)
 
 
 def _is_ini(text: str) -> bool:

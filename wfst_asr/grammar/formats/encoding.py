@@ -2,7 +2,7 @@
 
 import re
 
-from wfst_asr.files import PathLike, decode_text, read_bytes
+from wfst_asr.util.files import PathLike, decode_text, read_bytes
 
 _DECLARATION = re.compile(
     rb"""\s*(?: \#(?:JSGF|ABNF)[ \t]+\S+[ \t]+ | <\?xml[^>]*?encoding\s*=\s*["'] )([\w-]+)""",

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from wfst_asr.errors import InputError
-from wfst_asr.files import read_text, reading
-from wfst_asr.grammar.context import Context
 from wfst_asr.grammar.formats.hassil import merged, read_hassil
 from wfst_asr.grammar.formats.rhasspy import read_rhasspy
+from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.tree import MAX_FILES, RuleSet
-from wfst_asr.grammar.yaml_data import read_yaml
+from wfst_asr.grammar.yaml_data import read_typed
+from wfst_asr.util.files import read_text, reading
 
 
 def read_folder(folder: Path, context: Context) -> RuleSet:
@@ -17,7 +17,7 @@ def read_folder(folder: Path, context: Context) -> RuleSet:
         texts = [(str(path), read_text(path)) for path in paths]
         return read_rhasspy(texts, str(folder), folder / "slots")
     if paths := _files(folder, "**/*.yaml", "**/*.yml"):
-        data = merged((str(path), read_yaml(read_text(path), str(path))) for path in paths)
+        data = merged((str(path), read_typed(read_text(path), str(path))) for path in paths)
         return read_hassil(data, folder.resolve().name, str(folder), context)
     raise InputError(
         f"{folder}: this is a folder with no .yaml file and no sentences.ini; name a grammar file"

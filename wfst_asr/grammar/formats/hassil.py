@@ -4,21 +4,39 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from wfst_asr.errors import Place
+from wfst_asr.errors import Place, log
 from wfst_asr.grammar import templates, tree
-from wfst_asr.grammar.context import Condition, Context, unwrapped
 from wfst_asr.grammar.formats.word_graph import WordGraph
 from wfst_asr.grammar.lists import Entry
 from wfst_asr.grammar.markers import DICTATION, Kind, json_marker, marker
+from wfst_asr.grammar.semantics import numerals
+from wfst_asr.grammar.semantics.builtins import PREFIX
+from wfst_asr.grammar.semantics.context import Condition, Context, unwrapped
 from wfst_asr.grammar.templates import Group, ListReference, RuleReference, Template
 from wfst_asr.grammar.tree import Expansion, Mark, Ref, RuleSet
-from wfst_asr.grammar.values import numerals
-from wfst_asr.grammar.values.builtins import PREFIX
-from wfst_asr.grammar.yaml_data import expect, json_value, place_of
+from wfst_asr.grammar.unused import Unused
+from wfst_asr.grammar.yaml_data import expect, flag, json_value, keys_of, place_of, read_typed
 
-_INLINE_RANGE = re.compile(r"(-?\d{1,15})\.\.(-?\d{1,15})(?:,(\d{1,15}))?")
+_INLINE_RANGE = re.compile(r"(-?[\d.]*\d) ?\.\. ?(-?\d[\d.]*)(?:, ?(-?[\d.]+))?")
+# For each kind of table, the keys that are used, and those that have no bearing on recognition.
+_SHARED = ("lists", "expansion_rules")
+_KEYS = {
+    "the file": (("language", "intents", "skip_words", "settings", *_SHARED), ("responses",)),
+    "'settings'": ((), ("filter_with_regex",)),
+    "an intent": (("data",), ()),
+    "a block": (
+        ("sentences", "slots", "requires_context", "excludes_context", "settings", *_SHARED),
+        ("response", "metadata"),
+    ),
+    "a context": (("value", "slot"), ()),
+    "a list of values": (("values",), ()),
+    "a list with a range": (("range",), ()),
+    "a wildcard": (("wildcard",), ()),
+    "a range": (("from", "to", "step", "multiplier", "fractions"), ("type",)),
+}
 _FRACTIONS = {None: "", "halves": "5", "tenths": "123456789"}
 _MAX_COPIED_ENTRIES = 30
 _MAX_NUMERALS = 100_000
@@ -48,13 +66,17 @@ class _Scope:
     rules: dict[str, tuple[Group, Place]] = field(default_factory=dict)
     lists: dict[str, _List] = field(default_factory=dict)
 
-    def extended(self, data: Mapping[str, Any], place: Place, is_local: bool) -> "_Scope":
+    def extended(
+        self, data: Mapping[str, Any], place: Place, is_local: bool, unused: Unused
+    ) -> "_Scope":
+        _check_keys(data, "a block" if is_local else "the file", place, unused)
+        _check_keys(_table(data, "settings", place), "'settings'", place, unused)
         scope = _Scope(dict(self.rules), dict(self.lists))
         for name, body in _table(data, "expansion_rules", place).items():
             at = place_of(body, place_of(name, place))
             scope.rules[name] = templates.read_template(expect(body, str, "a rule", at), at), at
         for name, body in _table(data, "lists", place).items():
-            scope.lists[name] = _read_list(name, body, place_of(name, place), is_local)
+            scope.lists[name] = _read_list(name, body, place_of(name, place), is_local, unused)
         return scope
 
 
@@ -78,7 +100,14 @@ def _merge(old: Any, new: Any) -> Any:
         return {**old, **{key: _merge(old.get(key), value) for key, value in new.items()}}
     if isinstance(old, list) and isinstance(new, list):
         return old + new
+    if None not in (old, new) and old != new:
+        here, there = (place_of(value, Place("another file")) for value in (new, old))
+        log.warning("%s: this replaces what %s gives; keep one of them", here, there)
     return old if new is None else new
+
+
+def read_text(text: str, source: str, context: Context) -> RuleSet:
+    return read_hassil(read_typed(text, source), Path(source).stem, source, context)
 
 
 def read_hassil(data: Any, name: str, source: str, context: Context) -> RuleSet:
@@ -96,38 +125,51 @@ def _table(data: Mapping[str, Any], key: str, place: Place) -> dict[str, Any]:
     return {expect(name, str, "a name", place_of(table, place)): table[name] for name in table}
 
 
-def _read_list(name: str, body: Any, place: Place, is_local: bool) -> _List:
+def _check_keys(table: Mapping[str, Any], kind: str, place: Place, unused: Unused) -> None:
+    unused.check(keys_of(table, place), f"the key '{{}}' of {kind}", *_KEYS[kind])
+
+
+def _read_list(name: str, body: Any, place: Place, is_local: bool, unused: Unused) -> _List:
     body = expect(body, Mapping, f"the list '{name}'", place)
     if "values" in body:
+        _check_keys(body, "a list of values", place, unused)
         values = expect(body["values"], list, "'values'", place)
-        return _List(place, [Entry.read(value, place) for value in values], is_local=is_local)
+        entries = [Entry.read(value, place, unused) for value in values]
+        return _List(place, [entry for entry in entries if entry.weight], is_local=is_local)
     if "range" in body:
-        return _List(place, range=_read_range(expect(body["range"], Mapping, "it", place), place))
-    if not body.get("wildcard"):
+        _check_keys(body, "a list with a range", place, unused)
+        limits = expect(body["range"], Mapping, "it", place)
+        _check_keys(limits, "a range", place, unused)
+        return _List(place, range=_read_range(json_value(dict(limits), place), place))
+    if not flag(body.get("wildcard")):
         raise place.error(f"the list '{name}' has no 'values', 'range' or 'wildcard'; give it one")
+    _check_keys(body, "a wildcard", place, unused)
     return _List(place)
 
 
 def _read_range(body: Mapping[str, Any], place: Place) -> _Range:
     try:
-        first, last, step = int(body["from"]), int(body["to"]), int(body.get("step", 1))
-        multiplier = float(body.get("multiplier") or 1)
+        given = [float(number) for number in (body["from"], body["to"], body.get("step", 1))]
+        first, last, step = whole = list(map(int, given))
+        multiplier = 1.0 if body.get("multiplier") is None else float(body["multiplier"])
         found = _Range(range(first, last + 1, step), _FRACTIONS[body.get("fractions")], multiplier)
-        if -numerals.LIMIT < first <= last < numerals.LIMIT and step > 0:
+        is_sound = whole == given and step > 0 and math.isfinite(multiplier)
+        if is_sound and -numerals.LIMIT < first <= last < numerals.LIMIT:
             return found
     except (KeyError, ValueError, TypeError, OverflowError):
         pass
     raise place.error(
-        "a range needs whole numbers 'from' and 'to', the smaller first. It may have a 'step' "
-        "above 0, a 'multiplier', and 'fractions' of halves or tenths"
+        "a range needs whole numbers 'from' and 'to', the smaller first, and at most "
+        f"{numerals.LIMIT - 1:,}. It may have a whole 'step' above 0, a 'multiplier', and "
+        "'fractions' of halves or tenths"
     )
 
 
 class _Reader:
     def __init__(self, result: RuleSet, data: Mapping[str, Any], context: Context) -> None:
         self._result, self._data, self._context = result, data, context
-        self._place = Place(result.source)
-        self._scope = self._common = _Scope().extended(data, self._place, is_local=False)
+        self._place, self._unused = Place(result.source), Unused()
+        self._scope = self._common = _Scope().extended(data, self._place, False, self._unused)
         self._condition = Condition()
         self._is_english = str(data.get("language", "en")).lower().startswith("en")
         self._made: dict[object, Ref] = {}
@@ -140,8 +182,9 @@ class _Reader:
         result = self._result
         for intent, body in _table(self._data, "intents", self._place).items():
             result.places[intent] = place = place_of(intent, self._place)
-            blocks = expect(body, Mapping, f"the intent {intent}", place).get("data")
-            if blocks is None:
+            table = expect(body, Mapping, f"the intent {intent}", place)
+            _check_keys(table, "an intent", place, self._unused)
+            if (blocks := table.get("data")) is None:
                 raise place.error(f"the intent {intent} has no 'data'; put its sentences there")
             ways = [
                 self._block(intent, block, place) for block in expect(blocks, list, "'data'", place)
@@ -152,6 +195,7 @@ class _Reader:
         defined = {f"<{name}>": at for name, (_, at) in self._common.rules.items()}
         defined |= {f"{{{name}}}": found.place for name, found in self._common.lists.items()}
         result.places |= {name: at for name, at in defined.items() if name not in self._used}
+        self._unused.report()
         return result
 
     def _add_skip_words(self) -> None:
@@ -173,11 +217,13 @@ class _Reader:
             json_value(_table(block, key, place), place)
             for key in ("slots", "requires_context", "excludes_context")
         )
-        copied = {
-            key: slot if isinstance(slot, str) else key
-            for key, value in requires.items()
-            if isinstance(value, dict) and (slot := value.get("slot"))
-        }
+        copied = {}
+        for key, value in requires.items():
+            if isinstance(value, dict):
+                _check_keys(value, "a context", place, self._unused)
+                if flag(slot := value.get("slot")):
+                    is_name = isinstance(slot, str) and slot.lower() not in ("yes", "on")
+                    copied[key] = slot if is_name else key
         self._condition = Condition(
             *(
                 {
@@ -188,7 +234,7 @@ class _Reader:
                 for table in (requires, excludes)
             )
         )
-        self._scope = self._common.extended(block, place, is_local=True)
+        self._scope = self._common.extended(block, place, True, self._unused)
         graph = WordGraph(self._expand, self._list_use)
         for sentence in expect(block["sentences"], list, "'sentences'", place):
             at = place_of(sentence, place)
@@ -247,10 +293,15 @@ class _Reader:
             if found in self._open_lists or len(self._open_lists) > tree.MAX_NESTING // 10:
                 raise found.place.error("this list is used in its own entries; write them out")
             self._open_lists.append(found)
-            ways = [self._entry(entries[at], before, after) for at in chosen]
+            top = max((entries[at].weight for at in chosen), default=1.0)
+            shares = [entries[at].weight / top for at in chosen]
+            ways = [
+                tree.weighted(self._entry(entries[at], before, after), -math.log(share))
+                for at, share in zip(chosen, shares, strict=True)
+            ]
             self._open_lists.pop()
             is_large = len(ways) > _MAX_COPIED_ENTRIES
-            body = tree.weighted(tree.either(ways), math.log(len(ways)) * is_large if ways else 0)
+            body = tree.weighted(tree.either(ways), math.log(sum(shares)) if is_large else 0)
             self._result.shared.update([self._rule(made, body).rule] * is_large)
         return self._made[made]
 

@@ -5,12 +5,13 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from wfst_asr.errors import Place
+from wfst_asr.errors import Place, log
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.encoding import read_grammar_text
 from wfst_asr.grammar.formats.scanner import SKIPPED, ExpressionParser
+from wfst_asr.grammar.semantics import builtins
+from wfst_asr.grammar.semantics.dialects import looks_like_script
 from wfst_asr.grammar.tree import Expansion, RuleSet
-from wfst_asr.grammar.values import builtins
 
 _TOKENS = re.compile(
     SKIPPED
@@ -133,6 +134,7 @@ class _Parser(ExpressionParser):
         super().__init__(_TOKENS, text, file.source)
         self._file = file
         self._defined = file.places
+        self._has_script = False
 
     def file(self) -> _File:
         self._file.name = Path(self._file.source).stem
@@ -195,6 +197,13 @@ class _Parser(ExpressionParser):
             if token := self.accept("*") or self.accept("+"):
                 item = tree.Repeat(item, int(token.kind == "+"), None)
             elif token := self.accept("tag"):
+                if not self._has_script and looks_like_script(token.text):
+                    self._has_script = True
+                    log.warning(
+                        "%s: the tag '%.60s' looks like a script, but JSGF's tags are data; write "
+                        "{slot} or {slot=value}, or use SRGS with a tag-format",
+                        token.place, " ".join(token.text.split()),
+                    )  # fmt: skip
                 item = tree.tagged(item, _unescaped(token.text))
             else:
                 return item

@@ -1,36 +1,39 @@
-"""From whatever a user calls a grammar to G. A reader is imported when its format is met."""
+"""From whatever a user calls a grammar to G."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from wfst_asr.default_data import DEFAULT
-from wfst_asr.encodings import text_encoding
 from wfst_asr.errors import InputError, Place
-from wfst_asr.files import PathLike, read_bytes
 from wfst_asr.fst.flat import FST_MAGIC
-from wfst_asr.grammar.context import Context
-from wfst_asr.grammar.foreign import refuse_foreign
+from wfst_asr.fst.machine import Machine
 from wfst_asr.grammar.formats.detect import JSON_PHRASES, format_of
 from wfst_asr.grammar.formats.encoding import decode_grammar
+from wfst_asr.grammar.formats.foreign import refuse_foreign
+from wfst_asr.grammar.formats.readers import GrammarFile, read
+from wfst_asr.grammar.formats.signatures import TRIE_MAGIC
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.ngram.signatures import TRIE_MAGIC
+from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_name
+from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.tree import Ref, RuleSet
-from wfst_asr.grammar.values.builtins import PREFIX
-from wfst_asr.grammar.yaml_data import expect, json_value, read_yaml
+from wfst_asr.grammar.yaml_data import expect, json_value
+from wfst_asr.util.default_data import DEFAULT
+from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.files import PathLike, read_bytes
 
 if TYPE_CHECKING:
     from pywrapfst import Fst
 
-    from wfst_asr.grammar.formats.openfst import Machine
+    from wfst_asr.fst.composition import Composition
 else:  # for tools that evaluate annotations
-    Fst = Machine = Any
+    Fst = Composition = Any
 
-GrammarSource: TypeAlias = PathLike | Sequence[str] | Mapping[str, Any] | Grammar | Fst | Machine
+GrammarSource: TypeAlias = (
+    PathLike | Sequence[str] | Mapping[str, Any] | Grammar | Fst | Machine | Composition
+)
 
 _TEXT = "grammar"  # the source of what comes from no file
 
@@ -61,7 +64,7 @@ def load_grammar(
         raise InputError(f"{name}: the rules nest too deep; flatten them") from None
     if isinstance(found, Grammar):
         return found
-    from wfst_asr.grammar.compiled import compiled
+    from wfst_asr.grammar.compile.cached import compiled
 
     return compiled(found, keep=isinstance(source, os.PathLike) or _is_path(source, files))
 
@@ -78,31 +81,22 @@ def _load(source: GrammarSource, context: Context, files: bool) -> Grammar | Rul
         return source
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, context)
-    if isinstance(source, str) and (builtin := re.fullmatch(r"builtin:((\w+)\S*)", source)):
-        rule = Ref(PREFIX + builtin[1], Place(source))
-        return RuleSet(builtin[2], source, {builtin[2]: rule}, [builtin[2]])
+    if isinstance(source, str) and (builtin := builtin_name(source)):
+        name, rule = builtin.partition("?")[0], Ref(PREFIX + builtin, Place(source))
+        return RuleSet(name, source, {name: rule}, [name])
     if isinstance(source, str) and not _is_path(source, files):
         name = "phrases" if re.match(JSON_PHRASES, source) else _TEXT
         return _from_text(source.encode(errors="replace"), name, context, files)
     if not files:
         raise InputError(f"{source}: no file is read here; give the grammar's text")
     if source == DEFAULT:
-        from wfst_asr.grammar.ngram.language_model import load_language_model
-
-        return load_language_model(DEFAULT)
+        return read("en-us", GrammarFile(DEFAULT))
     if source and os.path.isdir(source):
-        from wfst_asr.grammar.formats.folders import read_folder
-
-        return read_folder(Path(source), context)
+        return read("folder", GrammarFile(str(source), context=context))
     data = read_bytes(source)
-    if data.startswith(FST_MAGIC):
-        from wfst_asr.grammar.formats.openfst import read_binary
-
-        return read_binary(data, Path(source))
-    if data.startswith(TRIE_MAGIC):
-        from wfst_asr.grammar.ngram.language_model import from_bytes
-
-        return from_bytes(data, str(source))
+    for name, magic in (("binary fst", FST_MAGIC), ("arpa", TRIE_MAGIC)):
+        if data.startswith(magic):
+            return read(name, GrammarFile(str(source), data))
     return _from_text(data, str(source), context, files)
 
 
@@ -114,11 +108,17 @@ def _from_object(source: object, context: Context) -> Grammar | RuleSet:
         return phrase_grammar("phrases", "phrases", ((place, phrase) for phrase in source))
     import pywrapfst
 
-    from wfst_asr.grammar.formats import hassil, openfst
+    from wfst_asr.fst.composition import Composition, as_transducer
+    from wfst_asr.grammar.formats import composed, hassil, openfst
 
+    if isinstance(source, Composition):
+        return composed.from_composition(source)
     if isinstance(source, pywrapfst.Fst):
         return openfst.from_fst(source, "fst")
-    if isinstance(source, openfst.Machine):
+    if isinstance(source, Machine):
+        if hasattr(source, "output_symbols"):  # it may write other words than it reads
+            alone = as_transducer(source, type(source).__name__)
+            return composed.from_composition(Composition([alone]))
         return openfst.from_machine(source)
     if isinstance(source, Mapping):
         return hassil.read_hassil(source, "intents", _TEXT, context)
@@ -127,50 +127,5 @@ def _from_object(source: object, context: Context) -> Grammar | RuleSet:
 
 def _from_text(data: bytes, source: str, context: Context, files: bool) -> Grammar | RuleSet:
     refuse_foreign(data, source)
-    text, name = decode_grammar(data, source), Path(source).stem
-    match format_of(text, source):
-        case "arpa":
-            from wfst_asr.grammar.ngram.language_model import from_bytes
-
-            return from_bytes(data, source)
-        case "vosk":
-            from wfst_asr.grammar.phrases import json_phrases, phrase_grammar
-
-            return phrase_grammar(name, source, json_phrases(text, source))
-        case "openfst":
-            from wfst_asr.grammar.formats.openfst import read_text_fst
-
-            return read_text_fst(text, Path(source), files)
-        case "srgs":
-            from wfst_asr.grammar.formats.srgs import read_srgs
-
-            return read_srgs(text, source, files)
-        case "sapi5":
-            from wfst_asr.grammar.formats.sapi_xml import read_sapi_xml
-
-            return read_sapi_xml(text, source)
-        case "sapi":
-            from wfst_asr.grammar.formats.sapi import read_sapi
-
-            return read_sapi(text, source)
-        case "fsg":
-            from wfst_asr.grammar.formats.fsg import read_fsg
-
-            return read_fsg(text, source)
-        case "jsgf":
-            from wfst_asr.grammar.formats.jsgf import read_jsgf
-
-            return read_jsgf(text, source, files)
-        case "data":
-            from wfst_asr.grammar.formats.hassil import read_hassil
-
-            return read_hassil(read_yaml(text, source), name, source, context)
-        case "rhasspy":
-            from wfst_asr.grammar.formats.rhasspy import read_rhasspy
-
-            slots = Path(source).parent / "slots" if files else None
-            return read_rhasspy([(source, text)], source, slots)
-    from wfst_asr.grammar.lists import phrase_lines
-    from wfst_asr.grammar.phrases import phrase_grammar
-
-    return phrase_grammar(name, source, phrase_lines(text, source))
+    text = decode_grammar(data, source)
+    return read(format_of(text, source, files), GrammarFile(source, data, text, context, files))

@@ -1,46 +1,45 @@
 """OpenFst machines as grammars: our compiled files, and other people's."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pynini
 import pywrapfst
 
-from wfst_asr.errors import Place
-from wfst_asr.files import blank_separated, numbered_lines, read_lines
+from wfst_asr.errors import Place, log
 from wfst_asr.fst.files import read_fst, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.machine import CheckedMachine, Machine, lost_to_epsilon
 from wfst_asr.fst.optimise import has_negative_epsilon_cycle
-from wfst_asr.grammar.foreign import refuse_graph
+from wfst_asr.fst.text import read_symbol_table, read_text_arcs
+from wfst_asr.fst.transducer import UNSPOKEN, standard
+from wfst_asr.grammar.formats.foreign import GRAPH_TABLES, refuse_graph
 from wfst_asr.grammar.grammar import FORMAT, MAIN, VERSION, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker
+from wfst_asr.util.files import numbered_lines
 
-_UNSPOKEN = {EPSILON, "<epsilon>", "#0", "<s>", "</s>", "<sil>"}  # Kaldi's and Sphinx's
-_MAX_WORD_BYTES, _MAX_SPELLINGS = 100, 2_000_000
-
-
-@runtime_checkable
-class Machine(Protocol):
-    """A grammar that makes its states on demand. States and labels are integers."""
-
-    symbols: Sequence[str]  # the word of each label; label 0 is epsilon
-
-    def start(self) -> int: ...
-
-    def final_weight(self, state: int) -> float:
-        """Infinity for a state that is not final."""
-
-    def arcs(self, state: int) -> Iterable[tuple[int, int, float, int]]:
-        """Input label, output label, cost and next state."""
+_MAX_WORD_LABELS, _MAX_SPELLINGS = 100, 2_000_000
+_NO_TABLE = (
+    "it has no symbol table; attach one (fstsymbols --isymbols, or set_input_symbols), "
+    "or put words.txt beside it"
+)
+# By the first words of Unicode's names, the scripts that may share a word with another.
+_MIXING_SCRIPTS = {
+    "CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA", "IDEOGRAPHIC", "HANGUL", "FULLWIDTH",
+    "HALFWIDTH", "MODIFIER",
+}  # fmt: skip
 
 
 def from_machine(machine: Machine) -> Grammar:
-    name = type(machine).__name__
-    return Grammar(name, name, machine.symbols, {MAIN: machine})
+    checked = CheckedMachine(machine)
+    if fault := lost_to_epsilon(checked.symbols[0]):
+        log.warning("%s: %s", checked.name, fault)
+    return Grammar(checked.name, checked.name, checked.symbols, {MAIN: checked})
 
 
 def read_binary(data: bytes, path: Path) -> Grammar:
@@ -67,27 +66,15 @@ def read_text_fst(text: str, path: Path, files: bool = True) -> Grammar:
         len(f) == 3 or (len(f) == 4 and _is_weight(f[3], numeric) and f[3] != f[2])
         for f in arc_lines
     )
-    states: dict[int, int] = {}
-    arcs, finals = [], {}
-    for place, fields in lines:
-        try:
-            source = states.setdefault(int(fields[0]), len(states))
-            if len(fields) <= 2:
-                finals[source] = float(fields[1]) if fields[1:] else 0.0
-                continue
-            _, target, spoken, written, *weight = [*fields[:3], *fields[2 if acceptor else 3 :]]
-            labels = [int(s) if numeric else table.add_symbol(s) for s in (spoken, written)]
-            (cost,) = map(float, weight or ["0"])
-            if max(labels) >= 2**31:
-                raise ValueError
-            arcs.append((source, *labels, cost, states.setdefault(int(target), len(states))))
-        except ValueError:
-            raise place.error(
-                "expected 'from to input output [weight]' or 'state [weight]'"
-            ) from None
-    flat = FlatFst.from_arcs(arcs, {0: np.inf} | finals)  # type: ignore[arg-type]
+    flat = read_text_arcs(lines, int if numeric else table.add_symbol, acceptor)
     if all(fields[2].isdecimal() for fields in arc_lines):
         refuse_graph(flat, None, str(path))
+        if arc_lines and not numeric:
+            log.warning(
+                "%s: this is read as an OpenFst machine whose words are numbers. If they stand "
+                "for words, put words.txt beside it; if its lines are phrases, begin it with a "
+                "comment such as '# phrases'", path,
+            )  # fmt: skip
     return _from_flat(flat, table, table, Place(str(path)))
 
 
@@ -97,22 +84,11 @@ def _is_weight(field: str, numeric: bool) -> bool:
     )
 
 
-def read_symbol_table(path: Path) -> pynini.SymbolTable:
-    table = pynini.SymbolTable(str(path))
-    for place, line in read_lines(path):
-        fields = line.split() if len(line.split()) == 2 else blank_separated(line)
-        if len(fields) != 2 or not fields[1].isdecimal() or len(fields[1]) > 18:
-            raise place.error("expected a word and its number")
-        table.add_symbol(fields[0], int(fields[1]))
-    return table
-
-
 def from_fst(fst: pywrapfst.Fst, source: str) -> Grammar:
     place = Place(source)
-    if fst.arc_type() != "standard":
-        if fst.arc_type() not in ("log", "log64"):
-            raise place.error(f"its arcs are of type {fst.arc_type()}; convert them to standard")
-        fst = pywrapfst.arcmap(fst, map_type="to_std")
+    fst, own = standard(fst, source), fst.input_symbols()
+    if own is not None and own.name() in GRAPH_TABLES:
+        refuse_graph(FlatFst.from_fst(fst), own.name(), source)
     inputs = fst.input_symbols() or fst.output_symbols()
     return _from_flat(FlatFst.from_fst(fst), inputs, fst.output_symbols() or inputs, place)
 
@@ -126,6 +102,9 @@ def _from_flat(
         raise place.error(f"{error}; make the FST again") from None
     if inputs is None:
         return _from_spelling(_without_negative_cycle(flat, place), place)
+    with suppress(UnicodeDecodeError):
+        if (flat.arcs["input"] == 0).any() and (fault := lost_to_epsilon(inputs.find(0))):
+            log.warning("%s: %s", place.source, fault)
     labels = {EPSILON: 0}
     read = _relabel(flat.arcs["input"], inputs, labels, place)
     spoken_count = len(labels)
@@ -178,48 +157,69 @@ def _relabel(
             raise place.error(
                 f"label {label} has no word in '{table.name()}'; attach the right table"
             )
-        new.append(0 if symbol in _UNSPOKEN else labels.setdefault(symbol, len(labels)))
+        new.append(0 if symbol in UNSPOKEN else labels.setdefault(symbol, len(labels)))
     return np.array(new, np.int32)[inverse]
 
 
 def _from_spelling(flat: FlatFst, place: Place) -> Grammar:
-    """An acceptor of UTF-8 bytes with spaces between words, as `pynini.accep` makes."""
+    """Reads an acceptor of bytes or code points with spaces between words, as pynini makes."""
     inputs, space = flat.arcs["input"], ord(" ")
-    if (inputs != flat.arcs["output"]).any() or (
-        (inputs > 255) | (inputs > 0) & (inputs < 32)
-    ).any():
-        raise place.error(
-            "it has no symbol table; attach one (fstsymbols --isymbols, or set_input_symbols), "
-            "or put words.txt beside it"
-        )
+    is_character = (inputs == 0) | (inputs >= space) & (inputs < 0x110000)
+    if (inputs != flat.arcs["output"]).any() or not is_character.all():
+        raise place.error(_NO_TABLE)
     if flat.start < 0:
         return Grammar(Path(place.source).stem, place.source, [EPSILON], {MAIN: flat})
     machine = FlatFst.from_fst(flat.to_fst().rmepsilon()).machine
 
-    def spellings(state: int, word: bytes, cost: float) -> Iterator[tuple[bytes, float, int]]:
+    def spellings(state: int, word: str, cost: float) -> Iterator[tuple[str, float, int]]:
         """Each word from here, its cost, and the state after its space (-1 at the end)."""
-        if len(word) > _MAX_WORD_BYTES:
+        if len(word) > _MAX_WORD_LABELS:
             raise place.error("it has endless words; put a space between repeated words")
         if (final := machine.final_weight(state)) < np.inf:
             yield word, cost + final, -1
-        for byte, _, weight, target in machine.arcs(state):
-            if byte == space:
+        for label, _, weight, target in machine.arcs(state):
+            if label == space:
                 yield word, cost + weight, target
             else:
-                yield from spellings(target, word + bytes([byte]), cost + weight)
+                yield from spellings(target, word + chr(label), cost + weight)
 
     labels, arcs = {"": 0}, []
     numbers, pending = {machine.start(): 0, -1: 1}, [machine.start()]
     while pending and machine.start() >= 0:
         state = pending.pop()
-        for word, cost, target in spellings(state, b"", 0.0):
+        for word, cost, target in spellings(state, "", 0.0):
             if target not in numbers:
                 numbers[target] = len(numbers)
                 pending.append(target)
-            label = labels.setdefault(word.decode(errors="replace"), len(labels))
+            label = labels.setdefault(word, len(labels))
             arcs.append((numbers[state], label, label, cost, numbers[target]))
             if len(arcs) > _MAX_SPELLINGS:
                 raise place.error("it spells too many words; build it over a table of words")
-    symbols = [EPSILON, *list(labels)[1:]]
+    names = {"": 0}
+    merged = np.array([names.setdefault(word, len(names)) for word in _decoded(labels, place)])
     words = FlatFst.from_arcs(arcs, {1: 0.0})
+    words = words.relabelled(merged[words.arcs["input"]], merged[words.arcs["output"]])
+    symbols = [EPSILON, *list(names)[1:]]
     return Grammar(Path(place.source).stem, place.source, symbols, {MAIN: words})
+
+
+def _decoded(spellings: Collection[str], place: Place) -> list[str]:
+    """The labels are bytes if all words are then UTF-8, and otherwise they are code points."""
+    try:
+        words = [spelling.encode("latin-1").decode() for spelling in spellings]
+    except UnicodeError:
+        words = list(spellings)
+        if not all(map(_is_spelling, words)):
+            raise place.error(_NO_TABLE) from None
+    return [unicodedata.normalize("NFC", word) for word in words]
+
+
+def _is_spelling(word: str) -> bool:
+    """The numbers of words, taken for code points, give a jumble of scripts or of rare letters."""
+    if any(unicodedata.category(sign) in ("Cc", "Cs", "Co", "Cn") for sign in word):
+        return False
+    names = [unicodedata.name(sign, "?") for sign in word if sign.isalpha() and ord(sign) > 255]
+    scripts = {name.split()[0] for name in names}
+    is_rare = scripts == {"LATIN"} and len(names) == len(word) > 2
+    is_mixed = len(scripts - _MIXING_SCRIPTS) + bool(scripts & _MIXING_SCRIPTS - {"MODIFIER"}) > 1
+    return not (is_rare or is_mixed)

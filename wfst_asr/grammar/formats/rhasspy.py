@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from wfst_asr.errors import Place, log
-from wfst_asr.files import read_lines
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.detect import INI_SECTION
 from wfst_asr.grammar.formats.scanner import ExpressionParser
 from wfst_asr.grammar.markers import Kind, json_marker
+from wfst_asr.grammar.semantics import calendar, numerals
+from wfst_asr.grammar.semantics.steps import CONVERTERS
 from wfst_asr.grammar.tree import Expansion, Ref, RuleSet
-from wfst_asr.grammar.values import calendar, numerals
-from wfst_asr.grammar.values.steps import CONVERTERS
+from wfst_asr.util.files import read_lines
 
 _WORD = r"[^\s|()\[\]{}<>:!]"
 _TOKENS = re.compile(
@@ -27,11 +27,17 @@ _COMMENT = re.compile(r"\s+(;|#\s).*")
 _RULE = re.compile(r"([^\s=()\[\]{}|]+)\s*=(.*)", re.DOTALL)
 _SETTING = re.compile(r"[\w.-]+ ?: [^(){}\[\]<$]*$")
 _NUMBERS = re.compile(
-    r"(-?\d{1,15})(?:\.\.(-?\d{1,15})(?:,(\d{1,15}))?)?"
+    r"(-?(?:\d{1,15}(?=\.)|0|[1-9]\d{0,14}))(?:\.\.(-?\d{1,15})(?:,(\d{1,15}))?)?"
     r"|\$rhasspy/number,(-?\d{1,15}),(-?\d{1,15})(?:,(\d{1,15}))?"
 )
+_RANGE_LIKE = re.compile(r"[-+]?[\d.,]*\d\.\.+[-+]?\d.*|\$rhasspy/number(,.*)?")
 _OWN_SLOTS = {"rhasspy/days": calendar.WEEKDAYS, "rhasspy/months": tuple(calendar.MONTHS)}
 _ARGUMENTS = {"kind": 1, "unit": 1, "datetime": 1}
+
+
+def read_ini(text: str, source: str, files: bool) -> RuleSet:
+    """Reads one file. With `files`, its lists are those in the folder `slots` beside it."""
+    return read_rhasspy([(source, text)], source, Path(source).parent / "slots" if files else None)
 
 
 def read_rhasspy(files: Iterable[tuple[str, str]], source: str, slots: Path | None) -> RuleSet:
@@ -47,10 +53,16 @@ def read_rhasspy(files: Iterable[tuple[str, str]], source: str, slots: Path | No
             "this has settings, or no sentence under an [Intent], so it is no sentences.ini of "
             "Rhasspy's. If it holds phrases, write one a line in a .txt file"
         )
+    bodies: dict[str, list[str]] = {}
     for intent, place, line in lines:
         if rule := _RULE.fullmatch(line):
-            result.rules[f"{intent}.{rule[1]}"] = _Parser(rule[2], place, intent, reader).whole()
-            result.places[f"{intent}.{rule[1]}"] = place
+            name = f"{intent}.{rule[1]}"
+            if bodies.setdefault(name, rule[2].split()) != rule[2].split():
+                raise place.error(
+                    f"the rule {rule[1]} is at {result.places[name]} too; join them with |"
+                )
+            result.rules[name] = _Parser(rule[2], place, intent, reader).whole()
+            result.places[name] = place
         else:
             sentences.setdefault(intent, []).append(_Parser(line, place, intent, reader).whole())
     for intent, ways in sentences.items():
@@ -158,6 +170,11 @@ class _Parser(ExpressionParser):
             return None
         if match := _NUMBERS.fullmatch(token.text):
             return self._reader.numbers(match, token.place)
+        if _RANGE_LIKE.fullmatch(token.text):
+            raise token.place.error(
+                f"'{token.text}' is no range of whole numbers of up to 15 digits (the limit is "
+                f"{numerals.LIMIT - 1:,}); write it as 0..100 or 0..100,5"
+            )
         if token.text.startswith("$"):
             return self._reader.slot(token.text[1:], self._intent, token.place)
         return tree.words(token.text, token.place)

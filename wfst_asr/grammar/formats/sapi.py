@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 
 from wfst_asr.errors import Place
-from wfst_asr.files import numbered_lines
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import Kind, marker
 from wfst_asr.grammar.tree import Expansion, RuleSet
+from wfst_asr.grammar.unused import Unused
+from wfst_asr.util.files import numbered_lines
 
 _BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|[^;/]|/(?!/))*')
 _ITEM = re.compile(
@@ -22,14 +23,18 @@ Lines = list[tuple[Place, str, str]]  # what stands before and after the "="
 
 def read_sapi(text: str, source: str) -> RuleSet:
     """Names are case-blind, so all are kept in lower case."""
-    sections = _sections(text, source)
+    sections, unused = _sections(text, source), Unused()
     for place, key, value in sections.pop("grammar", []):
         if key == "type" and value.lower() != "cfg":
             raise place.error(f"a grammar of type '{value}' is not read; write Type=cfg")
+        unused.check([(key, place)], "the key '{}'", ["type"], ["langid", "description"])
     result = RuleSet(Path(source).stem, source, public=["start"])
-    for place, _, name in sections.pop("lists", []):
+    for place, key, name in sections.pop("lists", []):
         name = name.lower().strip("<>")
-        entries = [tree.words(entry, at) for at, _, entry in sections.pop(name, []) if entry]
+        lines = sections.pop(name, [])
+        keys = [(key, place), *((own, at) for at, own, _ in lines)]
+        unused.check(keys, "'{}' before the = of a list", ["", name, f"<{name}>"])
+        entries = [tree.words(entry, at) for at, _, entry in lines if entry]
         if f"<{name}>" in sections:
             raise place.error(f"'{name}' is both a list and a rule; rename one")
         result.rules.setdefault(name, tree.replaceable(name, tree.choice(entries)))
@@ -43,6 +48,7 @@ def read_sapi(text: str, source: str) -> RuleSet:
             raise lines[0][0].error(f"[{title}] is no list; declare '={title}' under [Lists]")
     if "start" not in result.rules:
         raise Place(source).error("there is no section [<Start>]; add one, as the root")
+    unused.report()
     return result
 
 

@@ -10,11 +10,20 @@ from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import read_number
 from wfst_asr.grammar.formats.xml_tree import read_xml_tree
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD
+from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_name
 from wfst_asr.grammar.tree import Expansion, RuleSet
-from wfst_asr.grammar.values.builtins import PREFIX
+from wfst_asr.grammar.unused import Unused
 
 _SHORT = {"PHRASE": "P", "PN": "P", "OPT": "O", "LIST": "L", "LN": "L"}
-_TOKEN = re.compile(r"([?+-]*)(?:/([^/;]*)/([^/;]*)(?:/[^;]*)?;|(\S+))")
+_COMMON = ("MIN", "MAX", "VAL", "VALSTR", "PROPNAME", "PROPID", "WEIGHT")
+_ATTRIBUTES = {
+    "GRAMMAR": ("LEXDELIMITER",),
+    "DEFINE": (),
+    "ID": ("NAME", "VAL"),
+    "RULE": ("NAME", "ID", "TOPLEVEL", "DYNAMIC"),
+    "RULEREF": (*_COMMON, "NAME", "REFID", "URL", "OBJECT"),
+}
+_HARMLESS = ("LANGID", "WORDTYPE", "EXPORT")
 _INFINITE = 255  # SAPI's own number for INF
 _MAX_COUNTED_WORDS = 10  # each is a call of its own, which the words before it do not help
 _TRUE = ("1", "TRUE", "YES")
@@ -33,6 +42,13 @@ def _attributes(element: Element) -> dict[str, str]:
     return {name.upper(): value for name, value in element.items()}
 
 
+def _token_pattern(delimiter: str) -> re.Pattern[str]:
+    """Matches a word or `/shown/said/phones;`, with the signs before it."""
+    mark = re.escape(delimiter)
+    part = f"([^{mark};]*)"
+    return re.compile(rf"([?+-]*)(?:{mark}{part}(?:{mark}{part}(?:{mark}([^;]*))?)?;|(\S+))")
+
+
 def _dictation(least: int, most: int | None) -> Expansion:
     word = tree.ListUse(DICTATION, ONE_WORD)
     if most is not None and most <= _MAX_COUNTED_WORDS:
@@ -49,13 +65,18 @@ class _Reader:
         self._root, self._places = root, places
         self._defined: dict[str, str] = {}
         self._by_id: dict[int, str] = {}
+        self._unused = Unused()
+        delimiter = _attributes(root).get("LEXDELIMITER", "/")
+        if len(delimiter) != 1 or delimiter in "; ":
+            raise places[root].error('LEXDELIMITER must be one sign, as in LEXDELIMITER="|"')
+        self._token = _token_pattern(delimiter)
 
     def rule_set(self) -> RuleSet:
         result, rules = self._result, {}
         for child in self._root:
             if _kind(child) == "DEFINE":
-                ids = map(_attributes, child)
-                self._defined |= {own.get("NAME", ""): own.get("VAL", "") for own in ids}
+                for constant in child:
+                    self._define(constant)
             elif _kind(child) != "RULE":
                 raise self._places[child].error(f"<{child.tag}> stands outside a <RULE>; move it")
         for child in (child for child in self._root if _kind(child) == "RULE"):
@@ -65,7 +86,9 @@ class _Reader:
                 raise place.error("this rule needs a NAME or an ID of its own; give it one")
             rules[name], result.places[name] = child, place
             if "ID" in own:
-                self._by_id[self._number(own["ID"], place)] = name
+                other = self._by_id.setdefault(self._number(own["ID"], place), name)
+                if other != name:
+                    raise place.error(f"the rule {other} has this ID too; give each its own")
         for name, element in rules.items():
             own = _attributes(element)
             body = tree.sequence(self._parts(element, 0))
@@ -77,7 +100,38 @@ class _Reader:
                 result.off.update([name] * (own["TOPLEVEL"].upper() == "INACTIVE"))
         if not result.public:
             raise Place(result.source).error('nothing can be said; give a rule TOPLEVEL="ACTIVE"')
+        self._note_unused(self._root, "")
+        self._unused.report()
         return result
+
+    def _define(self, element: Element) -> None:
+        own = _attributes(element)
+        name, value = own.get("NAME", ""), own.get("VAL", "")
+        if self._defined.setdefault(name, value) != value:
+            raise self._places[element].error(
+                f"{name} is already defined as {self._defined[name]}; rename one of them"
+            )
+
+    def _note_unused(self, element: Element, parent: str) -> None:
+        own, place, kind = _attributes(element), self._places[element], _kind(element)
+        if kind == "RESOURCE":
+            self._unused.add("<RESOURCE>", place)
+            return
+        names = [(name, place) for name in own if not name.startswith("{")]
+        what = f"the attribute {{}} of <{kind}>"
+        self._unused.check(names, what, _ATTRIBUTES.get(kind, _COMMON), _HARMLESS)
+        if "WEIGHT" in own and parent != "L":
+            self._unused.add("a WEIGHT outside a list", place)
+        if "VAL" in own and "VALSTR" in own:
+            self._unused.add("a VAL beside a VALSTR", place)
+        if (state := own.get("TOPLEVEL", "ACTIVE")).upper() not in ("ACTIVE", "INACTIVE"):
+            self._unused.add(f"the value '{state}' of TOPLEVEL", place, "the rule is ACTIVE")
+        if kind in ("RULEREF", "WILDCARD", "DICTATION", "TEXTBUFFER"):
+            if len(element) or (element.text or "").strip():
+                self._unused.add(f"what stands inside <{kind}>", place)
+        elif parent != "DEFINE":
+            for child in element:
+                self._note_unused(child, kind)
 
     def _number(self, text: str, place: Place) -> int:
         """Decimal, hexadecimal, or the name of one in <DEFINE>."""
@@ -100,7 +154,11 @@ class _Reader:
         """`?` makes a word optional; `+` and `-`, which ask for a confidence, are dropped."""
         special = {"...": tree.wildcard(place), "*": _dictation(1, 1), "*+": _dictation(1, None)}
         parts = []
-        for signs, shown, said, word in _TOKEN.findall(text or ""):
+        for signs, shown, said, phones, word in self._token.findall(text or ""):
+            if phones.strip():
+                self._unused.add("a word's own pronunciation", place, "put it in a lexicon")
+            if signs.strip("?"):
+                self._unused.add("the confidence that + or - asks for", place)
             item = special.get(word) or tree.words(word or said or shown, place)
             parts.append(tree.optional(item) if "?" in signs else item)
         return parts
@@ -161,8 +219,8 @@ class _Reader:
         return tree.choice([self._expansion(child, depth + 1) for child in element], weights)
 
     def _target(self, own: dict[str, str], place: Place) -> str:
-        if own.get("URL", "").startswith("builtin:"):
-            return PREFIX + own["URL"].removeprefix("builtin:")
+        if builtin := builtin_name(own.get("URL", "")):
+            return PREFIX + builtin
         if "URL" in own or "OBJECT" in own:
             raise place.error("rules of other files are not read; copy that rule into this one")
         if "REFID" in own:

@@ -5,7 +5,7 @@ import re
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import SKIPPED, ExpressionParser
-from wfst_asr.grammar.formats.srgs_document import Document, repeated, tagged
+from wfst_asr.grammar.formats.srgs_document import Document, repeated
 from wfst_asr.grammar.tree import Expansion
 
 MEDIA_TYPE = "application/srgs"
@@ -53,8 +53,8 @@ class _Parser(ExpressionParser):
             else:
                 self._declaration()
             self.end_statement()
-        for tag in header if self._document.is_interpreted else ():
-            self._document.script(_content(tag.text), "", tag.place)
+        for tag in header:
+            self._document.header_tag(_content(tag.text), tag.place)
         while self.token.kind != "end":
             public = self.accept("word", "public")
             if not public:
@@ -85,15 +85,14 @@ class _Parser(ExpressionParser):
                 document.tag_format = self.expect("angled", "a <URI>").text
                 self._media_type()
             case "lexicon":
-                self.expect("angled", "a <URI>")
+                document.lexicon(self.expect("angled", "a <URI>").text, place)
                 self._media_type()
             case "meta" | "http-equiv":
                 name = self.expect("quoted", "a quoted name").text[1:-1]
                 if not self.accept("word", "is"):
                     raise self.expected("'is'")
                 content = self.expect("quoted", "a quoted value").text[1:-1]
-                if (keyword, name) == ("meta", "base"):
-                    document.base = document.base or content
+                document.meta(name if keyword == "meta" else keyword, content, place)
             case _:
                 raise place.error(f"'{keyword}' is no declaration of SRGS; remove it")
 
@@ -124,6 +123,8 @@ class _Parser(ExpressionParser):
                 counts, *probability = token.text.split("/")
                 item = repeated(item, counts, probability[0] if probability else None, token.place)
             elif not self._document.is_interpreted and (token := self.accept("tag")):
-                item = tagged(item, _content(token.text))
-            elif not self.accept("language"):
+                item = self._document.tagged(item, _content(token.text), token.place)
+            elif token := self.accept("language"):
+                self._document.attached_language(token.text[1:], token.place)
+            else:
                 return item

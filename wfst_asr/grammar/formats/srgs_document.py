@@ -9,12 +9,13 @@ from wfst_asr.errors import Place, log
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import read_number
 from wfst_asr.grammar.markers import Kind, json_marker
+from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_name
+from wfst_asr.grammar.semantics.dialects import FORMATS, Dialect, dialect_of, looks_like_script
+from wfst_asr.grammar.semantics.scripts import Tag, check_syntax
 from wfst_asr.grammar.tree import Expansion
-from wfst_asr.grammar.values.builtins import PREFIX
-from wfst_asr.grammar.values.scripts import Tag, check_syntax
+from wfst_asr.grammar.unused import Unused
 
-_SCRIPTS, _LITERALS = "semantics/1.0", "semantics/1.0-literals"
-_BUILTIN = re.compile(r"builtin:(?:grammar/|speech/)?(.*)")
+_NUANCE_CONTROLS = re.compile(r"\bSWI_(?:disallow|scoreDelta|decoy|vars)\b")
 _SPECIAL = ("NULL", "VOID", "GARBAGE")
 _DTMF_NAMES = {"star": "*", "pound": "#"}
 _COUNTS = re.compile(r"\s*(\d{1,9})\s*(?:(-)\s*(\d{0,9}))?\s*")
@@ -43,30 +44,72 @@ class Document:
     public: list[str] = field(default_factory=list)
     links: dict[str, Link] = field(default_factory=dict)  # by the rule name that stands for each
     places: dict[str, Place] = field(default_factory=dict)
-    tags: list[Tag] = field(default_factory=list)  # if they are SISR's
+    tags: list[Tag] = field(default_factory=list)  # if they are scripts
+    unused: Unused = field(default_factory=Unused)
+    _is_warned: bool = False
 
     @property
     def is_interpreted(self) -> bool:
-        """Whether its tags are those of SISR 1.0. Any others are data."""
-        return self.tag_format.strip() in (_SCRIPTS, _LITERALS)
+        """Whether its tags are scripts of a dialect that is run. Any others are data."""
+        return dialect_of(self.tag_format) is not None
+
+    def tagged(self, item: Expansion, tag: str, place: Place) -> Expansion:
+        """Adds a tag that is data. The plain assignment `out.slot = "value";` is understood."""
+        if not self._is_warned and (self.tag_format.strip() or looks_like_script(tag)):
+            self._is_warned = True
+            problem = (
+                f"the tag-format '{self.tag_format}' is not run"
+                if self.tag_format.strip()
+                else f"the tag '{' '.join(tag.split()):.60}' looks like a script, but no "
+                "tag-format is declared"
+            )
+            log.warning("%s: %s, so tags are read as data; declare %s", place, problem, FORMATS)
+        assignment = _ASSIGNMENT.fullmatch(tag)
+        return tree.tagged(item, assignment[1] if assignment else tag.strip().removesuffix(";"))
+
+    def header_tag(self, text: str, place: Place) -> None:
+        if self.is_interpreted:
+            self.script(text, "", place)
+        else:
+            self.unused.add("a tag outside the rules", place, f"to run it, declare {FORMATS}")
+
+    def meta(self, name: str, content: str | None, place: Place) -> None:
+        if name == "base":
+            self.base = self.base or content
+        elif name.lower().startswith("swi"):  # Nuance sets its recogniser's options so
+            self.unused.add(f"the option '{name}'", place)
+        else:
+            self.unused.note(f"meta '{name}'", place)
+
+    def lexicon(self, uri: str, place: Place) -> None:
+        self.unused.add(f"the lexicon '{uri}'", place, "give pronunciations with --lexicon")
+
+    def attached_language(self, language: str, place: Place) -> None:
+        if language.lower() != (self.language or "").lower():
+            self.unused.add(f"the language '{language}' of a part of the grammar", place)
 
     def script(self, text: str, rule: str, place: Place) -> tree.Mark:
-        """A tag of SISR's. A literal is the script that assigns it."""
-        if self.tag_format.strip() == _LITERALS:
+        """Returns the marker of a tag that is run. A literal is the script that assigns it."""
+        dialect = dialect_of(self.tag_format) or Dialect.SISR
+        for name in _NUANCE_CONTROLS.findall(text) if dialect is Dialect.NUANCE else ():
+            self.unused.add(f"{name} of {self.tag_format}", place)
+        if dialect is Dialect.LITERALS:
+            dialect = Dialect.SISR
             text = " ".join(text.split()) if "\n" in text else text
             escaped = re.sub(r'\\.|"', lambda found: found[0].rjust(2, "\\"), text)
             text = f'out = "{escaped}";' if rule else ""
         elif re.fullmatch(r"\s*[A-Za-z_]\w*\s*", text):
             log.warning(
                 "%s: the tag '%s' is a bare name, which does nothing as a script; write "
-                'out = "%s", or declare the tag format %s', place, text, text.strip(), _LITERALS,
+                'out = "%s", or declare the tag format semantics/1.0-literals',
+                place, text, text.strip(),
             )  # fmt: skip
             text = ""
-        self.tags.append(Tag(place.source, place.line, rule, text))
-        return tree.Mark(json_marker(Kind.SCRIPT, self.tags[-1]))
+        self.tags.append(Tag(place.source, place.line, rule, text, dialect.value))
+        return _mark(self.tags[-1])
 
     def header(self) -> list[tree.Mark]:
-        return [tree.Mark(json_marker(Kind.SCRIPT, tag)) for tag in self.tags if not tag.rule]
+        return [_mark(tag) for tag in self.tags if not tag.rule]
 
     def define(self, name: str, body: Expansion, public: bool, place: Place) -> None:
         if name in _SPECIAL or name in self.rules or not name:
@@ -86,6 +129,7 @@ class Document:
         if self.root is not None and self.root not in self.rules:
             raise place.error(f"the root rule '{self.root}' is not defined; define it")
         check_syntax(self.tags)
+        self.unused.report()
 
     def words(self, text: str, place: Place) -> Expansion:
         if self.mode == "dtmf":
@@ -100,8 +144,8 @@ class Document:
     def reference(self, uri: str, media_type: str | None, place: Place) -> Expansion:
         if uri.startswith("#"):
             return self.local(uri[1:], place)
-        if builtin := _BUILTIN.fullmatch(uri):
-            name, known_as = PREFIX + builtin[1], builtin[1].partition("?")[0]
+        if builtin := builtin_name(uri):
+            name, known_as = PREFIX + builtin, builtin.partition("?")[0]
         else:
             name, known_as = f"{self.prefix}<{uri}>{media_type or ''}", uri.partition("#")[2]
             self.links.setdefault(name, Link(uri, media_type, place))
@@ -111,10 +155,8 @@ class Document:
         return tree.valued(item, step) if self.is_interpreted else item
 
 
-def tagged(item: Expansion, tag: str) -> Expansion:
-    """A tag that is data. The plain assignment `out.slot = "value";` is understood."""
-    assignment = _ASSIGNMENT.fullmatch(tag)
-    return tree.tagged(item, assignment[1] if assignment else tag.strip().removesuffix(";"))
+def _mark(tag: Tag) -> tree.Mark:
+    return tree.Mark(json_marker(Kind.SCRIPT, tag if tag.dialect else tag[:-1]))
 
 
 def repeated(item: Expansion, counts: str, probability: str | None, place: Place) -> Expansion:

@@ -6,13 +6,23 @@ from xml.etree.ElementTree import Element
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.scanner import read_number
-from wfst_asr.grammar.formats.srgs_document import Document, repeated, tagged
+from wfst_asr.grammar.formats.srgs_document import Document, repeated
 from wfst_asr.grammar.formats.xml_tree import read_xml_tree
 from wfst_asr.grammar.tree import Expansion
 
 MEDIA_TYPE = "application/srgs+xml"
 _NAMESPACE = "http://www.w3.org/2001/06/grammar"
 _OURS, _XML = f"{{{_NAMESPACE}}}", "{http://www.w3.org/XML/1998/namespace}"
+_SCHEMA = "{http://www.w3.org/2001/XMLSchema-instance}"
+_ATTRIBUTES = {
+    "grammar": ("version", "mode", "root", "tag-format", "xml:base"),
+    "rule": ("id", "scope"),
+    "item": ("repeat", "repeat-prob", "weight", "tag"),
+    "one-of": ("tag",),
+    "ruleref": ("uri", "special", "type", "tag"),
+    "token": (),
+    "tag": (),
+}
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -44,13 +54,46 @@ class _Reader:
                         raise place.error("this rule is empty; give it words, or remove it")
                     is_public = child.get("scope") == "public"
                     document.define(self._rule, tree.sequence(parts), is_public, place)
-                case "tag" if document.is_interpreted:
-                    document.script(child.text or "", "", place)
-                case "meta" if child.get("name") == "base":
-                    document.base = document.base or child.get("content")
-                case name if name not in ("meta", "metadata", "lexicon", "tag") and name[0] != "{":
+                case "tag":
+                    document.header_tag(child.text or "", place)
+                case "meta":
+                    document.meta(child.get("name", "http-equiv"), child.get("content"), place)
+                case "metadata":
+                    document.unused.note("<metadata>", place)
+                case "lexicon":
+                    document.lexicon(child.get("uri", ""), place)
+                case name if name[0] != "{":
                     raise place.error(f"<{name}> cannot stand outside a rule; move it into one")
+        self._note_unused(root, "")
         return document
+
+    def _note_unused(self, element: Element, parent: str) -> None:
+        unused, place = self._document.unused, self._place(element)
+        kind = element.tag.removeprefix(_OURS)
+        if kind.startswith("{") or (kind == element.tag and parent != "grammar"):
+            unused.add(f"the element <{kind.rpartition('}')[2]}> of another namespace", place)
+            return
+        if kind not in _ATTRIBUTES:
+            return
+        own = {name.replace(_XML, "xml:"): value for name, value in element.items()}
+        if language := own.pop("xml:lang", None):
+            self._document.attached_language(language, place)
+        names = [(name, place) for name in own if not name.startswith(_SCHEMA)]
+        unused.check(names, f"the attribute '{{}}' of <{kind}>", _ATTRIBUTES[kind])
+        if kind == "item" and "weight" in own and parent != "one-of":
+            unused.add("a weight outside <one-of>", place)
+        if "repeat-prob" in own and not own.get("repeat"):
+            unused.add("a repeat-prob without a repeat", place)
+        if (scope := own.get("scope", "private")) not in ("public", "private"):
+            unused.add(f"the scope '{scope}'", place, "write public or private")
+        texts = [element.text, *(child.tail for child in element)]
+        if kind in ("grammar", "ruleref") and any(text and text.strip() for text in texts):
+            unused.add(f"the text inside <{kind}>", place)
+        if kind in ("ruleref", "token", "tag") and len(element):
+            unused.add(f"an element inside <{kind}>", place, "move it after that")
+        else:
+            for child in element:
+                self._note_unused(child, kind)
 
     def _parts(self, element: Element, depth: int) -> list[Expansion]:
         """The sequence inside a rule or an item."""
@@ -58,16 +101,26 @@ class _Reader:
             raise self._place(element).error(f"items nest over {tree.MAX_NESTING} deep; use rules")
         parts = self._words(element.text, element)
         for child in element:
-            if child.tag == _OURS + "tag" and self._document.is_interpreted:
-                parts.append(
-                    self._document.script(child.text or "", self._rule, self._place(child))
-                )
-            elif child.tag == _OURS + "tag":
-                parts.append(tagged(parts.pop() if parts else tree.NULL, child.text or ""))
+            if child.tag == _OURS + "tag":
+                self._add_tag(parts, child.text or "", child)
             elif child.tag.startswith(_OURS) and child.tag != _OURS + "example":
                 parts.append(self._expansion(child, depth + 1))
             parts += self._words(child.tail, child)
         return parts
+
+    def _add_tag(self, parts: list[Expansion], text: str, element: Element) -> None:
+        document, place = self._document, self._place(element)
+        if document.is_interpreted:
+            parts.append(document.script(text, self._rule, place))
+        else:
+            parts.append(document.tagged(parts.pop() if parts else tree.NULL, text, place))
+
+    def _with_own_tag(self, item: Expansion, element: Element) -> Expansion:
+        """Drafts of SRGS had `tag` as an attribute, and Nuance's grammars still do."""
+        parts = [item]
+        if tag := element.get("tag"):
+            self._add_tag(parts, tag, element)
+        return tree.sequence(parts)
 
     def _words(self, text: str | None, near: Element) -> list[Expansion]:
         tokens = _TOKEN.findall(text or "")
@@ -79,7 +132,7 @@ class _Reader:
             case "token":
                 return self._document.words(element.text or "", place)
             case "item":
-                item = tree.sequence(self._parts(element, depth))
+                item = self._with_own_tag(tree.sequence(self._parts(element, depth)), element)
                 counts = element.get("repeat")
                 return repeated(item, counts, element.get("repeat-prob"), place) if counts else item
             case "one-of":
@@ -90,13 +143,15 @@ class _Reader:
                 weights = [
                     read_number(i.get("weight", "1"), self._place(i), "weight") for i in items
                 ]
-                return tree.choice([self._expansion(item, depth) for item in items], weights)
+                choice = tree.choice([self._expansion(item, depth) for item in items], weights)
+                return self._with_own_tag(choice, element)
             case "ruleref":
                 uri, special = element.get("uri"), element.get("special")
                 if uri and not special:
-                    return self._document.reference(uri, element.get("type"), place)
+                    item = self._document.reference(uri, element.get("type"), place)
+                    return self._with_own_tag(item, element)
                 if special in ("NULL", "VOID", "GARBAGE") and not uri:
-                    return self._document.local(special, place)
+                    return self._with_own_tag(self._document.local(special, place), element)
                 raise place.error('<ruleref> needs uri="..." or special="NULL|VOID|GARBAGE"')
             case name:
                 raise place.error(f"<{name}> cannot stand in a rule; use item, one-of or ruleref")

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
-from wfst_asr.parallel import Workers
 from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.shards import load_arrays, save_arrays
+from wfst_asr.util.parallel import Workers
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.normalise import BY_FRAME, Means
 from wfst_asr.frontend.stages import Windowed
 from wfst_asr.lexicon.dictionary import Pronunciation
-from wfst_asr.parallel import Workers
 from wfst_asr.training import shards, tree
 from wfst_asr.training.broad_contexts import categories
 from wfst_asr.training.checkpoints import State, Step
@@ -36,6 +35,7 @@ from wfst_asr.training.gaussian import (
 from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.units import Entries, make_units
+from wfst_asr.util.parallel import Workers
 
 _BAUM_WELCH_SLACK = 6
 _CHANNEL_FRAMES = 100.0

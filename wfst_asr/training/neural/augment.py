@@ -3,25 +3,33 @@
 It all works on the powers of the Mel bands, a row a frame, and so costs little beside training.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wfst_asr.frontend.log_mel import LogMel
+from wfst_asr.training.neural.bands import Bands
 
 _LOUD_FRAMES = 13  # a signal-to-noise ratio compares the loudest stretches of this length
 
 
 class Augmenter:
-    """`noises` has the log powers of recorded noises, one after another. It may be empty."""
+    """`noises` has the log powers of recorded noises, one after another, and `rooms` has real
+    rooms as `corpus.room_logs` gives them. Either may be empty.
+    """
 
-    def __init__(self, front_end: LogMel, noises: np.ndarray) -> None:
-        self._front_end, self._noises = front_end, noises
+    def __init__(
+        self, front_end: Bands, noises: np.ndarray, rooms: Sequence[np.ndarray] = ()
+    ) -> None:
+        self._front_end, self._noises, self._rooms = front_end, noises, rooms
         self._hz = hz = front_end.corners[1:-1]
         hiss = np.random.default_rng(0).normal(0, 0.01, 20 * front_end.sample_rate)
         self._white = front_end.open_powers().feed(hiss.astype(np.float32))
         self._white /= self._white.mean(axis=0)
         # How far the sum of two sounds strays from the sum of their powers. Narrow bands, most.
         self._interference = np.sqrt(2) * self._white.std(axis=0)
-        self._unemphasised = 1 / (1.9409 - 1.94 * np.cos(2 * np.pi * hz / front_end.sample_rate))
+        emphasis = 1 - front_end.preemphasis * np.exp(2j * np.pi * hz / front_end.sample_rate)
+        self._unemphasised = abs(emphasis) ** -2
         self._waves = np.cos(np.pi * np.outer(np.arange(1, 13), np.linspace(0, 1, len(hz))))
 
     def speech(self, logs: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -30,7 +38,8 @@ class Augmenter:
             logs = self._warped(logs, np.exp(rng.uniform(-0.13, 0.13)))
         powers = np.exp(logs)
         if rng.random() < 0.35:
-            powers = self._in_room(powers, rng)
+            is_real = len(self._rooms) and rng.random() < 0.6
+            powers = (self._in_real_room if is_real else self._in_room)(powers, rng)
         if rng.random() < 0.65:
             if rng.random() < 0.12:
                 noise, db = self._babble(len(powers), others, rng), rng.uniform(12, 28)
@@ -39,7 +48,8 @@ class Augmenter:
             gain = self._loudest(powers) / self._loudest(noise) * 10 ** (-db / 10)
             powers = self._mixed(powers, noise * gain, rng)
         rows = self._recorded(powers, rng)
-        if rng.random() < 0.1:  # a clip without a pause has little contrast, however clean it is
+        # A clip without a pause has little contrast, however clean it is.
+        if isinstance(self._front_end, LogMel) and rng.random() < 0.1:
             rows[:, -1] = (rows[:, -1] + 1) * rng.uniform(0.1, 0.7) - 1
         return rows
 
@@ -66,6 +76,17 @@ class Augmenter:
             span *= 2
         gain = (1 - kept) * 10 ** (-rng.uniform(-2, 15) / 10) * self._curve(rng, 0.5)
         return self._mixed(powers, tail * gain * self._hiss(len(tail), rng) ** 0.5, rng)
+
+    def _in_real_room(self, powers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With its colour, and its decay in each band. The talker may stand nearer than it did."""
+        response = np.exp(self._rooms[int(rng.integers(len(self._rooms)))], dtype=float)
+        direct, size = response[0].copy(), 1 << (len(powers) + len(response)).bit_length()
+        response[0] = 0
+        response *= min(1, 2 * direct.sum() / response.sum()) * 10 ** -rng.uniform(0, 1.2)
+        spectra = np.fft.rfft(powers.T.astype(float), size) * np.fft.rfft(response.T, size)
+        tail = np.fft.irfft(spectra).T[: len(powers)].clip(0).astype(np.float32)
+        tail *= self._hiss(len(tail), rng) ** 0.5
+        return self._mixed(powers * direct.astype(np.float32), tail, rng)
 
     def _noise(self, frames: int, rng: np.random.Generator) -> np.ndarray:
         steady = self._hiss(frames, rng)
@@ -116,14 +137,13 @@ class Augmenter:
         powers = powers * response
         if rng.random() < 0.3:
             powers += self._hiss(len(powers), rng) * powers.mean() * 10 ** -rng.uniform(3, 6)
-        powers, normaliser = powers.astype(np.float32), self._front_end.open_normaliser()
-        if rng.random() < 0.25:  # as if it came late in a long utterance
-            normaliser.feed(powers)
-        rows = normaliser.feed(powers)
+        times = 2 if rng.random() < 0.25 else 1  # twice, as if it came late in a long utterance
+        rows = self._front_end.normalised(np.tile(powers.astype(np.float32), (times, 1)))
+        rows = rows[-len(powers) :]
         if rng.random() < 0.3:
             band, frame = rng.integers(len(hz)), rng.integers(len(rows))
-            rows[:, :-1][:, band : band + rng.integers(len(hz) // 6 + 1)] = 0
-            rows[frame : frame + rng.integers(7), :-1] = 0
+            rows[:, : len(hz)][:, band : band + rng.integers(len(hz) // 6 + 1)] = 0
+            rows[frame : frame + rng.integers(7), : len(hz)] = 0
         return rows
 
     def _mixed(self, one: np.ndarray, other: np.ndarray, rng: np.random.Generator) -> np.ndarray:

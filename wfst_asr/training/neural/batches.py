@@ -11,21 +11,27 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.neural.layout import STRIDE
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.training.neural.augment import Augmenter
+from wfst_asr.training.neural.spacing import spaced_logs, spaced_segments
 from wfst_asr.training.neural.store import Shard
 
 # In frames: the lengths that utterances are cut to, from single words to sentences.
 _LENGTHS, _SHARES = (35, 220, 650), (0.17, 0.23, 0.6)
 _SHORTEST, _LONG_PAUSE, _MARGIN = 25, 45, 20
+_SPACED, _LONG_SPACED_PAUSE = 0.25, 120
 _NOISE_ALONE, _CUT_OFF, _MOST_LOST = 0.06, 0.3, 14
 
 
 class Piece(NamedTuple):
-    """Some whole words of an utterance, at a tempo, in so many rows with their margins."""
+    """Some whole words of an utterance, at a tempo, in so many rows with their margins.
+
+    Unless `spacing` is 0, the utterance is first slowed by `spaced_segments` with that seed.
+    """
 
     utterance: int
     segments: slice
     tempo: float
     rows: int
+    spacing: int = 0
 
 
 class Labels(NamedTuple):
@@ -58,7 +64,10 @@ def plan_batches(shard: Shard, rows: int, rng: np.random.Generator) -> list[list
 
 
 def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iterator[Piece]:
-    length = rng.choice(_LENGTHS, p=_SHARES)
+    length, long_pause, spacing = rng.choice(_LENGTHS, p=_SHARES), _LONG_PAUSE, 0
+    if len(segments) and length > _LENGTHS[0] and rng.random() < _SPACED:
+        long_pause, spacing = _LONG_SPACED_PAUSE, int(rng.integers(1, 1 << 31))
+        segments = spaced_segments(segments, 0, spacing).segments
     positions, starts, ends = (segments[name].tolist() for name in ("position", "start", "end"))
     firsts = [n for n, at in enumerate(positions) if at in (Position.BEGIN, Position.SINGLE)]
     lasts = [n for n, at in enumerate(positions) if at in (Position.END, Position.SINGLE)]
@@ -70,13 +79,13 @@ def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iter
         if following is not None:
             pause, rest = starts[following] - ends[last], ends[lasts[-1]] - starts[following]
             is_due = frames >= wanted * (0.6 if pause else 1)  # rather at a pause
-            if not (is_due or pause > _LONG_PAUSE) or min(frames, rest) < _SHORTEST:
+            if not (is_due or pause > long_pause) or min(frames, rest) < _SHORTEST:
                 continue
         tempo = np.exp(rng.uniform(-0.35 if frames < 80 else -0.15, 0.17))
         tempo = min(tempo, frames / (last + 1 - first) / STRIDE)  # a row for each phone
         margins = max(rng.uniform(-1.5 if frames < 80 else -0.5, 2.3), 0)  # words are often trimmed
         rows = (frames / tempo + margins * _MARGIN) / STRIDE
-        yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 1)
+        yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 1, spacing)
         first = None
 
 
@@ -87,7 +96,7 @@ class BatchMaker:
 
     def batch(self, shard: Shard, pieces: Sequence[Piece], rng: np.random.Generator) -> Batch:
         rows, frames, labels = max(piece.rows for piece in pieces), [], []
-        silence = self.hmms.plain[[self.hmms.phones.numbers[self.hmms.phones.silence]]]
+        silence = self.hmms.plain[[self._silence]]
         for piece in pieces:
             logs, its_labels = self._example(shard, piece, rows, rng)
             frames.append(self.augmenter.speech(logs, shard.all_logs, rng))
@@ -100,15 +109,24 @@ class BatchMaker:
 
     def labels(self, shard: Shard, piece: Piece, rows: int, lead: float) -> Labels:
         """Of a piece that starts `lead` frames into so many rows."""
-        own = shard.segments(piece.utterance)[piece.segments]
+        own = shard.segments(piece.utterance)
+        own = spaced_segments(own, self._silence, piece.spacing).segments if piece.spacing else own
+        own = own[piece.segments]
         frames = np.append(own["start"], own["end"][-1]) - own["start"][0]
         return labels_of(self.hmms, own, (lead + frames / piece.tempo) / STRIDE, rows)
+
+    @property
+    def _silence(self) -> int:
+        return self.hmms.phones.numbers[self.hmms.phones.silence]
 
     def _example(
         self, shard: Shard, piece: Piece, rows: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Labels]:
         """Its margins are the pauses beside it, and beyond those the utterance's quiet frames."""
         logs, segments = shard.logs(piece.utterance), shard.segments(piece.utterance)
+        if piece.spacing:
+            spaced = spaced_segments(segments, self._silence, piece.spacing)
+            logs, segments = spaced_logs(logs, segments, spaced, rng), spaced.segments
         start, end = segments["start"][piece.segments][0], segments["end"][piece.segments][-1]
         spare = STRIDE * rows - (end - start) / piece.tempo
         lead, edge = spare * rng.random(), rng.random()

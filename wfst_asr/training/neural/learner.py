@@ -7,11 +7,11 @@ from typing import Any
 
 import torch
 
-from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 from wfst_asr.errors import InputError
-from wfst_asr.tensor_files import TensorFormat
+from wfst_asr.training.neural.module import TrainedModule
 from wfst_asr.training.neural.muon import Muon
 from wfst_asr.training.neural.ranks import Ranks
+from wfst_asr.util.tensor_files import TensorFormat
 
 _FORMAT = TensorFormat("training checkpoint", 1)
 _WARM_UP, _DECAY = 0.02, 0.75  # shares of the run over which the rate rises, and falls to nothing
@@ -32,13 +32,13 @@ class Progress:
 class Learner:
     """`average` has the recent weights' mean, which is better than any of them, and is kept."""
 
-    def __init__(self, module: ConvModule, rate: float, ranks: Ranks, path: Path) -> None:
+    def __init__(self, module: TrainedModule, rate: float, ranks: Ranks, path: Path) -> None:
         self._module, self._rate, self._path = module.to(ranks.device), rate, path
         self.average, self.progress = copy.deepcopy(module).requires_grad_(False), Progress()
         matrices = module.hidden_matrices()
         others = [p for p in module.parameters() if not any(p is matrix for matrix in matrices)]
         self._optimisers = (
-            Muon(matrices, rate, _WEIGHT_DECAY),
+            Muon(matrices, rate, _WEIGHT_DECAY, module.dtype),
             torch.optim.AdamW(others, rate, (0.9, 0.98), weight_decay=0, fused=True),
         )
         if path.exists():

@@ -19,7 +19,7 @@ from wfst_asr.training.neural.store import Shard
 _MEASUREMENTS = 25  # in a run
 _MEASURED_ROWS = 12_000
 _CHECKPOINT_SECONDS = 60
-_BATCH_ROWS, _LEAST_STEPS = (200, 2400), 1500
+_LEAST_BATCH_ROWS, _LEAST_STEPS = 200, 1500
 
 ShardFiles = tuple[Path, Path]  # its features, and its alignments
 
@@ -41,6 +41,7 @@ class Loop:
     ranks: Ranks
     rows: float
     seconds: float
+    batch_rows: int  # at most
     measured: Callable[[], object]  # is called after each measurement
 
     def run(
@@ -83,7 +84,7 @@ class Loop:
     def _batches(self, shards: Sequence[ShardFiles]) -> Iterator[tuple[Batch, int]]:
         """This rank's part of each batch, and the rows of the whole. Seeds count the visits."""
         progress, (rank, ranks) = self.learner.progress, (self.ranks.rank, self.ranks.count)
-        size = int(np.clip(self.rows / _LEAST_STEPS, *_BATCH_ROWS))
+        size = int(np.clip(self.rows / _LEAST_STEPS, _LEAST_BATCH_ROWS, self.batch_rows))
         while True:
             epoch, place = divmod(progress.visit, len(shards))
             shard = Shard(*shards[np.random.default_rng(epoch).permutation(len(shards))[place]])

@@ -1,6 +1,6 @@
 """Muon (Jordan et al.): momentum, with each matrix's step made nearly orthogonal.
 
-torch has one too, but it works in 16 bits, which is very slow on most processors.
+torch has one too, but it always works in 16 bits, which is very slow on most processors.
 """
 
 from collections.abc import Iterable
@@ -16,8 +16,12 @@ _QUINTIC, _ITERATIONS = (3.4445, -4.775, 2.0315), 4
 class Muon(torch.optim.Optimizer):
     """Its steps are scaled to be as large as AdamW's, so that the two share a rate."""
 
-    def __init__(self, matrices: Iterable[torch.Tensor], lr: float, weight_decay: float) -> None:
+    def __init__(
+        self, matrices: Iterable[torch.Tensor], lr: float, weight_decay: float, dtype: torch.dtype
+    ) -> None:
+        """Steps are made orthogonal in `dtype`."""
         super().__init__(matrices, {"lr": lr, "weight_decay": weight_decay})
+        self._dtype = dtype
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -25,7 +29,7 @@ class Muon(torch.optim.Optimizer):
             for matrix in group["params"]:
                 mean = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
                 mean.lerp_(matrix.grad, 1 - _MOMENTUM)
-                direction = orthogonalised(matrix.grad.lerp(mean, _MOMENTUM))
+                direction = orthogonalised(matrix.grad.lerp(mean, _MOMENTUM).to(self._dtype))
                 matrix.mul_(1 - group["lr"] * group["weight_decay"])
                 matrix.add_(direction, alpha=-0.2 * max(matrix.shape) ** 0.5 * group["lr"])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wfst_asr.files import write_atomically
+from wfst_asr.util.files import write_atomically
 
 
 class Ragged(Sequence[np.ndarray]):
@@ -29,7 +29,8 @@ class Ragged(Sequence[np.ndarray]):
     @staticmethod
     def write(path: Path, arrays: Sequence[np.ndarray]) -> None:
         offsets = np.cumsum([0, *map(len, arrays)])
-        for suffix, array in ((".offsets.npy", offsets), (".npy", np.concatenate(arrays))):
+        joined = np.concatenate(arrays) if arrays else np.zeros(0)
+        for suffix, array in ((".offsets.npy", offsets), (".npy", joined)):
             np.save(data := io.BytesIO(), array)
             write_atomically(path.with_suffix(suffix), data.getvalue())
 

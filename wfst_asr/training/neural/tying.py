@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from wfst_asr.acoustic.hmms import Hmms
-from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.lexicon.phones import Position
+from wfst_asr.training.neural.bands import Bands
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.tree import context_shape, grow_trees
 from wfst_asr.training.units import Units, make_units
@@ -25,7 +25,7 @@ def half_phones(phones: Sequence[str], kind: str = "triphone") -> Units:
 
 def tie(
     units: Units,
-    front_end: LogMel,
+    bands: Bands,
     utterances: Iterable[tuple[np.ndarray, np.ndarray]],
     leaves: int,
 ) -> Hmms:
@@ -35,7 +35,7 @@ def tie(
         shape = context_shape(units)
         sums: dict[int, np.ndarray] = {}
         for powers, segments in utterances:
-            halves = _half_statistics(front_end.open_normaliser().feed(powers), segments)
+            halves = _half_statistics(bands.normalised(powers)[:, : bands.bands], segments)
             context = (
                 np.minimum(segments["position"], Position.SINGLE),
                 units.left_class[segments["left"]],
@@ -57,9 +57,9 @@ def tie(
 
 def _half_statistics(rows: np.ndarray, segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sums of [x, x*x, 1] over each half of each segment, where x is cepstra and deltas."""
-    bands = rows.shape[1] - 1
+    bands = rows.shape[1]
     cosines = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.arange(_CEPSTRA)))
-    cepstra = np.pad(rows[:, :bands] @ cosines, ((2, 2), (0, 0)), "edge")
+    cepstra = np.pad(rows @ cosines, ((2, 2), (0, 0)), "edge")
     x = np.hstack([cepstra[2:-2], cepstra[4:] - cepstra[:-4]])
     totals = np.pad(np.hstack([x, x * x, np.ones((len(x), 1))]).cumsum(axis=0), ((1, 0), (0, 0)))
     start, end = (np.minimum(segments[edge], len(x)) for edge in ("start", "end"))

@@ -1,0 +1,1 @@
+"""Audio from files, arrays, pipes and microphones."""

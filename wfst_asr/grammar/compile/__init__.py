@@ -1,0 +1,1 @@
+"""The compiler, which turns a rule tree into G."""

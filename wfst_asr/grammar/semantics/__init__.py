@@ -1,0 +1,1 @@
+"""What a sentence means: slots, typed values, built-in rules and scripts."""

@@ -1,0 +1,209 @@
+"""The built-in rules. Each is an expansion with plain tags, and a function that gives its value.
+
+The function takes the words and the tags' slots, which are seen nowhere else.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import cache
+from string import ascii_lowercase
+from typing import Any, NamedTuple
+
+from wfst_asr.errors import Place
+from wfst_asr.grammar import tree
+from wfst_asr.grammar.markers import DICTATION
+from wfst_asr.grammar.semantics import calendar, numerals
+from wfst_asr.grammar.semantics.calendar import Slots, Words
+from wfst_asr.grammar.semantics.numerals import (
+    UNITS,
+    as_json,
+    cardinals,
+    digits_of,
+    part_of,
+    said,
+    then,
+    value_of,
+)
+from wfst_asr.grammar.tree import NULL, Expansion, Repeat, either, optional
+
+PREFIX = "builtin."  # of the name of such a rule
+_YES = (
+    "yes", "yeah", "yep", "yup", "sure", "okay", "ok", "correct", "right", "true", "affirmative",
+    "absolutely", "certainly", "of course", "yes please", "that's right", "that's correct",
+)  # fmt: skip
+_NO = (
+    "no", "nope", "nah", "wrong", "incorrect", "false", "negative", "no way", "no thanks",
+    "no thank you", "that's wrong", "absolutely not", "certainly not", "of course not",
+)  # fmt: skip
+_CODE_WORDS = (
+    "alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel", "india", "juliet",
+    "kilo", "lima", "mike", "november", "oscar", "papa", "quebec", "romeo", "sierra", "tango",
+    "uniform", "victor", "whiskey", "x-ray", "yankee", "zulu", "zed",
+)  # fmt: skip
+_MAX_LENGTH = 100
+# The cost of each digit or letter beyond the least number. Without it, breaths become more of them.
+_ONE_MORE = 3.3
+
+
+def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | None) -> Expansion:
+    """Parts that each say some characters, until there are from `least` to `most`."""
+    top = least if most is None else most
+    edges = [
+        (count, tree.weighted(part, _ONE_MORE * (count >= least)), min(count + size, top))
+        for count in range(top + 1)
+        for part, size in parts
+        if most is None or count + size <= most
+    ]
+    ends = [(count, NULL, top + 1) for count in range(least, top + 1)]
+    return tree.Graph((*edges, *ends), 0, top + 1)
+
+
+def _digit_parts() -> list[tuple[Expansion, int]]:
+    digit = said("oh", *UNITS[:10])
+    return [(digit, 1), (then("double", digit), 2), (then("triple", digit), 3)]
+
+
+def _number() -> Expansion:
+    whole, small = cardinals(range(numerals.LIMIT)), cardinals(range(1, 1000))
+    decimals = then(
+        "point", either([Repeat(said("oh", *UNITS[:10]), 1, None), cardinals(range(10, 100))])
+    )
+    fraction = said("and a half", "and a quarter", "and three quarters")
+    large = said("thousand", "million", "billion", "trillion")
+    return then(
+        optional(said("minus", "negative", "plus")),
+        either(
+            [
+                then(whole, optional(either([decimals, fraction]))),
+                then(optional(said("oh")), decimals),
+                then(small, either([decimals, said("and a half")]), large),
+                said("a half"),
+            ]
+        ),
+    )
+
+
+def _ordinal() -> Expansion:
+    return then(optional(said("the")), numerals.ordinals(range(1, numerals.LIMIT)))
+
+
+def _digits(least: int = 1, most: int | None = None) -> Expansion:
+    return _counted(_digit_parts(), least, most)
+
+
+def _phone() -> Expansion:
+    unit = cardinals(range(1, 10))
+    groups = [
+        (cardinals(range(10, 100)), 2),
+        (then(unit, "hundred"), 3),
+        (then(unit, "thousand"), 4),
+    ]
+    parts = [*_digit_parts(), *((tree.weighted(group, 1.0), size) for group, size in groups)]
+    extension = then("extension", part_of(_counted(parts, 1, None), "extension"))
+    number = part_of(_counted(parts, 3, None), "number")
+    return then(optional(said("plus", "area code")), number, optional(extension))
+
+
+def _phone_value(words: Words, slots: Slots) -> str:
+    number = "+" * (words[0] == "plus") + digits_of(slots["number"].split())
+    return f"{number}x{digits_of(slots['extension'].split())}" if "extension" in slots else number
+
+
+def _spelling(least: int = 1, most: int | None = None) -> Expansion:
+    letter = either([said(*ascii_lowercase), tree.weighted(said(*_CODE_WORDS), 1.0)])
+    twice = then("double", said(*ascii_lowercase.replace("u", "")))
+    return _counted([(letter, 1), (said("double u"), 1), (twice, 2)], least, most)
+
+
+def _spelling_value(words: Words, _: Slots) -> str:
+    spelt = re.sub(r"double (\w)", r"\1 \1", " ".join(words).replace("double u", "w"))
+    return "".join(word[0] for word in spelt.split())
+
+
+def _currency() -> Expansion:
+    amount = either([cardinals(range(10**12)), said("a")])
+    tenths = then("point", Repeat(said("oh", *UNITS[:10]), 1, 2))
+    rounded = then(cardinals(range(1000)), tenths, optional(said("million", "billion")))
+    unit = said("dollar", "dollars", "buck", "bucks", "euro", "euros", "pound", "pounds")
+    small_unit = said("cent", "cents", "penny", "pence")
+    cents = part_of(cardinals(range(100)), "cents")
+    change = then(optional(said("and")), cents, optional(small_unit))
+    price = then(  # nine ninety nine
+        part_of(cardinals(range(1, 100)), "units"),
+        part_of(numerals.two_digits(range(1, 100)), "cents"),
+    )
+    return either(
+        [
+            then(part_of(amount, "units"), unit, optional(change)),
+            then(part_of(rounded, "units"), unit),
+            then(either([cents, part_of(said("a"), "cents")]), small_unit),
+            part_of(cardinals(range(10**12)), "units"),
+            tree.weighted(price, 0.5),
+        ]
+    )
+
+
+def _currency_value(_: Words, slots: Slots) -> int | float:
+    units, cents = (value_of(slots.get(name, "zero").split()) for name in ("units", "cents"))
+    return as_json(units + cents / Decimal(100))
+
+
+def _number_value(words: Words, _: Slots) -> int | float:
+    return as_json(value_of(words))
+
+
+class Builtin(NamedTuple):
+    expansion: Callable[..., Expansion]
+    value: Callable[[Words, Slots], Any]
+    has_length: bool = False
+
+
+BUILTINS = {
+    "number": Builtin(_number, _number_value),
+    "digits": Builtin(_digits, lambda words, _: digits_of(words), has_length=True),
+    "ordinal": Builtin(_ordinal, _number_value),
+    "boolean": Builtin(lambda: said(*_YES, *_NO), lambda words, _: " ".join(words) in _YES),
+    "date": Builtin(calendar.date, calendar.date_value),
+    "time": Builtin(calendar.time, calendar.time_value),
+    "duration": Builtin(calendar.duration, calendar.duration_value),
+    "currency": Builtin(_currency, _currency_value),
+    "phone": Builtin(_phone, _phone_value),
+    "spelling": Builtin(_spelling, _spelling_value, has_length=True),
+}
+NAMES = (*BUILTINS, "dictation")
+
+
+def builtin_name(uri: str) -> str | None:
+    """Returns what `builtin:NAME` or VoiceXML's `builtin:grammar/NAME` names, with parameters."""
+    match = re.fullmatch(r"builtin:(?:grammar/|speech/)?(\S+)", uri)
+    return match[1] if match else None
+
+
+def builtin_rule(reference: str, place: Place) -> Expansion:
+    """For a name, which may have VoiceXML's parameters, as in `digits?minlength=3;maxlength=5`."""
+    name, _, query = reference.removeprefix(PREFIX).partition("?")
+    if name not in NAMES:
+        raise place.error(f"there is no built-in rule '{name}'; use one of: {', '.join(NAMES)}")
+    if query and not (name in BUILTINS and BUILTINS[name].has_length):
+        raise place.error(f"the built-in rule '{name}' has no parameters; remove '?{query}'")
+    if name == "dictation":
+        return tree.valued(tree.ListUse(DICTATION), ["words"])
+    return _rule(name, *(_lengths(query, place) if query else ()))
+
+
+@cache
+def _rule(name: str, *lengths: int | None) -> Expansion:
+    return tree.valued(BUILTINS[name].expansion(*lengths), ["builtin", name])
+
+
+def _lengths(query: str, place: Place) -> tuple[int, int | None]:
+    found = [re.fullmatch(r"(|min|max)length=(\d{1,9})", p) for p in re.split("[;&]", query)]
+    given = {match[1]: int(match[2]) for match in found if match}
+    least, most = given.get("", given.get("min", 1)), given.get("", given.get("max"))
+    if not (all(found) and 1 <= least <= (least if most is None else most) <= _MAX_LENGTH):
+        raise place.error(
+            f"'{query}' is not understood; write length=4 or minlength=3;maxlength=5, "
+            f"from 1 to {_MAX_LENGTH}"
+        )
+    return least, most

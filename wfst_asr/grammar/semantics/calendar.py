@@ -1,0 +1,205 @@
+"""The built-in rules for dates, times and durations, and their values in ISO 8601."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+from wfst_asr.grammar import tree
+from wfst_asr.grammar.semantics import numerals
+from wfst_asr.grammar.semantics.numerals import (
+    FRACTIONS,
+    UNITS,
+    cardinals,
+    part_of,
+    said,
+    then,
+    value_of,
+)
+from wfst_asr.grammar.tree import Expansion, Repeat, either, optional
+
+Words = Sequence[str]
+Slots = Mapping[str, str]
+
+MONTHS = {
+    "january": 31, "february": 28, "march": 31, "april": 30, "may": 31, "june": 30, "july": 31,
+    "august": 31, "september": 30, "october": 31, "november": 30, "december": 31,
+}  # fmt: skip
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_NEAR_DAYS = (
+    "today",
+    "tomorrow",
+    "yesterday",
+    "the day after tomorrow",
+    "the day before yesterday",
+)
+_RARE = 2.0  # the cost of a year that is far from ours
+_DAYTIMES = {
+    "am": ("a.m.", "am", "a m", "in the morning"),
+    "pm": ("p.m.", "pm", "p m", "in the afternoon", "in the evening"),
+    "night": ("at night", "tonight"),
+}
+# Each unit with its letter, and the smaller unit that a fraction of it is counted in.
+_UNITS = {
+    "year": ("Y", "month", 12), "month": ("M", None, 0), "week": ("W", "day", 7),
+    "day": ("D", "hour", 24), "hour": ("H", "minute", 60), "minute": ("M", "second", 60),
+    "second": ("S", None, 0),
+}  # fmt: skip
+
+
+def _number(slots: Slots, name: str) -> int:
+    return int(value_of(slots.get(name, "zero").split()))
+
+
+def _years(leap: bool = False) -> Expansion:
+    near: list[int] = []
+    far: list[int] = []
+    for year in range(1000, 3000):
+        if not leap or (year % 4 == 0 and (year % 100 or year % 400 == 0)):
+            (near if 1900 <= year < 2100 else far).append(year)
+    ways = [numerals.years(tuple(near)), tree.weighted(numerals.years(tuple(far)), _RARE)]
+    return part_of(either(ways), "year")
+
+
+def _day_of_month(months: Sequence[str], days: range) -> Expansion:
+    month, the = part_of(said(*months), "month"), optional(said("the"))
+    ordinal, cardinal = part_of(numerals.ordinals(days), "day"), part_of(cardinals(days), "day")
+    return either(
+        [
+            then(month, either([then(the, ordinal), cardinal])),
+            then(either([then(the, ordinal, optional(said("of"))), cardinal]), month),
+        ]
+    )
+
+
+def date() -> Expansion:
+    year, weekday = then(optional(said("of")), _years()), said(*WEEKDAYS)
+    days = [
+        _day_of_month([m for m, n in MONTHS.items() if n == length], range(1, length + 1))
+        for length in (28, 30, 31)
+    ]
+    in_month = either(
+        [
+            then(either(days), optional(year)),
+            then(_day_of_month(["february"], range(29, 30)), optional(_years(leap=True))),
+            then("the", part_of(numerals.ordinals(range(1, 32)), "day")),
+        ]
+    )
+    return either(
+        [
+            then(optional(weekday), in_month),
+            then(part_of(said(*MONTHS), "month"), year),
+            then(optional(said("this", "next", "last")), weekday),
+            said(*_NEAR_DAYS),
+        ]
+    )
+
+
+def date_value(words: Words, slots: Slots) -> str:
+    """X stands for a digit that was not said. A day that depends on today stays as its words."""
+    if not slots:
+        return " ".join(words)
+    year = slots.get("year", "").split()
+    in_pairs = numerals.SCALES.keys().isdisjoint(year)
+    parts = [
+        (numerals.digits_of(year) if in_pairs else str(value_of(year))) or "XXXX",
+        f"{list(MONTHS).index(slots['month']) + 1:02}" if "month" in slots else "XX",
+        *([f"{_number(slots, 'day'):02}"] if "day" in slots else []),
+    ]
+    return "-".join(parts)
+
+
+def time() -> Expansion:
+    hour = part_of(cardinals(range(1, 13)), "hour")
+    minute = part_of(numerals.two_digits(range(1, 60)), "minute")
+    daytime = either([part_of(said(*ways), "daytime", name) for name, ways in _DAYTIMES.items()])
+    named = either(
+        [
+            part_of(said("noon", "midday"), "daytime", "pm"),
+            part_of(said("midnight"), "daytime", "am"),
+        ]
+    )
+    minutes = then(part_of(cardinals(range(1, 60)), "minute"), optional(said("minute", "minutes")))
+    offset = either([minutes, part_of(said("quarter", "a quarter"), "minute", "fifteen")])
+    relation = either(
+        [
+            then(
+                offset, either([said("past", "after"), part_of(said("to", "before", "till"), "to")])
+            ),
+            part_of(said("half past"), "minute", "thirty"),
+        ]
+    )
+    on_the_hour = then(hour, optional(said("o'clock")), optional(daytime))
+    early = then(said("oh", "zero"), said("oh", *UNITS[:10]))
+    of_24 = part_of(either([cardinals(range(24)), early]), "hour")
+    round_ = said("hundred", "oh oh", "zero zero")
+    return either(
+        [
+            then(optional(relation), either([on_the_hour, named])),
+            then(hour, minute, daytime),
+            then("twelve", optional(said("o'clock")), named),
+            then(of_24, either([minute, round_]), optional(said("hours"))),
+            then(part_of(cardinals(range(13, 24)), "hour"), optional(said("o'clock"))),
+        ]
+    )
+
+
+def time_value(_: Words, slots: Slots) -> str:
+    hour, daytime = _number(slots, "hour"), slots.get("daytime")
+    if daytime:
+        hour %= 12
+        hour += 12 * (daytime == "pm" or (daytime == "night" and hour > 4))
+    elif hour == 1 and "to" in slots:  # ten to one
+        hour = 13
+    minutes = 60 * hour + _number(slots, "minute") * (-1 if "to" in slots else 1)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}"
+
+
+def duration() -> Expansion:
+    """Units in falling order, each at most once."""
+    count = cardinals(range(10_000))
+    fraction = said("and a half", "and a quarter", "and three quarters")
+    decimals = then("point", Repeat(said("oh", *UNITS[:10]), 1, 2))
+    edges: list[tuple[int, Expansion, int]] = []
+    amount = either([then(count, optional(either([fraction, decimals]))), said("a", "an")])
+    part = then(
+        said("half", "a half", "quarter", "a quarter", "three quarters"), optional(said("of"))
+    )
+    amount = either([amount, then(part, optional(said("a", "an")))])
+    for at, unit in enumerate(_UNITS):  # an amount goes with this unit, or a smaller one
+        before, after, ended = 3 * at, 3 * at + 1, 3 * at + 2
+        edges += [
+            (before, amount, after),
+            (after, said(unit, f"{unit}s"), ended),
+            (ended, optional(fraction), -1),
+        ]
+        if unit != "second":
+            edges += [(after, tree.NULL, after + 3), (ended, optional(said("and")), before + 3)]
+    return tree.Graph(tuple(edges), 0, -1)
+
+
+def duration_value(words: Words, _: Slots) -> str:
+    amounts: dict[str, Decimal] = {}
+    before: list[str] = []
+    for word in words:
+        if (unit := word.removesuffix("s")) in _UNITS:
+            amounts[unit], before = _amount(before), []
+        else:
+            before.append(word)
+    if before:  # an hour and a half
+        amounts[next(reversed(amounts))] += FRACTIONS[before[-1]]
+    if "week" in amounts and (len(amounts) > 1 or amounts["week"] % 1):  # weeks stand alone
+        amounts["day"] = amounts.get("day", 0) + 7 * amounts.pop("week")
+    text = "P"
+    for unit, (letter, smaller, count) in _UNITS.items():
+        text += "T" * (unit == "hour")
+        amount = amounts.get(unit, Decimal(0))
+        if smaller and amount % 1:
+            amounts[smaller] = amounts.get(smaller, 0) + amount % 1 * count
+            amount //= 1
+        text += f"{numerals.as_json(amount)}{letter}" if amount else ""
+    return "PT0S" if text == "PT" else text.removesuffix("T")
+
+
+def _amount(words: list[str]) -> Decimal:
+    words = words[words[0] == "and" :]
+    parts = [FRACTIONS[word] for word in words if word in FRACTIONS]
+    return parts[0] if parts and "and" not in words else value_of(words)

@@ -1,0 +1,49 @@
+"""What people say in the place of a built-in rule, though it is not in that rule."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
+
+from wfst_asr.grammar.markers import Kind, read_marker
+
+_ANY = "[<GARBAGE>]"
+_DAYS = "(february [the] (thirtieth | thirty) | <short> [the] thirty (first | one))"
+_OTHER_ORDER = "[the] (thirtieth of february | thirty first of <short>)"
+_UNSURE = "[no i'm] not sure | [i] (don't | do not) know | no i don't know | no idea"
+# A tag marks what is no decoy, but would be taken for one if it were not there.
+_ANSWER = "(no i (do | don't | did | didn't)) {answer}"
+# The rules' lengths do not hold here, so a string that is too short or too long is found.
+DECOYS = {
+    "digits": "<builtin.digits>",
+    "spelling": "<builtin.spelling>",
+    "boolean": f"{_ANY} ({_UNSURE} | {_ANSWER}) {_ANY}",
+    "date": f"{_ANY} ({_DAYS} | {_OTHER_ORDER}) {_ANY};"
+    "<short> = february | april | june | september | november",
+}
+
+
+@cache
+def decoy_grammar(rule: str) -> str:
+    return f"#JSGF V1.0;\ngrammar decoys;\npublic <decoy> = {DECOYS[rule]};\n"
+
+
+@lru_cache(maxsize=1024)
+def rule_ended_by(symbol: str) -> str | None:
+    """Returns the built-in rule with decoys whose span this marker ends, if there is one."""
+    kind, text = read_marker(symbol) or (None, "")
+    if kind is Kind.END:
+        return next((rule for rule in DECOYS if f'["builtin","{rule}"]' in text), None)
+    return None
+
+
+def spans_with_decoys(symbols: Sequence[str]) -> Iterator[tuple[str, range]]:
+    """Yields each such rule along a path, with the positions of its words."""
+    starts, words = [], 0
+    for symbol in symbols:
+        kind = (read_marker(symbol) or (None,))[0]
+        words += kind is None
+        if kind is Kind.BEGIN:
+            starts.append(words)
+        elif kind is Kind.END and starts:
+            start, rule = starts.pop(), rule_ended_by(symbol)
+            if rule and start < words:
+                yield rule, range(start, words)

@@ -1,1 +1,0 @@
-"""From spoken words to typed values: numerals, the built-in rules, and scripts."""

@@ -1,0 +1,1 @@
+"""Word lattices: their paths, their files, rescoring and confusion networks."""

@@ -1,0 +1,1 @@
+"""N-gram models: their files, their estimation and their machines."""

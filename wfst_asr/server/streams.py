@@ -1,0 +1,92 @@
+"""The clients' streams in a decoding process, which take a piece of audio at a time."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wfst_asr.errors import InputError
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.stream import Stream
+from wfst_asr.search.search import Request
+from wfst_asr.server.grammars import phrase_loop
+from wfst_asr.server.pcm import Converter, Pcm
+from wfst_asr.server.wake import WakeListener
+from wfst_asr.server.worker import Worker
+from wfst_asr.tasks import recognition
+
+_KEPT_PHRASE_LISTS = 16
+
+
+@dataclass(frozen=True)
+class StreamRequest:
+    """What one stream listens for: the worker's grammars, its own `phrases`, or wake words."""
+
+    pcm: Pcm
+    nbest: int = 1
+    phrases: tuple[str, ...] = ()
+    wakes: bool = False
+
+
+class Heard(NamedTuple):
+    """The events of a piece of audio or, for wake words, its hits."""
+
+    found: list[Any]
+    cpu_seconds: float
+
+
+def warm_up(worker: Worker) -> None:
+    """Loads all that recognition needs, before the processes are forked."""
+    pipeline = worker.base if worker.base.graph.grammars else _for_phrases(worker.base, ("[unk]",))
+    rate = pipeline.front_end.sample_rate
+    noise = np.random.default_rng(0).normal(0, 0.01, rate // 4)
+    recognition.recognize(pipeline, [noise], rate, Request())
+    _stream(worker, lambda: pipeline, 8000)
+
+
+def open_stream(worker: Worker, key: int, request: StreamRequest) -> None:
+    converter = Converter(request.pcm)
+    if request.wakes:
+        spotter = worker.spotter
+        assert spotter
+        waking = replace(worker.base, graph=spotter.graph)
+        stream = _stream(worker, lambda: waking, converter.rate)
+        wake = WakeListener(spotter, stream, converter.rate, worker.settings.wake_threshold)
+        worker.streams[key] = converter, wake.feed
+        return
+    own = _for_phrases(worker.base, request.phrases) if request.phrases else None
+    if not (own or worker.pipeline.graph.grammars):
+        raise InputError("this server has no grammar; start it with --grammar or --lm")
+    stream = _stream(worker, lambda: own or worker.pipeline, converter.rate, request.nbest)
+
+    def feed(samples: np.ndarray, last: bool) -> list[Any]:
+        events = stream.feed(samples) + (stream.finish() if last else [])
+        stream.results.clear()
+        return events
+
+    worker.streams[key] = converter, feed
+
+
+def feed_stream(worker: Worker, key: int, data: bytes, last: bool) -> Heard:
+    began, (converter, feed) = time.thread_time(), worker.streams[key]
+    return Heard(feed(converter.samples(data, last), last), time.thread_time() - began)
+
+
+def close_stream(worker: Worker, key: int) -> None:
+    worker.streams.pop(key, None)
+
+
+def _stream(worker: Worker, current: Callable[[], Pipeline], rate: int, nbest: int = 1) -> Stream:
+    settings = worker.settings
+    options = recognition.stream_options(
+        worker.base, Request(nbest), settings.detector, settings.endpoints, partials=True
+    )
+    return recognition.open_stream(current, rate, options)
+
+
+@lru_cache(_KEPT_PHRASE_LISTS)
+def _for_phrases(base: Pipeline, phrases: tuple[str, ...]) -> Pipeline:
+    return replace(base, graph=base.graph.for_task(phrase_loop(phrases)))

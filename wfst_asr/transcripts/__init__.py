@@ -1,0 +1,1 @@
+"""Transcripts, subtitles, TextGrids and error rates."""

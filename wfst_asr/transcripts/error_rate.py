@@ -1,0 +1,77 @@
+"""Word and sentence error rates."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from wfst_asr.transcripts.word_alignment import Pair, align_words
+from wfst_asr.util.files import fold
+
+Transcripts = Mapping[str, str | Sequence[str]]
+
+
+@dataclass(frozen=True)
+class ErrorRate:
+    """Counts of errors. `wer` and `ser` are fractions."""
+
+    words: int
+    substitutions: int
+    deletions: int
+    insertions: int
+    sentences: int
+    wrong_sentences: int
+
+    @property
+    def errors(self) -> int:
+        return self.substitutions + self.deletions + self.insertions
+
+    @property
+    def wer(self) -> float:
+        return self.errors / max(self.words, 1)
+
+    @property
+    def ser(self) -> float:
+        return self.wrong_sentences / max(self.sentences, 1)
+
+    def __str__(self) -> str:
+        return (
+            f"WER {self.wer:.2%} ({self.errors} errors in {self.words} words: "
+            f"{self.substitutions} substituted, {self.deletions} deleted, "
+            f"{self.insertions} inserted)\n"
+            f"SER {self.ser:.2%} ({self.wrong_sentences} of {self.sentences} sentences)"
+        )
+
+
+def error_rate(references: Transcripts, hypotheses: Transcripts) -> ErrorRate:
+    """Compares transcripts by id as sclite does, ignoring case. A missing one counts as empty."""
+    return counted(aligned(references, hypotheses))
+
+
+def aligned(references: Transcripts, hypotheses: Transcripts) -> dict[str, list[Pair]]:
+    return {
+        name: align_words(folded_words(reference), folded_words(hypotheses.get(name, "")))
+        for name, reference in references.items()
+    }
+
+
+def counted(alignments: Mapping[str, list[Pair]]) -> ErrorRate:
+    wrong = confusions(alignments)
+    deletions, insertions = (
+        sum(n for pair, n in wrong.items() if pair[side] is None) for side in (1, 0)
+    )
+    return ErrorRate(
+        sum(map(len, alignments.values())) - insertions,
+        wrong.total() - deletions - insertions,
+        deletions,
+        insertions,
+        len(alignments),
+        sum(any(said != found for said, found in pairs) for pairs in alignments.values()),
+    )
+
+
+def confusions(alignments: Mapping[str, list[Pair]]) -> Counter[Pair]:
+    return Counter(pair for pairs in alignments.values() for pair in pairs if pair[0] != pair[1])
+
+
+def folded_words(transcript: str | Sequence[str]) -> list[str]:
+    return [fold(w) for w in (transcript.split() if isinstance(transcript, str) else transcript)]

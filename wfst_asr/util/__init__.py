@@ -1,0 +1,1 @@
+"""Files, encodings, the disk cache, processes and pictures."""
