@@ -1,7 +1,7 @@
 """What `recipes.english` may train on, in a made-up release of Common Voice."""
 
-from recipes.common.moonshine import Heard
 from recipes.english import sources
+from recipes.english.labelling import Heard
 
 
 def test_model_labelled_speech_keeps_clear_of_the_test_speakers_and_sentences(tmp_path):

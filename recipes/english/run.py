@@ -10,7 +10,7 @@ from recipes.common import corpora
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
-from recipes.english import labelling, scoring, sources
+from recipes.english import labelling, scoring, sources, strings
 from recipes.english.tuning import tuned
 
 
@@ -26,7 +26,9 @@ from recipes.english.tuning import tuned
 @click.option("--add-blocks", default=0, help="To the model of --init.")
 @click.option("--encoder", default="", help="A Whisper model to train a head on, as for en-large.")
 @click.option("--rank", default=0, help="Of the changes to the encoder.")
-@click.option("--label", is_flag=True, help="Also train on Common Voice that Moonshine labels.")
+@click.option("--label", is_flag=True, help="Also train on Common Voice that en-large labels.")
+@click.option("--synthesise", is_flag=True, help="Also train on synthesised digits and letters.")
+@click.option("--teacher", default="", help="A stronger model to learn from, such as en-large.")
 @click.option("--device", default="cpu", show_default=True)
 @click.option("--jobs", default=1, show_default=True)
 def main(
@@ -36,6 +38,7 @@ def main(
     stop: str,
     tests: Path | None,
     label: bool,
+    synthesise: bool,
     **options: Any,
 ) -> None:
     """Train a model on the corpora below --corpus. The same command goes on after a stop."""
@@ -49,6 +52,8 @@ def main(
         clips = sources.unlisted(corpus)
         heard = labelling.label([clip.path for clip in clips], out / "labels", options["jobs"])
         training += sources.model_labelled(clips, heard, test)
+    if synthesise:
+        training += strings.synthesised(out / "strings")
     parts = {
         "train": training,
         "common-voice": test,

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recipes.common.moonshine import Heard
+from recipes.english.labelling import Heard
 from wfst_asr import InputError
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
@@ -19,7 +19,7 @@ _TEST_SHARE = 8  # one Common Voice speaker in so many is never trained on
 _TEST_CLIPS_A_SPEAKER = 8
 _SITTING = 100  # Common Voice numbers its clips as they come in, so a sitting's lie this close
 _CLIPS_A_SITTING = 24  # more voices teach more than more of one voice
-_LEAST_CERTAINTY = 0.75
+_LEAST_CERTAINTY = 0.6
 
 
 def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:

@@ -8,9 +8,10 @@ from dask.distributed import LocalCluster
 
 import wfst_asr
 from wfst_asr import InputError, Model, Recognizer
+from wfst_asr.acoustic.neural.layout import outputs_of
 from wfst_asr.corpus.recordings import find_recordings
 from wfst_asr.errors import Problems
-from wfst_asr.training.neural import learner, loop
+from wfst_asr.training.neural import batches, learner, loop
 
 SMALL = {"width": 24, "blocks": 2, "epochs": 6}
 
@@ -45,6 +46,28 @@ def test_it_trains_from_nothing_in_three_stages(synthetic, neural):
     assert sorted(path.name for path in folder.iterdir()) == ["curves.png", "model"]
     assert (report.model.kind, report.model.step) == ("neural", pytest.approx(0.03))
     assert error_rate(synthetic, folder / "model") <= 0.05
+
+
+def test_a_new_student_learns_from_a_teacher(synthetic, train, neural, tmp_path, monkeypatch):
+    agreed, make = [], batches.BatchMaker.batch
+
+    def compared(self, *arguments):
+        batch = make(self, *arguments)
+        outputs, shares = batch.targets
+        best = np.take_along_axis(outputs, shares.argmax(axis=2)[..., None], axis=2)[..., 0]
+        phones = self.hmms.phones_of_states(self.hmms.tied.max() + 1)
+        labels = np.stack([its.states(self.hmms) for its in batch.labels])
+        same = phones[outputs_of(self.hmms)[best]] == phones[labels]
+        agreed.extend(same[shares.sum(axis=2) > 0.99])
+        return batch
+
+    monkeypatch.setattr(batches.BatchMaker, "batch", compared)
+    student = train(tmp_path / "student", teacher=neural[0] / "model", calibration=0, **SMALL).model
+    assert len(agreed) > 1000 and np.mean(agreed) > 0.8  # the posteriors follow the cuts and tempi
+    assert np.array_equal(student.hmms.tied, neural[1].model.hmms.tied)
+    assert error_rate(synthetic, student) <= 0.05
+    with pytest.raises(InputError, match="tied states differ"):
+        train(tmp_path / "other", teacher=neural[0] / "model", init="en-neural")
 
 
 def test_a_run_that_is_killed_goes_on_to_the_same_model(train, neural, tmp_path, monkeypatch):

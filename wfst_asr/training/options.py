@@ -97,6 +97,7 @@ class TrainingOptions:
     encoder: str = _neural("", "Train on this Whisper model's encoder: its hub name or folder.")
     encoder_layers: int = _neural(0, "Use only its first layers; 0 for all.", least=0, most=64)
     rank: int = _neural(0, "Also train changes of this rank to the encoder.", least=0, most=1024)
+    teacher: str = _neural("", "A stronger neural model, whose posteriors it learns too.")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -110,9 +111,9 @@ class TrainingOptions:
                 raise InputError(f"{option.name} must be from {rules['least']} to {rules['most']}")
         if not isinstance(self.target_words, str):
             object.__setattr__(self, "target_words", " ".join(self.target_words))
-        for name in ("init", "noise", "plot", "rooms", "encoder"):
+        for name in ("init", "noise", "plot", "rooms", "encoder", "teacher"):
             object.__setattr__(self, name, str(getattr(self, name) or ""))
-        if self.init or self.encoder:
+        if self.init or self.encoder or self.teacher:
             object.__setattr__(self, "preset", "neural")
         chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
         chosen -= set() if self.lda else {"lda"}
@@ -175,4 +176,5 @@ class TrainingKeywords(TypedDict, total=False):
     encoder: PathLike
     encoder_layers: int
     rank: int
+    teacher: PathLike
     calibration: float

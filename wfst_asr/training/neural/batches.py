@@ -13,6 +13,7 @@ from wfst_asr.lexicon.phones import Position
 from wfst_asr.training.neural.augment import Augmenter
 from wfst_asr.training.neural.spacing import spaced_logs, spaced_segments
 from wfst_asr.training.neural.store import Shard
+from wfst_asr.training.neural.teaching import Targets, targets_of
 
 # In frames: the lengths that utterances are cut to, from single words to sentences.
 _LENGTHS, _SHARES = (35, 220, 650), (0.17, 0.23, 0.6)
@@ -51,6 +52,7 @@ class Labels(NamedTuple):
 class Batch(NamedTuple):
     frames: np.ndarray  # by example, frame and band
     labels: list[Labels]
+    targets: Targets | None = None  # a teacher's
 
 
 def plan_batches(shard: Shard, rows: int, rng: np.random.Generator) -> list[list[Piece]]:
@@ -96,16 +98,19 @@ class BatchMaker:
 
     def batch(self, shard: Shard, pieces: Sequence[Piece], rng: np.random.Generator) -> Batch:
         rows, frames, labels = max(piece.rows for piece in pieces), [], []
-        silence = self.hmms.plain[[self._silence]]
+        silence, targets = self.hmms.plain[[self._silence]], []
         for piece in pieces:
-            logs, its_labels = self._example(shard, piece, rows, rng)
+            logs, its_labels, its_targets = self._example(shard, piece, rows, rng)
             frames.append(self.augmenter.speech(logs, shard.all_logs, rng))
             labels.append(its_labels)
+            targets.append(its_targets)
             if rng.random() < _NOISE_ALONE:
                 pause = _longest_pause(shard, piece.utterance)
                 frames.append(self.augmenter.noise_alone(STRIDE * rows, pause, rng))
                 labels.append(Labels(silence, np.array([0, rows])))
-        return Batch(np.stack(frames), labels)
+                targets.append(Targets.none(rows))
+        stacked = Targets(*map(np.stack, zip(*targets, strict=True)))
+        return Batch(np.stack(frames), labels, stacked if shard.lessons else None)
 
     def labels(self, shard: Shard, piece: Piece, rows: int, lead: float) -> Labels:
         """Of a piece that starts `lead` frames into so many rows."""
@@ -121,12 +126,13 @@ class BatchMaker:
 
     def _example(
         self, shard: Shard, piece: Piece, rows: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, Labels]:
+    ) -> tuple[np.ndarray, Labels, Targets]:
         """Its margins are the pauses beside it, and beyond those the utterance's quiet frames."""
         logs, segments = shard.logs(piece.utterance), shard.segments(piece.utterance)
+        heard, origins = segments, np.arange(len(segments))
         if piece.spacing:
             spaced = spaced_segments(segments, self._silence, piece.spacing)
-            logs, segments = spaced_logs(logs, segments, spaced, rng), spaced.segments
+            logs, (segments, origins) = spaced_logs(logs, segments, spaced, rng), spaced
         start, end = segments["start"][piece.segments][0], segments["end"][piece.segments][-1]
         spare = STRIDE * rows - (end - start) / piece.tempo
         lead, edge = spare * rng.random(), rng.random()
@@ -146,7 +152,12 @@ class BatchMaker:
         example = logs[sources.astype(int)].astype(np.float32)
         if rng.random() < 0.1:  # digital silence
             example[beyond] = -20
-        return example, self.labels(shard, piece, rows, lead)
+        targets = Targets.none(rows)
+        if shard.lessons:
+            times = start + (STRIDE * (np.arange(rows) + 0.5) - lead) * piece.tempo
+            lessons = shard.lessons[piece.utterance]
+            targets = targets_of(lessons, heard, segments, origins, piece.segments, times)
+        return example, self.labels(shard, piece, rows, lead), targets
 
 
 def _longest_pause(shard: Shard, utterance: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,8 @@ from wfst_asr.lexicon.phones import PhoneSet
 from wfst_asr.search.states import SEGMENT
 from wfst_asr.training.aligner import Aligner
 from wfst_asr.training.neural.bands import Bands
-from wfst_asr.training.neural.store import Ragged
+from wfst_asr.training.neural.store import Ragged, lessons_beside
+from wfst_asr.training.neural.teaching import lessons_of
 from wfst_asr.util.parallel import PerProcess, Workers
 
 _SHARD_SECONDS = 2700
@@ -80,12 +81,21 @@ class Corpus:
         self._make("Features", partial(_extract, self._bands), tasks)
 
     def align(
-        self, model: Path, dictionary: Dictionary, phones: PhoneSet, folder: Path, count: int
+        self,
+        model: Path,
+        dictionary: Dictionary,
+        phones: PhoneSet,
+        folder: Path,
+        count: int,
+        teaches: bool,
     ) -> None:
-        """The first `count` shards, in frames and in these `phones`, whatever the model's are."""
+        """The first `count` shards, in frames and in these `phones`, whatever the model's are.
+
+        If the model `teaches`, its posteriors are kept too.
+        """
         aligner = PerProcess(partial(_ShardAligner, model, dictionary, phones, self._bands))
         tasks = [(folder / str(n), self.features(n), self.shards[n]) for n in range(count)]
-        self._make("Alignments", partial(_align, aligner), tasks)
+        self._make("Alignments", partial(_align, aligner, teaches), tasks)
 
     def _make(self, name: str, function: partial[None], tasks: Sequence[tuple]) -> None:
         wanted = [task for task in tasks if not Ragged.exists(task[0])]
@@ -150,11 +160,20 @@ class _ShardAligner:
         names = self._model.hmms.phones.names
         self._phones = np.array([phones.numbers.get(name, silence) for name in names])
 
-    def segments(self, recordings: Sequence[Recording], logs: Ragged) -> list[np.ndarray]:
-        frames = map(self._frames, recordings, logs)
+    def segments(
+        self, recordings: Sequence[Recording], logs: Ragged, lessons: list[np.ndarray] | None
+    ) -> list[np.ndarray]:
+        """Returns each recording's segments, and adds its posteriors to any `lessons`."""
+
+        def frames() -> Iterator[np.ndarray]:
+            for its_frames in map(self._frames, recordings, logs):
+                if lessons is not None:
+                    lessons.append(lessons_of(self._model, its_frames))
+                yield its_frames
+
         found = []
         for aligned, its_logs in zip(
-            self._aligner.align([r.words or () for r in recordings], frames), logs, strict=True
+            self._aligner.align([r.words or () for r in recordings], frames()), logs, strict=True
         ):
             segments = aligned.segments if aligned else np.zeros(0, SEGMENT)
             for name in ("phone", "left", "right"):
@@ -176,6 +195,12 @@ class _ShardAligner:
         return front_end.features(front_end.open_analysis().feed(samples, last=True))
 
 
-def _align(aligner: PerProcess[_ShardAligner], task: tuple[Path, Path, list[Recording]]) -> None:
+def _align(
+    aligner: PerProcess[_ShardAligner], teaches: bool, task: tuple[Path, Path, list[Recording]]
+) -> None:
     path, features, recordings = task
-    Ragged.write(path, aligner.get().segments(recordings, Ragged(features)))
+    lessons: list[np.ndarray] = []
+    segments = aligner.get().segments(recordings, Ragged(features), lessons if teaches else None)
+    if teaches:
+        Ragged.write(lessons_beside(path), lessons)
+    Ragged.write(path, segments)

@@ -6,15 +6,17 @@ from itertools import islice
 import numpy as np
 import torch
 from rapidfuzz.distance import Levenshtein
-from torch.nn.functional import cross_entropy
+from torch.nn.functional import cross_entropy, one_hot
 
 from wfst_asr.acoustic.neural.layout import PRIOR_WEIGHT, STRIDE, outputs_of
 from wfst_asr.training.neural.batches import Batch, BatchMaker, plan_batches
 from wfst_asr.training.neural.mmi import Mmi, count_pairs
 from wfst_asr.training.neural.store import Shard
+from wfst_asr.training.neural.teaching import Targets
 
 _COUNTED_SHARDS = 12
 _SMOOTHING = 0.2  # the weight of cross-entropy beside MMI
+_TEACHING = 0.7  # the same, where a teacher gives the targets
 _USUAL_COUNT = 200.0  # the `known` priors weigh as much as this many rows for each output
 
 
@@ -49,13 +51,20 @@ class Criterion:
         """Of the average row: its cross-entropy or, with `sequence`, mostly its MMI loss."""
         logits = network(torch.from_numpy(batch.frames).to(self._device))
         if not sequence:
-            return cross_entropy(logits.flatten(0, 1), self._targets(batch).flatten())
+            targets = self._targets(batch)
+            if batch.targets:
+                targets = self._taught(one_hot(targets, logits.shape[2]).float(), batch.targets)
+            return cross_entropy(logits.flatten(0, 1), targets.flatten(0, 1))
         posteriors = logits.log_softmax(dim=2)
         with torch.no_grad():
             scores = posteriors - self._offsets
             wanted, numerator = self._mmi.numerator(scores, batch.labels)
             expected, denominator = self._mmi.denominator(scores)
-            slopes = wanted.mul_(-1 - _SMOOTHING).add_(expected)
+            if batch.targets:
+                slopes = self._taught(wanted, batch.targets).mul_(-_TEACHING).sub_(wanted)
+            else:
+                slopes = wanted.mul_(-1 - _SMOOTHING)
+            slopes.add_(expected)
         surrogate = torch.dot(posteriors.flatten(), slopes.flatten())
         return (surrogate - surrogate.detach() + denominator - numerator) / logits[..., 0].numel()
 
@@ -80,6 +89,11 @@ class Criterion:
                 phones += len(truth)
             rows += targets.numel()
         return {"log_likelihood": likelihood / rows, "phone_error_rate": errors / max(phones, 1)}
+
+    def _taught(self, labelled: torch.Tensor, targets: Targets) -> torch.Tensor:
+        """Returns the teacher's posteriors, and the `labelled` ones in the rows that have none."""
+        outputs, shares = (torch.from_numpy(part).to(self._device) for part in targets)
+        return (labelled * (1 - shares.sum(dim=2, keepdim=True))).scatter_add_(2, outputs, shares)
 
     def _targets(self, batch: Batch) -> torch.Tensor:
         states = np.stack([labels.states(self._hmms) for labels in batch.labels])

@@ -35,12 +35,17 @@ class Ragged(Sequence[np.ndarray]):
             write_atomically(path.with_suffix(suffix), data.getvalue())
 
 
+def lessons_beside(alignments: Path) -> Path:
+    return alignments.with_name(f"lessons-{alignments.name}")
+
+
 class Shard:
-    """An utterance that could not be aligned has no segments."""
+    """An utterance that could not be aligned has no segments. Only a teacher gives `lessons`."""
 
     def __init__(self, features: Path, alignments: Path) -> None:
         self._logs, self._segments = Ragged(features), Ragged(alignments)
-        self.all_logs = self._logs.joined
+        self.all_logs, taught = self._logs.joined, lessons_beside(alignments)
+        self.lessons = Ragged(taught) if Ragged.exists(taught) else None
 
     def __len__(self) -> int:
         return len(self._logs)

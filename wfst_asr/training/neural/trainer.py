@@ -82,6 +82,9 @@ class NeuralTrainer:
         # One of any other kind makes only the first alignments.
         self._neural = init if init and isinstance(init.emissions, StreamingNeural) else None
         self._tuned = None if options.encoder else self._neural
+        # A teacher makes all the alignments, and lends its HMMs to a new model.
+        self._teacher = _teacher(options.teacher, init) if options.teacher else None
+        self._neural = self._neural or self._teacher
         self._pretrained = None
         if options.encoder:
             self._pretrained = Pretrained.find(options.encoder, options.encoder_layers)
@@ -97,13 +100,16 @@ class NeuralTrainer:
         shards = corpus.plan_shards(data.recordings, data.seconds)
         features = work_folder(work, 0, ("powers", data.digest, self._bands))
         self._corpus = corpus.Corpus(shards, self._bands, features, workers)
-        settings = astuple(replace(options, device="cpu", plot="", init="", calibration=0.0))
-        origin = init and init.fingerprint
+        settings = astuple(
+            replace(options, device="cpu", plot="", init="", teacher="", calibration=0.0)
+        )
+        teacher = self._teacher and self._teacher.fingerprint
+        origin = init and init.fingerprint, teacher
         sounds = [(r.id, r.span) for r in (*self._noises, *self._rooms)]
         self._folder = work_folder(work, 1, (features.name, settings, origin, sounds))
         # The alignments of `init` also serve later runs here that start from the same HMMs.
         tied = self._neural and zlib.crc32(self._neural.hmms.tied.tobytes())
-        self._lent_alignments = work_folder(work, 2, (features.name, tied))
+        self._lent_alignments = work_folder(work, 2, (features.name, tied, teacher))
         self.history: list[dict[str, Any]] = []
 
     def _choose_bands(self) -> Bands:
@@ -167,7 +173,7 @@ class NeuralTrainer:
             Ragged.write(self._folder / "noises", noises)
         self._corpus.extract()
         if not (self._folder / "start").exists():
-            (self._init or self._gaussians()).save(self._folder / "aligner")
+            (self._teacher or self._init or self._gaussians()).save(self._folder / "aligner")
             start = self._enlarged(self._tuned) if self._tuned else self._untrained()
             replace(start, dictionary=Dictionary()).save(self._folder / "start")
 
@@ -190,7 +196,11 @@ class NeuralTrainer:
 
     def _untrained(self) -> Model:
         options = self._options
-        bands, hmms = (self._bands, self._neural.hmms) if self._neural else self._tied()
+        bands = self._bands
+        if isinstance(bands, LogMel):
+            shape = corpus.typical_shape(Ragged(self._corpus.features(1)).joined)
+            bands = replace(bands, shape=shape)
+        hmms = self._neural.hmms if self._neural else self._tied(bands)
         outputs, ahead = len(outputs_of(hmms)), rows_ahead(options.blocks)
         front_end: ModelFrontEnd
         with seeded(1):
@@ -209,15 +219,13 @@ class NeuralTrainer:
         )
         return Model(front_end, hmms, emissions, Dictionary(), _DECODING, calibration=_CALIBRATION)
 
-    def _tied(self) -> tuple[Bands, Hmms]:
-        """Makes the first alignments, and returns the bands and the HMMs that suit them."""
-        data, options, bands = self._data, self._options, self._bands
+    def _tied(self, bands: Bands) -> Hmms:
+        """Makes the first alignments, and returns the HMMs that suit them."""
+        data, options = self._data, self._options
         units = tying.half_phones(data.phones, options.units)
         files = self._files(_FIRST)[: 1 + _FIRST_SHARDS]
         self._align(self._folder / "aligner", units.hmms(), _FIRST, len(files))
         shards = [Shard(*its) for its in files[1:]]
-        if isinstance(bands, LogMel):
-            bands = replace(bands, shape=corpus.typical_shape(shards[0].all_logs))
         utterances = (
             (np.exp(shard.logs(n), dtype=np.float32), shard.segments(n))
             for shard in shards
@@ -225,7 +233,7 @@ class NeuralTrainer:
             if len(shard.segments(n))
         )
         leaves = options.tied_states or min(round(3.7 * sum(data.seconds) ** 0.5), 2000)
-        return bands, tying.tie(units, bands, utterances, leaves)
+        return tying.tie(units, bands, utterances, leaves)
 
     def _gaussians(self) -> Model:
         """Trained on the first shards, only to align them."""
@@ -235,8 +243,8 @@ class NeuralTrainer:
         return Model.load(self._work / run_steps(list(trainer.steps()), self._work).model / "model")
 
     def _align(self, model: Path, hmms: Hmms, stage: Stage, count: int) -> None:
-        words = dictionary_of(self._data.entries)
-        self._corpus.align(model, words, hmms.phones, self._alignments(stage), count)
+        words, teaches = dictionary_of(self._data.entries), self._teacher is not None
+        self._corpus.align(model, words, hmms.phones, self._alignments(stage), count, teaches)
         aside, *others = (len(Ragged(path).joined) for _, path in self._files(stage)[:count])
         if not (aside and any(others)):
             raise InputError("too few utterances could be aligned; check the transcripts")
@@ -283,6 +291,22 @@ class NeuralTrainer:
     def _plot(self) -> None:
         if self._options.plot:
             training_curves(self.history, Path(self._options.plot))
+
+
+def _teacher(source: str, student: Model | None) -> Model:
+    teacher = Model.load(source)
+    if not isinstance(teacher.emissions, StreamingNeural):
+        raise InputError(f"{source}: a teacher must come from the neural preset, as en-large does")
+    if student and not (
+        isinstance(student.emissions, StreamingNeural)
+        and np.array_equal(student.hmms.tied, teacher.hmms.tied)
+        and np.array_equal(student.hmms.table, teacher.hmms.table)
+    ):
+        raise InputError(
+            f"{source}: this teacher's tied states differ from those of init; leave out init, or "
+            "train the teacher with the same init and an encoder"
+        )
+    return teacher
 
 
 def _durations(hmms: Hmms, shards: list[ShardFiles]) -> np.ndarray:
