@@ -30,7 +30,9 @@ lint: setup
 	$(BIN)/lint-imports --no-cache
 
 bench: setup
-	$(PIP) moonshine-cpp onnxruntime faster-whisper
+	$(PIP) moonshine-cpp onnxruntime faster-whisper flashlight-text pygtrie "cmake<4"
+	$(PIP) --no-deps pyctcdecode  # it asks for an old numpy, but runs on ours
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation kenlm
 	$(BIN)/python -m recipes.bench --out exp/bench
 
 # The core is built again with the sanitizers. FUZZ takes the options of tests/fuzz.py.

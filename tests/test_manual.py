@@ -51,10 +51,6 @@ def desk(tmp_path, monkeypatch, write, demo, dialling, synthetic):
         else:
             write("data/test/wav.scp", f"a {demo}")
             write("data/test/text", f"a {SAID}")
-            write(
-                "exp/g2p/letter-to-sound.fst",
-                (ROOT / "tests/stored/letter-to-sound-1.fst").read_bytes(),
-            )
 
     return furnish
 

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from wfst_asr.search.threshold import choose_threshold as choose_threshold
     from wfst_asr.speaker.profile import Profile as Profile
     from wfst_asr.speaker.store import SpeakerStore as SpeakerStore
+    from wfst_asr.tasks.g2p import train_letter_to_sound as train_letter_to_sound
     from wfst_asr.tasks.verifier import Verdict as Verdict
     from wfst_asr.tasks.verifier import Verifier as Verifier
     from wfst_asr.training.options import TrainingOptions as TrainingOptions
@@ -64,6 +65,7 @@ _PUBLIC = {
     "pipeline.endpointer": "Endpoints",
     "pipeline.events": "Event",
     "pipeline.stream": "Stream",
+    "tasks.g2p": "train_letter_to_sound",
     "tasks.verifier": "Verdict Verifier",
     "lattice.lattice": "Lattice sweep_weights",
     "search.options": "Duration SearchOptions",

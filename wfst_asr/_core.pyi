@@ -51,6 +51,14 @@ class Forest:
 class LookAheadComposition(LazyMachine):
     def __init__(self, left: Forest, right: Machine, leading_links: bool = True) -> None: ...
 
+class UnigramTree:
+    def __init__(
+        self, lexicon: StoredMachine, model: Machine, unknown: int, first_spelt: int, /
+    ) -> None: ...
+
+class LateComposition(LazyMachine):
+    def __init__(self, tree: UnigramTree, model: Machine, leading_pauses: bool, /) -> None: ...
+
 class RuleStack(LazyMachine):
     def __init__(
         self,
@@ -71,6 +79,7 @@ class HmmSet:
         duration: Sequence[Sequence[float]],
         plain: np.ndarray | None = None,
     ) -> None: ...
+    def use_tokens(self, count: int, blank: int, /) -> None: ...
 
 class Decoder:
     may_forget: bool
@@ -87,6 +96,7 @@ class Decoder:
         cache_bytes: int,
         doubt: float = 0,
         look_ahead: tuple[float, int, int] = (0, 0, 1),
+        token_beam: float = ...,
     ) -> Decoder: ...
     def restart(self) -> None: ...
     def advance(self, scores: np.ndarray, columns: np.ndarray, last: bool = False) -> None: ...

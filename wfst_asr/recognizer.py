@@ -53,20 +53,22 @@ class Recognizer:
     Args:
         grammar: anything that `load_grammar` takes. More can be added later.
         model: "en-us", "en-neural", "en-large", a model file, the folder of a CMU Sphinx model,
-            or a `Model`.
+            a CTC model's Hugging Face name, folder or .onnx file, or a `Model`.
         lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
         dictation: the n-gram model for free speech inside a grammar.
         lexicon: a dictionary, as a file or a dict, whose words add to, or replace, the model's.
         machines: your own transducers by their stages: "H", "C" and "L" or, in place of a
             grammar too, "LG", "CLG" or "HCLG". A list stands for its lazy composition.
+        language: the code of the language, such as "de", in place of the model's. It decides how
+            numbers are said.
         strict: refuse words whose pronunciation would be a guess.
-        letter_to_sound: a file from `recipes.g2p` to guess with.
+        letter_to_sound: a file from `train_letter_to_sound` to guess with.
         normalisation: "two-means", "two-means-by-frame", "mean" or "none", in place of the
             model's choice.
         reject: whether results may be marked as rejected.
         skip_silence: whether to leave out the middle of a recording's long silences.
         precompose: build the whole network before searching it.
-        device: where torch scores the Gaussians.
+        device: where torch scores Gaussians, or runs a Hugging Face model.
         speaker: whose voice to expect: a `Profile`, its file, or a `SpeakerStore`.
         adapt: learn the voice without transcripts. "batch" hears all that one call is given,
             and recognises it again; "online" adds each confident result to `speaker`.
@@ -109,6 +111,7 @@ class Recognizer:
         scorer: Scorer | None = None,
         encoding: str | None = None,
         machines: Mapping[str, Any] | None = None,
+        language: str | None = None,
         **options: Unpack[SearchKeywords],
     ) -> None:
         with text_encoding(encoding):
@@ -119,7 +122,7 @@ class Recognizer:
                 precompose=precompose, device=device, speaker=speaker, adapt=adapt,
                 fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
                 run_lengths=run_lengths, front_end=front_end, scorer=scorer, dictation=dictation,
-                machines=machines, **options,
+                machines=machines, language=language, **options,
             )  # fmt: skip
         self.model, self.options, self._lock = self.pipeline.model, self.pipeline.options, Lock()
         self._spotter: Spotter | None = None
@@ -159,7 +162,7 @@ class Recognizer:
     ) -> str:
         """Loads a grammar, switched on, and returns its name. A `name` in use is taken over."""
         with self._reading(encoding):
-            compiled = load_grammar(grammar)
+            compiled = load_grammar(grammar, language=self.pipeline.engine.language)
             with self._lock:
                 name = self._graph.free_name(compiled) if name is None else name
                 self._graph = self._graph.with_grammar(compiled, name)

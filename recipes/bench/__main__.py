@@ -16,6 +16,7 @@ BENCHMARKS = {
     "kaldi": "kaldi",
     "dictation": "dictation",
     "expansion": "dictation",
+    "ctc": "ctc",
     "changes": "changes",
     "rejection": "listening",
     "confidence": "confidence",

@@ -12,6 +12,8 @@ from hassil.util import check_required_context
 from home_assistant_intents import get_intents
 from num2words import num2words
 
+from wfst_asr.languages.codes import language_of
+
 CONTEXT = {"area": "study"}  # where the microphone is
 AREAS = [
     "kitchen", "living room", "bedroom", "bathroom", "hallway", "garage", "office", "basement",
@@ -70,8 +72,9 @@ def devices(count: int) -> list[dict[str, Any]]:
 class Home:
     """`intents` and `lists` are what a recognizer is given."""
 
-    def __init__(self, device_count: int) -> None:
-        self.intents: dict[str, Any] = get_intents("en") or {}
+    def __init__(self, device_count: int, language: str = "en") -> None:
+        self.intents: dict[str, Any] = get_intents(language) or {}
+        self._numerals = None if language == "en" else language_of(language).numerals
         self.lists: dict[str, list[Any]] = {
             "name": devices(device_count),
             "area": AREAS,
@@ -79,7 +82,7 @@ class Home:
         }
         filled = {name: {"values": values} for name, values in self.lists.items()}
         self._oracle = hassil.Intents.from_dict(
-            self.intents | {"lists": self.intents["lists"] | filled}
+            self.intents | {"lists": self.intents.get("lists", {}) | filled}
         )
 
     def senses(self, sentence: str) -> list[Sense]:
@@ -130,11 +133,16 @@ class Home:
             case expression.Group():
                 return "".join(map(say, node.items))
             case expression.RuleReference():
-                return say(self._oracle.expansion_rules[node.rule_name].expression)
-        found = self._oracle.slot_lists[node.list_name]
+                rules = self._oracle.expansion_rules | block.expansion_rules
+                return say(rules[node.rule_name].expression)
+        found = (self._oracle.slot_lists | block.slot_lists).get(node.list_name)
+        if node.is_inline_range:
+            return str(rng.randint(*node.get_inline_range()[:2]))
         if isinstance(found, RangeSlotList):
             number = rng.choice(list(found.get_numbers()))
             said = num2words(number).replace(",", "").replace(" and ", " ")
+            if self._numerals:
+                said = rng.choice(self._numerals.phrases(int(number)) or [str(number)])
             return str(number) if typed and rng.random() < 0.5 else said
         if isinstance(found, TextSlotList):
             fitting = [
@@ -143,5 +151,5 @@ class Home:
                 if check_required_context(block.requires_context, value.context, True)
             ]
             return say(rng.choice(fitting or found.values).text_in)
-        free.append(rng.choice(_FREE[node.list_name].split(", ")))
+        free.append(rng.choice(_FREE.get(node.list_name, _SHOPPING).split(", ")))
         return free[-1]

@@ -77,7 +77,7 @@ def durations(phones: PhoneSet) -> np.ndarray:
 
 
 def is_built_in(words: Dictionary) -> bool:
-    return words.source == str(_dictionary_file())
+    return isinstance(words, _Cmudict)
 
 
 def read_lexicon(source: PathLike) -> Dictionary:

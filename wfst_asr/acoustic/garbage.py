@@ -20,7 +20,7 @@ def with_garbage(hmms: Hmms, tied_state: int, step: float) -> Hmms:
     silence = hmms.phones.numbers[hmms.phones.silence]
     own = np.full((4, 1, *hmms.table.shape[2:]), len(hmms.phone), np.int32)
     transitions = np.tile(np.array([0.1, 0.1, np.inf], np.float32), (size, 1))
-    return Hmms(
+    return type(hmms)(
         replace(hmms.phones, names=(*hmms.phones.names, GARBAGE)),
         np.append(hmms.left_class, hmms.left_class[silence]),
         np.append(hmms.right_class, hmms.right_class[silence]),

@@ -64,7 +64,8 @@ class Hmms:
     @classmethod
     def restored(cls, phones: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Hmms:
         names, noises = tuple(phones["names"]), tuple(phones["noises"])
-        return cls(PhoneSet(names, phones["silence"], noises), **arrays)
+        stand_ins = tuple((one, other) for one, other in phones.get("stand_ins", ()))
+        return cls(PhoneSet(names, phones["silence"], noises, stand_ins), **arrays)
 
     def tied_states_of(self, hmms: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.bincount(self.tied[self.rows_of(hmms)[0]]))
@@ -90,6 +91,22 @@ class Hmms:
         sizes = np.diff(self.offsets)[hmms]
         offsets = np.concatenate([[0], np.cumsum(sizes)])
         return np.arange(offsets[-1]) + np.repeat(self.offsets[hmms] - offsets[:-1], sizes), offsets
+
+
+class CtcHmms(Hmms):
+    """The phones are the tokens, and each is its own tied state. The blank is the silence.
+
+    HMM n is token n alone. HMM `tokens + n` goes on to the blank, which it may skip, and HMM
+    `2 * tokens + n` may not skip it. The blanks after a word are a pause, and no part of it.
+    """
+
+    @property
+    def tokens(self) -> int:
+        return len(self.phone) // 3
+
+    @property
+    def blank(self) -> int:
+        return self.phones.numbers[self.phones.silence]
 
 
 def indexes(array: np.ndarray, limit: int, length: int | None = None) -> bool:

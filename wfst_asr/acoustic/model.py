@@ -14,9 +14,11 @@ from wfst_asr.acoustic.calibration import Calibration
 from wfst_asr.acoustic.emissions import EmissionModel, ScoringOptions
 from wfst_asr.acoustic.hmms import Hmms, indexes
 from wfst_asr.acoustic.model_file import FORMAT, read_model, write_model
+from wfst_asr.acoustic.pretrained.sources import is_pretrained, read_pretrained
 from wfst_asr.acoustic.scorer import UtteranceScorer
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
+from wfst_asr.languages.codes import is_code, language_of
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.util.default_data import BUILT_IN, DEFAULT, MODELS
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 else:  # for tools that evaluate annotations
     Vocabulary = Mixtures = Any
 
+_ENGLISH: dict[str, Any] = {"language": "en"}
 LexiconSource = PathLike | Mapping[str, str | Sequence[str]]
 
 
@@ -42,6 +45,7 @@ class Model:
         options: the search options that suit this model better than the defaults.
         durations: for each phone, the shape and scale of a gamma distribution of its rows.
         calibration: how its scores turn into confidences.
+        language: the code of its language, or "" if that is not known.
     """
 
     front_end: ModelFrontEnd
@@ -51,6 +55,7 @@ class Model:
     options: Mapping[str, float]
     durations: np.ndarray | None
     calibration: Calibration
+    language: str
 
     def __init__(
         self,
@@ -61,6 +66,7 @@ class Model:
         options: Mapping[str, float] | None = None,
         durations: np.ndarray | None = None,
         calibration: Calibration | None = None,
+        language: str = "",
         **gaussians: Mixtures | np.ndarray | None,
     ) -> None:
         """`gaussians` lets `dataclasses.replace` set `mixtures`, `adapted` and `ranks`."""
@@ -73,6 +79,7 @@ class Model:
         vars(self).update(
             front_end=front_end, hmms=hmms, emissions=own, dictionary=dictionary,
             options=options or {}, durations=durations, calibration=calibration or Calibration(),
+            language=language_of(language).code,
         )  # fmt: skip
         if not indexes(hmms.tied, own.tied_states):
             raise ValueError("an HMM uses a tied state that has no density")
@@ -125,6 +132,13 @@ class Model:
 
         return self.emissions if isinstance(self.emissions, WindowedNeural) else None
 
+    def grammar_language(self, given: str | None = None) -> str | None:
+        """Returns the language to compile grammars in: the `given` one, or its own.
+
+        An English model leaves that to the grammar.
+        """
+        return given or (None if language_of(self.language).is_english else self.language or None)
+
     def open_scorer(self, options: ScoringOptions | None = None) -> UtteranceScorer:
         """For one utterance."""
         return self.emissions.open(self.front_end, self.hmms, options or ScoringOptions())
@@ -133,14 +147,20 @@ class Model:
     def load(cls, source: PathLike = DEFAULT, *, encoding: str | None = None) -> Model:
         """Opens "en-us", "en-neural", "en-large", a model file, or a CMU Sphinx model's folder.
 
-        `encoding` is that of such a folder's dictionary, if it is not in Unicode.
+        It also opens a CTC model: one of Hugging Face's by its hub name or folder, or an ONNX
+        file in a layout of sherpa-onnx. `encoding` is that of a Sphinx folder's dictionary, if
+        it is not in Unicode.
         """
         try:
             if source == DEFAULT:
-                return cls(**english.model_parts())
+                return cls(**english.model_parts() | _ENGLISH)
             if source in BUILT_IN:
                 parts = read_model(MODELS / f"{source}.model")
-                return cls(**parts | {"options": english.NEURAL_OPTIONS | parts["options"]})
+                return cls(
+                    **parts | {"options": english.NEURAL_OPTIONS | parts["options"]} | _ENGLISH
+                )
+            if is_pretrained(source):
+                return cls._pretrained(source)
             if Path(source).is_dir():
                 from wfst_asr.acoustic.sphinx import import_sphinx, sphinx_dictionary
 
@@ -149,13 +169,24 @@ class Model:
             return cls(**read_model(source))
         except (ValueError, LookupError, TypeError, OverflowError) as error:
             if isinstance(error, InputError) and (
-                source in BUILT_IN or Path(source).name in str(error)
+                source in BUILT_IN or Path(source).name in str(error) or is_pretrained(source)
             ):
                 raise
             raise InputError(
                 f"{source}: not a usable model ({error}); give {', '.join(BUILT_IN)}, a whole "
                 "model file or the folder of a CMU Sphinx model"
             ) from None
+
+    @classmethod
+    def _pretrained(cls, source: PathLike) -> Model:
+        from wfst_asr.acoustic.ctc import CtcScores
+        from wfst_asr.acoustic.pretrained.front_end import CtcFrontEnd
+
+        found = read_pretrained(source)
+        language = found.language if is_code(found.language) else None
+        model = cls.ctc(found.tokens, found.blank, language=language)
+        assert isinstance(model.emissions, CtcScores)
+        return replace(model, front_end=CtcFrontEnd(found.network, model.emissions, found.hop))
 
     @classmethod
     def ctc(
@@ -165,6 +196,7 @@ class Model:
         frame_step: float = 0.02,
         *,
         encoding: str | None = None,
+        language: str | None = None,
     ) -> Model:
         """For `decode_scores` on the log-probabilities or logits of your own CTC model.
 
@@ -175,10 +207,12 @@ class Model:
                 or else follows the last token.
             frame_step: the seconds from one row to the next.
             encoding: that of a file which is not in Unicode.
+            language: the code of its language, such as "de".
         """
         from wfst_asr.acoustic import ctc
         from wfst_asr.acoustic.ctc_vocabulary import read_vocabulary
         from wfst_asr.frontend.cepstral import CepstralFrontEnd, GivenCepstra
+        from wfst_asr.lexicon.spellings import Spellings
 
         with text_encoding(encoding):
             listed, column = read_vocabulary(tokens, blank)
@@ -190,9 +224,10 @@ class Model:
             CepstralFrontEnd(given, "none", layout="1s_c"),
             hmms,
             ctc.CtcScores.of(listed, column),
-            ctc.Spellings(hmms.phones),
+            Spellings(hmms.phones),
             ctc.OPTIONS,
             calibration=Calibration(greedy=True),
+            language=language or "",
         )
 
     def pronouncer(
@@ -200,6 +235,7 @@ class Model:
         lexicon: LexiconSource | None = None,
         strict: bool = False,
         letter_to_sound: PathLike | None = None,
+        language: str | None = None,
     ) -> Pronouncer:
         """Returns what looks words up in `lexicon`, and then in the model's dictionary."""
         extra = [] if lexicon is None else [Dictionary.of(lexicon)]
@@ -208,11 +244,16 @@ class Model:
             from wfst_asr.lexicon.letter_to_sound import LetterToSound
 
             guesser = LetterToSound.load(letter_to_sound)
-        return Pronouncer(self.hmms.phones, [*extra, self.dictionary], strict, guesser)
+        dictionaries = [*extra, self.dictionary]
+        return Pronouncer(
+            self.hmms.phones, dictionaries, strict, guesser, language or self.language
+        )
 
     def save(self, path: PathLike) -> None:
         write_model(path, vars(self))
 
 
 def is_model(source: PathLike) -> bool:
-    return source in BUILT_IN or Path(source).is_dir() or kind_of(source) == FORMAT.kind
+    if source in BUILT_IN or Path(source).is_dir() or is_pretrained(source):
+        return True
+    return kind_of(source) == FORMAT.kind

@@ -13,6 +13,7 @@ from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.lexicon.dictionary import Dictionary
+from wfst_asr.lexicon.letters import Letters
 from wfst_asr.util.files import PathLike
 from wfst_asr.util.tensor_files import TensorFormat, prefixed, unprefixed
 
@@ -45,6 +46,8 @@ def write_model(path: PathLike, parts: dict[str, Any]) -> None:
         "emissions": own_header,
         "phones": phones,
         "english_dictionary": is_english,
+        "letters": isinstance(parts["dictionary"], Letters),
+        "language": parts["language"],
         "options": dict(parts["options"]),
         "calibration": asdict(parts["calibration"]),
     }
@@ -67,7 +70,8 @@ def read_model(path: PathLike) -> dict[str, Any]:
     emissions = _kind(EMISSION_MODELS, header["kinds"]["emissions"], path)
     if not (issubclass(front_end, ModelFrontEnd) and issubclass(emissions, EmissionModel)):
         raise ValueError("its parts are in each other's places")
-    words = Dictionary(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)")
+    kind = Letters if header.get("letters") else Dictionary
+    words = kind(arrays["dictionary"].tobytes().decode(), f"{path} (dictionary)")
     return {
         "front_end": front_end.restored(header["front_end"], unprefixed("front_end.", arrays)),
         "hmms": Hmms.restored(header["phones"], unprefixed("hmms.", arrays)),
@@ -76,6 +80,7 @@ def read_model(path: PathLike) -> dict[str, Any]:
         "options": dict(header["options"]),
         "durations": arrays.get("durations"),
         "calibration": Calibration(**header["calibration"]),
+        "language": header.get("language", ""),
     }
 
 

@@ -41,10 +41,12 @@ def compile_command(
     """Compile a grammar or an n-gram model to an OpenFst file, and check its words."""
     from wfst_asr.acoustic.model import Model
 
-    compiled = load_grammar(grammar, context=context)
+    loaded = Model.load(model)
+    language = loaded.grammar_language(options["language"])
+    compiled = load_grammar(grammar, context=context, language=language)
     fst = compiled.to_fst(depth)
     try:
-        Model.load(model).pronouncer(**options).pronounce_grammar(compiled)
+        loaded.pronouncer(**options).pronounce_grammar(compiled)
     except UnknownWords as error:
         if options["strict"]:
             raise
@@ -59,17 +61,20 @@ def compile_command(
 @shared.rule_option
 @shared.list_option
 @shared.context_option
+@shared.language_option
 def parse_command(
     grammar: str,
     words: tuple[str, ...],
     rules: tuple[str, ...],
     lists: tuple[str, ...],
     context: dict[str, str],
+    language: str | None,
 ) -> None:
     """Check typed WORDS against a grammar, and print what they mean as JSON."""
     sentence, files = " ".join(words), {name: Path(path) for name, path in shared.pairs(lists)}
     sentence = os.fsencode(sentence).decode(errors="replace")  # UTF-8, whatever the locale
-    matcher = matcher_of(load_grammar(grammar, context=context), rules or None, files)
+    compiled = load_grammar(grammar, context=context, language=language)
+    matcher = matcher_of(compiled, rules or None, files)
     if (parse := matcher.parse(sentence)) is None:
         log.info('%s does not accept "%s": %s', grammar, sentence, matcher.refusal(sentence))
         sys.exit(1)
@@ -104,8 +109,9 @@ def check_command(
     from wfst_asr.tasks.grammar_check import check_grammar
 
     files = {name: Path(path) for name, path in shared.pairs(lists)}
-    matcher = matcher_of(compiled := load_grammar(grammar, context=context), rules or None, files)
-    pronouncer = Model.load(model).pronouncer(**options)
+    language = (loaded := Model.load(model)).grammar_language(options["language"])
+    compiled = load_grammar(grammar, context=context, language=language)
+    matcher, pronouncer = matcher_of(compiled, rules or None, files), loaded.pronouncer(**options)
     report = check_grammar(compiled, matcher, pronouncer, sentences, samples)
     click.echo(report)
     sys.exit(int(report.has_faults))
@@ -133,6 +139,7 @@ def graph_command(
     **options: Any,
 ) -> None:
     """Write a static HCLG for Kaldi's decoders, or write or draw any machine on the way."""
+    from wfst_asr.acoustic.model import Model
     from wfst_asr.fst import drawing
     from wfst_asr.recognizer import Recognizer
 
@@ -141,7 +148,8 @@ def graph_command(
     if output and output.suffix.lower() in drawing.SUFFIXES:
         unused.warn("picture", "-o names a picture too")
         output, picture = None, output
-    grammar = load_grammar(source)
+    options["model"] = model = Model.load(options["model"])
+    grammar = load_grammar(source, language=model.grammar_language(options["language"]))
     grammar = grammar if depth is None else load_grammar(grammar.to_fst(depth))
     written, drawn = machine or "HCLG", machine or "G"
     names = [written] * bool(output or not picture) + [drawn] * bool(picture)

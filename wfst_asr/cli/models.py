@@ -1,4 +1,4 @@
-"""wfst-asr info, convert and pronounce"""
+"""wfst-asr info and convert"""
 
 import json
 from dataclasses import replace
@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from wfst_asr.acoustic.model import Model, is_model
-from wfst_asr.cli import shared
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.formats.load import load_grammar
 from wfst_asr.grammar.grammar import Grammar
@@ -47,6 +46,7 @@ def _model_facts(model: Model) -> dict[str, Any]:
     front_end = model.front_end
     return {
         "kind": model.kind,
+        "language": model.language or None,
         "fingerprint": model.fingerprint,
         "sample_rate": front_end.sample_rate,
         "frame_step": front_end.frame_step,
@@ -87,16 +87,3 @@ def convert_command(model: str, output: Path, lexicon: str | None) -> None:
     if lexicon:
         loaded = replace(loaded, dictionary=Dictionary.read(lexicon))
     loaded.save(output)
-
-
-@click.command("pronounce")
-@click.argument("words", nargs=-1, required=True)
-@shared.pronouncing_options
-def pronounce_command(words: tuple[str, ...], model: str, **options: Any) -> None:
-    """Print how WORDS are pronounced, as the lines of a lexicon file."""
-    pronouncer = Model.load(model).pronouncer(**options)
-    found = pronouncer.pronounce_all(" ".join(words).split(), {}, "pronounce")
-    for word, ways in found.items():
-        for way in ways:
-            chance = [f"{way.probability:.2g}"] if way.probability < 1 else []
-            click.echo(" ".join([word, *chance, *way.phones]))

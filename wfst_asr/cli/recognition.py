@@ -20,6 +20,7 @@ from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.recognizer import Recognizer
 from wfst_asr.util.default_data import BUILT_IN
 from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.hub import is_hub_name
 
 if TYPE_CHECKING:
     from wfst_asr.speaker.store import SpeakerStore
@@ -39,7 +40,7 @@ model_options = shared.together(
     click.option(
         "--run-lengths", is_flag=True, help="Score tied mixtures from their encoded weights."
     ),
-    click.option("--device", default="cpu", help="Where torch scores the Gaussians."),
+    click.option("--device", default="cpu", help="Where torch runs Gaussians or a hub model."),
     click.option(
         "--speaker", metavar="PROFILE", help="A file from adapt or, with --store, a name."
     ),
@@ -168,12 +169,13 @@ def add_grammars(
 ) -> None:
     """As the options say. A server does this again when their files change."""
     sources: list[str | Grammar] = list(grammars)
+    language = recognizer.pipeline.engine.language
     if lm:
         from wfst_asr.lm.language_model import load_language_model
 
         sources.append(load_language_model(lm))
     for grammar in sources:
-        recognizer.add_grammar(load_grammar(grammar, context=context))
+        recognizer.add_grammar(load_grammar(grammar, context=context, language=language))
     for name, path in shared.pairs(lists):
         recognizer.set_list(name, Path(path))
     if rules:
@@ -190,9 +192,8 @@ def make_pipeline(**options: Any) -> Pipeline:
 
 def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
     def absolute(text: str) -> str:
-        return (
-            text if text in BUILT_IN or text.startswith("builtin:") else str(Path(text).absolute())
-        )
+        is_name = text in BUILT_IN or text.startswith("builtin:") or is_hub_name(text)
+        return text if is_name else str(Path(text).absolute())
 
     paths = (
         "model",

@@ -6,16 +6,17 @@ import click
 
 # The options of a recognizer that a newcomer can pass over, by the names of their flags.
 SECTIONS = {
-    "Grammars and words": "rule list context dictation lexicon strict letter-to-sound encoding",
+    "Grammars and words": "rule list context dictation language lexicon strict "
+    "letter-to-sound encoding",
     "Input": "raw-rate allow-commands ctc ctc-blank ctc-frame-step",
     "Alternatives": "nbest distinct nbest-beam lattices lattice-beam",
     "Rejection": "reject threshold rejection-beam confidence-penalty garbage-rank wildcard-cost",
     "Speakers and noise": "speaker store group adapt fast-speech compensate-noise normalisation "
     "short-variance",
-    "Speed and memory": "beam max-active look-ahead rich-margin skip-silence precompose cache-mb "
-    "device run-lengths scheduler",
+    "Speed and memory": "beam token-beam max-active look-ahead rich-margin skip-silence "
+    "precompose cache-mb device run-lengths scheduler",
     "Weights of the search": "acoustic-scale word-cost silence-cost noise-cost insertion-penalty "
-    "duration duration-weight",
+    "duration duration-weight spelling-cost",
     "Your own neural network": "network",
 }
 

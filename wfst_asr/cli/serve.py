@@ -35,7 +35,7 @@ class _Serve(Sectioned):
     sections = {  # noqa: RUF012
         "Access": "allow-origin token tls-cert tls-key",
         "Limits": " ".join(_LIMITS),
-        "Listening": "detector endpoints wake-threshold language",
+        "Listening": "detector endpoints wake-threshold",
         **SECTIONS,
     }
 
@@ -76,10 +76,6 @@ class _Serve(Sectioned):
     "--wake-threshold", default=StreamSettings.wake_threshold, type=click.FloatRange(0, 1),
     show_default=True, metavar="N", help="The least confidence of a wake word.",
 )  # fmt: skip
-@click.option(
-    "--language", default="en", show_default=True, metavar="CODE",
-    help="The model's, as Wyoming clients are told.",
-)  # fmt: skip
 @recognition.model_options
 def serve_command(
     grammars: tuple[str, ...],
@@ -100,7 +96,6 @@ def serve_command(
     detector: str,
     endpoints: tuple[float, ...] | None,
     wake_threshold: float,
-    language: str,
     **options: Any,
 ) -> None:
     """Recognise for Home Assistant (Wyoming), for Vosk's clients, and on a page in the browser."""
@@ -135,6 +130,7 @@ def serve_command(
         )
         settings = StreamSettings(detector, Endpoints(*endpoints or ()), phrases, wake_threshold)
         worker, model = Worker(recognizer.pipeline, settings), Path(options["model"]).name
+        language = recognizer.model.language or "en"
         warm_up(worker)
         shown = grammars[0] if grammars else None
         server = service.Service(worker, files, limits, who, tls, jobs, model, language, shown)

@@ -26,18 +26,21 @@ def together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 model_option = click.option(
     "--model", default="en-us", show_default=True, metavar="MODEL",
-    help="en-neural, en-large, en-us, a model file, or the folder of a CMU Sphinx model.",
+    help="en-neural, en-large, en-us, a model file, a CMU Sphinx folder, or a CTC model: "
+    "its Hugging Face name or folder, or its .onnx file.",
 )  # fmt: skip
 lexicon_option = click.option(
     "--lexicon", metavar="FILE", help="Pronunciations that add to, or replace, the model's."
 )
+language_option = click.option(
+    "--language", metavar="CODE", help="Such as de, in place of the model's and the grammar's."
+)
 pronouncing_options = together(
     model_option,
+    language_option,
     lexicon_option,
     click.option("--strict", is_flag=True, help="Refuse words whose pronunciation is a guess."),
-    click.option(
-        "--letter-to-sound", metavar="FILE", help="A model from recipes.g2p to guess with."
-    ),
+    click.option("--letter-to-sound", metavar="FILE", help="A model from g2p to guess with."),
 )
 rule_option = click.option(
     "--rule",

@@ -15,8 +15,9 @@ from wfst_asr.training.options import TrainingOptions, options_of
 _corpus_options = shared.together(
     click.argument("data", nargs=-1, required=True),
     click.option(
-        "--lexicon", required=True, metavar="FILE", help="The pronouncing dictionary, or en-us."
+        "--lexicon", required=True, metavar="FILE", help="A dictionary, en-us, or letters."
     ),
+    click.option("--language", metavar="CODE", help="Of the speech, such as de."),
     shared.jobs_option,
     shared.allow_commands_option,
     click.option(
@@ -72,14 +73,19 @@ def train_command(**arguments: Any) -> None:
 @click.command("validate")
 @_corpus_options
 def validate_command(
-    data: tuple[str, ...], lexicon: str, jobs: int, allow_commands: bool, skip_unusable: bool
+    data: tuple[str, ...],
+    lexicon: str,
+    language: str | None,
+    jobs: int,
+    allow_commands: bool,
+    skip_unusable: bool,
 ) -> None:
     """Report all that would stop `train` from using DATA."""
     from wfst_asr.training.data import check_data
     from wfst_asr.util.parallel import Workers
 
     with Workers(jobs) as workers:
-        found = check_data(data, lexicon, workers, allow_commands, skip_unusable)
+        found = check_data(data, lexicon, workers, allow_commands, skip_unusable, language or "")
     speakers = {recording.speaker for recording in found.recordings}
     click.echo(
         f"{len(found.recordings)} utterances, {len(speakers)} speakers, "

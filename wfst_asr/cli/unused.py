@@ -28,7 +28,7 @@ _LEXICON = "model lexicon strict letter_to_sound word_cost silence_cost noise_co
 _SEARCH = (
     "beam nbest_beam lattice_beam max_active look_ahead rich_margin short_variance duration_weight "
     "threshold rejection_beam confidence_penalty garbage_rank wildcard_cost cache_mb "
-    "insertion_penalty durations"
+    "insertion_penalty durations token_beam spelling_cost"
 )
 _NOT_INTENTS = (".gram", ".jsgf", ".grxml", ".xml", ".abnf", ".fst", ".ini", ".txt", ".arpa")
 _PAIRS = ("lists", "context", "insertion_penalty", "durations")
@@ -61,9 +61,11 @@ def check_model(model: Model) -> None:
     """Warns of the options that are for other kinds of model."""
     if model.kind in ("neural", "ctc"):
         warn("run_lengths short_variance", "the model has no Gaussians")
+    if model.kind != "ctc":
+        warn("token_beam spelling_cost", "the model is not a CTC model")
     if not hasattr(model.emissions, "architecture"):
         warn("network", "the model has no network of your own")
-        if model.kind in ("neural", "ctc"):
+        if model.kind in ("neural", "ctc") and "network" not in model.front_end.facts():
             warn("device", "torch does not score this model")
 
 
@@ -115,7 +117,7 @@ def _of_command(command: str, values: Mapping[str, Any]) -> Unused:
             yield "threshold reject", "this command measures all results to choose a threshold"
         case "serve":
             if not values["wyoming"]:
-                yield "wyoming_port language phrases wake_threshold", "Wyoming is off"
+                yield "wyoming_port phrases wake_threshold", "Wyoming is off"
             if not values["phrases"]:
                 yield "wake_threshold", "there is no --phrase"
         case "graph":

@@ -71,6 +71,10 @@ class ModelFrontEnd(FrontEnd):
     def prepare(self) -> None:
         """Loads whatever the first utterance would otherwise wait for."""
 
+    def on_device(self, device: str) -> Self:
+        """Returns the front end that computes there, if it has a network that can move."""
+        return self
+
     def open_analysis(self) -> Stage:
         return self.open()
 

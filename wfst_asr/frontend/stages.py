@@ -29,7 +29,7 @@ class Windowed(ABC):
     size: int = 13
 
     def __post_init__(self) -> None:
-        if not (1000 <= self.sample_rate <= 768_000 and 0 < self.size <= 1 << 12):
+        if not (1000 <= self.sample_rate <= 768_000 and 0 < self.size <= 1 << 16):
             raise InputError("the front end's sample rate or number of cepstra is impossible")
         if not (self.sample_rate / 2000 < self.step <= self.length <= 1 << 16 and self.length > 1):
             raise InputError("the front end needs a frame step of from 1 ms to its window's length")

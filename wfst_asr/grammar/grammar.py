@@ -47,14 +47,16 @@ class Grammar(WordMachine):
         *,
         shared: Collection[str] = (),
         unreachable: Sequence[str] = (),
+        language: str = "",
     ) -> None:
         """`off` names the rules that start switched off.
 
         `shared` names the machines that are called though they do not embed themselves, and
-        `unreachable` has a line for each rule that is in no sentence.
+        `unreachable` has a line for each rule that is in no sentence. `language` is a code.
         """
         super().__init__(name, source, symbols, machines, places)
         self.off, self.shared, self.unreachable = frozenset(off), frozenset(shared), unreachable
+        self.declared_language = language
         self._embedding = [rule for rule in machines if rule != MAIN and rule not in shared]
 
     @property

@@ -1,6 +1,7 @@
 """Matching typed sentences against G."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,13 +16,15 @@ from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, is_reserved, read_list
 from wfst_asr.grammar.punctuation import bare
 from wfst_asr.grammar.semantics.meaning import Parse, Reading
-from wfst_asr.grammar.typed import spoken_forms
+from wfst_asr.grammar.typed import is_unspaced, joined_words, spoken_forms
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
+from wfst_asr.languages.codes import language_of
 from wfst_asr.util.files import blank_separated, fold
 
 FREE = "any word"  # stands for the n-gram model's words; no word has a space
 _FREE_COST = 20.0  # for each such word and each word of a wildcard, so that fixed ones come first
 _FORM_COST = 0.5  # for each less likely way to read a token
+_LETTER_COST, _MOST_FREE_LETTERS = 1.0, 60  # of free speech in a script without spaces
 _MAX_STATES = 2_000_000
 _MAX_SHOWN = 20
 
@@ -83,6 +86,8 @@ class Matcher:
         off: Collection[Switch],
     ) -> None:
         self.lists = lists
+        codes = (grammar.language for grammar in grammars.values())
+        self._language = language_of(next(filter(None, codes), "en"))
         self.linked = linked = link(grammars, {**lists, DICTATION: _ANY_WORDS})
         self.blocked = set(linked.blocked(off))
         passing = linked.markers.keys() - self.blocked
@@ -165,22 +170,33 @@ class Matcher:
 
     def _lattice(self, tokens: Sequence[str]) -> list[Link]:
         """State n lies before token n."""
-        lattice, spare = [], len(tokens) + 1
+        lattice, spare = [], itertools.count(len(tokens) + 1)
         for at, token in enumerate(tokens):
             known = [way for way in spoken_forms(token) if way and self._labels.keys() >= set(way)]
             for rank, words in enumerate(known):
-                states = [at, *range(spare, spare := spare + len(words) - 1), at + 1]
-                cost = _FORM_COST * rank / len(words)
-                lattice += [
-                    Link(states[n], states[n + 1], word, cost) for n, word in enumerate(words)
-                ]
+                lattice += _chain(at, at + 1, words, _FORM_COST * rank, spare)
+            if not self._language.is_english:
+                lattice += self._inside(token, at, spare)
             written = bare(token) or token
             written = written.strip("{<>}") if is_reserved(written) else written
-            lattice.append(Link(at, at + 1, FREE, _FREE_COST, written))
+            lattice.append(Link(at, at + 1, FREE, _free_cost(written), written))
             if WILDCARD in self._labels:
                 ends = range(at + 1, len(tokens) + 1)
                 lattice += [Link(at, end, WILDCARD, _FREE_COST * (end - at)) for end in ends]
         return lattice
+
+    def _inside(self, token: str, at: int, spare: Iterator[int]) -> Iterator[Link]:
+        """Yields the ways to read a token as several words. `spare` gives unused states."""
+        text, stretches = joined_words(token, self._labels, self._language)
+        states = [at, *itertools.islice(spare, max(len(text) - 1, 0)), at + 1]
+        for start, end, words in stretches:
+            yield from _chain(states[start], states[end], words, _FORM_COST, spare)
+        if FREE in self._labels and len(text) <= _MOST_FREE_LETTERS:
+            cuts = [n for n in range(1, len(text)) if text[n - 1] == "'" or is_unspaced(text)]
+            for start, end in itertools.combinations([0, *cuts, len(text)], 2):
+                part = text[start:end].strip(" {<>}")
+                if part and end - start < len(text):
+                    yield Link(states[start], states[end], FREE, _free_cost(part), part)
 
     def _composed(
         self,
@@ -197,6 +213,7 @@ class Matcher:
         for start, end, word, cost, written in lattice:
             output = len(symbols) if written else 0
             symbols += [written] if written else []
+            rows += [] if word else [(start, 0, 0, cost, end)]
             rows += [(start, n, output or n, cost, end) for n in self._labels.get(word, ())]
         ends = dict.fromkeys(finals, 0.0)
         dead = 1 + max([0, *ends, *(max(arc[:2]) for arc in lattice)])
@@ -211,3 +228,15 @@ class Matcher:
         if (composed := FlatFst.from_machine(machine, _MAX_STATES)) is None:
             raise InputError("the sentence has too many readings; make the grammar less ambiguous")
         return composed, symbols
+
+
+def _free_cost(text: str) -> float:
+    return _FREE_COST + (_LETTER_COST * len(text) if is_unspaced(text) else 0)
+
+
+def _chain(start: int, end: int, words: list[str], cost: float, spare: Iterator[int]) -> list[Link]:
+    """Returns links that read these words one after another, or one link that reads none."""
+    words = words or [""]
+    states = [start, *itertools.islice(spare, len(words) - 1), end]
+    share = cost / len(words)
+    return [Link(states[n], states[n + 1], word, share) for n, word in enumerate(words)]

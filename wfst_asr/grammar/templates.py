@@ -8,6 +8,7 @@ from itertools import permutations
 from wfst_asr.errors import Place
 from wfst_asr.grammar.punctuation import bare
 from wfst_asr.grammar.tree import MAX_NESTING
+from wfst_asr.languages.language import Language
 
 MAX_PERMUTED, MAX_FORMS = 6, 10_000
 # Signs that are said as words. Typed sentences are read with the same table.
@@ -97,6 +98,11 @@ def _group(tokens: Iterator[re.Match[str]], closing: str, place: Place, depth: i
 def pieces(text: str) -> list[str]:
     """Cuts text between words. The first and last piece may be parts of one, or empty."""
     return _BREAK.split(_SIGN.sub(lambda sign: f" {SIGNS[sign[0]]} ", text))
+
+
+def own_signs(language: Language) -> dict[str, str]:
+    """Returns this language's words for the English ones that `pieces` makes of signs."""
+    return {SIGNS[sign]: words for sign, words in language.signs.items()}
 
 
 def without_punctuation(word: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar.markers import WILDCARD, Kind, check_word, json_marker, marker
@@ -83,6 +83,14 @@ Expansion = Word | Mark | ListUse | Ref | Seq | Choice | Repeat | Capture | Grap
 NULL, VOID = Seq(()), Choice((), ())
 
 
+class Numbers(NamedTuple):
+    """Each number of a range, and each with one of these `tenths` added."""
+
+    numbers: range
+    tenths: str
+    place: Place
+
+
 @dataclass
 class RuleSet:
     """A grammar as read. Its sentences are those of the `public` rules that are not `off`.
@@ -92,6 +100,8 @@ class RuleSet:
         shared: rules that are called where they are used, as copies would be too large.
         skipped: a rule whose phrases may stand before and after any word.
         opening: markers that every sentence begins with.
+        language: the code of the language of its built-in rules and `ranges`; "" for English.
+        ranges: rules of numbers, which get their words when they are compiled.
     """
 
     name: str
@@ -103,6 +113,8 @@ class RuleSet:
     shared: set[str] = field(default_factory=set)
     skipped: str | None = None
     opening: list[Mark] = field(default_factory=list)
+    language: str = ""
+    ranges: dict[str, Numbers] = field(default_factory=dict)
 
 
 def sequence(items: Sequence[Expansion]) -> Expansion:

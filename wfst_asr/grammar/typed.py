@@ -1,10 +1,13 @@
 """How a typed token may have been meant, where a grammar does not have it as a word."""
 
 import re
+import unicodedata
+from collections.abc import Collection, Iterator
 
 from wfst_asr.grammar.punctuation import bare
-from wfst_asr.grammar.semantics import numerals
-from wfst_asr.grammar.templates import words_of
+from wfst_asr.grammar.templates import own_signs, words_of
+from wfst_asr.languages.english_numbers import SCALES, TENS, UNITS, spell
+from wfst_asr.languages.language import Language
 from wfst_asr.util.files import fold
 
 _PIECE = re.compile(
@@ -14,7 +17,10 @@ _PIECE = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _CURRENCIES = {"$": "dollars", "€": "euros", "£": "pounds"}
-_NUMBER_WORDS = (*numerals.UNITS, *numerals.TENS, *numerals.SCALES)
+_NUMBER = re.compile(r"((?<![^ ])-)?([0-9]+)(?:[.,]([0-9]+))?")
+_UNSPACED = re.compile("CJK|HIRAGANA|KATAKANA|THAI|LAO|KHMER|MYANMAR")
+_MOST_JOINED = 200  # characters of a token that is cut into words
+_NUMBER_WORDS = (*UNITS, *TENS, *SCALES)
 
 
 def spoken_forms(token: str) -> list[list[str]]:
@@ -37,18 +43,54 @@ def spoken_forms(token: str) -> list[list[str]]:
 def _said(piece: re.Match[str], by_digit: bool) -> list[str]:
     if piece["hour"]:
         minute = int(piece["minute"])
-        rest = ["oh"] * (minute < 10) + numerals.spell(minute) if minute else ["o'clock"]
-        return numerals.spell(int(piece["hour"])) + rest
+        rest = ["oh"] * (minute < 10) + spell(minute) if minute else ["o'clock"]
+        return spell(int(piece["hour"])) + rest
     if piece["ordinal"]:
-        return numerals.spell(int(piece["ordinal"]), ordinal=True)
+        return spell(int(piece["ordinal"]), ordinal=True)
     if not piece["whole"]:
         return [piece[0]]
     whole = piece["whole"].replace(",", "")
     by_digit |= len(whole) > 15 or whole[0] == "0"
     words = ["minus"] * bool(piece["sign"])
-    words += _digits(whole) if by_digit else numerals.spell(int(whole))
+    words += _digits(whole) if by_digit else spell(int(whole))
     return [*words, "point", *_digits(piece["decimals"])] if piece["decimals"] else words
 
 
 def _digits(text: str) -> list[str]:
-    return [numerals.UNITS[int(digit)] for digit in text]
+    return [UNITS[int(digit)] for digit in text]
+
+
+def joined_words(
+    token: str, known: Collection[str], language: Language
+) -> tuple[str, Iterator[tuple[int, int, list[str]]]]:
+    """Finds the `known` words inside a token of a language other than English.
+
+    Many languages join words: "l'aspirateur", "Küchenlicht", or a whole Chinese sentence. Returns
+    the token without its punctuation, and each stretch of that with the words that it may be.
+    """
+    signs = own_signs(language)
+    text = " ".join(signs.get(word, word) for word in words_of(bare(token) or token))
+
+    def stretches() -> Iterator[tuple[int, int, list[str]]]:
+        numbers = list(_NUMBER.finditer(text))
+        inside = {at for number in numbers for at in range(number.start() + 1, number.end())}
+        cuts = [at for at in range(len(text) + 1) if at not in inside]
+        for start in cuts[:-1]:
+            if not (text[start].isalnum() or text[start] in "'-"):
+                yield start, start + 1, []
+            for end in cuts:
+                if end > start and (word := fold(text[start:end])) in known:
+                    yield start, end, [word]
+        for number in numbers if (numerals := language.numerals) else ():
+            assert numerals
+            for way in numerals.written(number[2], number[3], bool(number[1])):
+                yield *number.span(), way.split()
+            for way in numerals.phrases(int(number[2][:9]), True) if token[-1] == "." else ():
+                yield *number.span(), way.split()
+
+    return text, stretches() if len(text) <= _MOST_JOINED else iter(())
+
+
+def is_unspaced(text: str) -> bool:
+    """Returns whether it has a script that puts no spaces between words."""
+    return any(_UNSPACED.match(unicodedata.name(letter, "")) for letter in text)

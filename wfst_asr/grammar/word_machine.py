@@ -1,5 +1,6 @@
 """What grammars and run-time lists have in common: machines over one table of symbols."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -20,6 +21,8 @@ class WordMachine:
     """A transducer from words to words and markers."""
 
     phrases: Sequence[tuple[Place, Sequence[str]]] = ()  # if it is a list of them
+    declared_language = ""
+    is_ngram = False  # whether it is a back-off model as `NGrams.to_flat` makes them
     stays_lazy = False  # whether only a search may expand its states
 
     def __init__(
@@ -89,6 +92,21 @@ class WordMachine:
             found = sources[is_tagged[arcs["next"]]]
         tagged = set(arcs["output"][is_tagged[arcs["next"]]].tolist())
         return [rule for label, rule in rules.items() if label not in tagged]
+
+    @cached_property
+    def language(self) -> str:
+        """The code of its language, or "" if it has not said. A compiled file's numerals say it."""
+        ends = (text for kind, text in self.markers.values() if kind is Kind.END)
+        found = (
+            re.search(r'\["language","([A-Za-z]{2,3}(?:[-_]\w{1,8}){0,4})"\]', end) for end in ends
+        )
+        return self.declared_language or next((match[1] for match in found if match), "")
+
+    @property
+    def has_english_rules(self) -> bool:
+        """Whether it has a built-in rule or a range in English words."""
+        ends = " ".join(text for kind, text in self.markers.values() if kind is Kind.END)
+        return '["language",' not in ends and ('["builtin",' in ends or '["number"' in ends)
 
     @property
     def is_list(self) -> bool:

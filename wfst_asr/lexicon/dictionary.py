@@ -49,6 +49,7 @@ class Dictionary(DropsCaches, Mapping[str, list[Pronunciation]]):
     """
 
     _has_silence_numbers = False
+    may_be_english = True  # if it has English words, and no language is named
 
     def __init__(self, text: str = "", source: str = "the dictionary") -> None:
         self.text, self.source = text, source

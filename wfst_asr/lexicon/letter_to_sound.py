@@ -90,7 +90,7 @@ class LetterToSound(DropsCaches):
         fst = read_fst(read_bytes(path), str(path))
         tables = fst.input_symbols(), fst.output_symbols()
         if None in tables or stored_name(tables[0].name(), FORMAT, VERSION, str(path)) is None:
-            raise InputError(f"{path}: not a letter-to-sound model; make one with recipes.g2p")
+            raise InputError(f"{path}: not a letter-to-sound model; make one with wfst-asr g2p")
         flat = checked_flat(fst, str(path))
         return cls(
             flat.relabelled(flat.arcs["input"], flat.arcs["output"]),
@@ -102,21 +102,29 @@ class LetterToSound(DropsCaches):
         fst = labelled(self.fst.to_fst(), letters, symbol_table(self.chunks, "phones"))
         write_atomically(path, fst.write_to_string())
 
-    def guess(self, word: str) -> list[Pronunciation]:
-        """The likeliest pronunciations, best first. None if `word` has a letter never seen."""
+    @property
+    def phones(self) -> set[str]:
+        return {phone for chunk in self.chunks[1:] for phone in chunk.split("|")}
+
+    def guess(self, word: str, count: int | None = None) -> list[Pronunciation]:
+        """Returns the `count` likeliest pronunciations or, by default, the few close to the best.
+
+        There are none if `word` has a letter that was never seen.
+        """
         if len(word) > _MAX_LETTERS or not self._numbers.keys() >= set(word):
             return []
         scores = np.full((len(word), len(self._numbers)), -np.inf, np.float32)
         scores[np.arange(len(word)), [self._numbers[letter] for letter in reversed(word)]] = 0
         try:
-            self._decoder.restart()
-            self._decoder.advance(scores, np.arange(len(self._numbers), dtype=np.int32))
+            decoder = self._decoder if count is None else self._new_decoder(4 * count, 2 * _BEAM)
+            decoder.restart()
+            decoder.advance(scores, np.arange(len(self._numbers), dtype=np.int32))
         except ValueError as error:
             raise InputError(
                 f"the letter-to-sound model is damaged ({error}); make it again"
             ) from None
         costs: dict[tuple[str, ...], float] = {}
-        for cost, complete, steps in self._decoder.best():
+        for cost, complete, steps in decoder.best():
             labels = np.frombuffer(steps, STEP)["output"].tolist()[::-1]
             phones = tuple(phone for n in labels if n for phone in self.chunks[n].split("|"))
             if complete and phones:
@@ -125,8 +133,8 @@ class LetterToSound(DropsCaches):
         return [
             Pronunciation(phones, math.exp(best - cost))
             for phones, cost in costs.items()
-            if cost <= best + _GUESS_RANGE
-        ]
+            if count or cost <= best + _GUESS_RANGE
+        ][:count]
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -134,11 +142,14 @@ class LetterToSound(DropsCaches):
 
     @cached_property
     def _decoder(self) -> _core.Decoder:
+        return self._new_decoder(_GUESSES, _BEAM)
+
+    def _new_decoder(self, paths: int, beam: float) -> _core.Decoder:
         """The speech decoder, with a letter for each frame and for each HMM."""
         count = len(self._numbers)
         once = np.tile(np.array([np.inf, 0, np.inf], np.float32), (count, 1))
         units = np.array([(letter, 1, 0, -1, 0) for letter in range(count)])
         hmms = _core.HmmSet(units, np.arange(count), once, [0], [[]])
         return _core.Decoder.create(
-            self.fst.machine, hmms, np.zeros(0, np.uint8), _BEAM, 200, 1.0, _GUESSES, 0.0, 0
+            self.fst.machine, hmms, np.zeros(0, np.uint8), beam, 200, 1.0, paths, 0.0, 0
         )

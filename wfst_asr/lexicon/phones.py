@@ -20,15 +20,20 @@ class Position(IntEnum):
 
 @dataclass(frozen=True)
 class PhoneSet:
+    """`stand_ins` pairs each phone that was never trained with the one that is said for it."""
+
     names: tuple[str, ...]
     silence: str
     noises: tuple[str, ...] = ()
+    stand_ins: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         if not all(isinstance(name, str) for name in self.names) or len(self.numbers) < len(
             self.names
         ):
             raise ValueError("each phone needs a name of its own")
+        if not all(one in self.numbers and other in self.numbers for one, other in self.stand_ins):
+            raise ValueError("a stand-in is no phone")
 
     @cached_property
     def numbers(self) -> dict[str, int]:

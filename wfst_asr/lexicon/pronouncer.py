@@ -15,9 +15,11 @@ from wfst_asr.errors import InputError, Place, UnknownWords, log
 from wfst_asr.grammar.fillers import Filler, filler_of, marked_name
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD
 from wfst_asr.grammar.word_machine import WordMachine
+from wfst_asr.languages.codes import ENGLISH, UNKNOWN_LANGUAGE, language_of
+from wfst_asr.languages.language import Language
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
-from wfst_asr.lexicon.spoken_forms import known_part, readings
+from wfst_asr.lexicon.spellings import Spellings
 from wfst_asr.lexicon.unspoken import dispensable
 from wfst_asr.util.files import fold
 
@@ -50,7 +52,9 @@ class Pronouncer:
         dictionaries: Sequence[Dictionary],
         strict: bool = False,
         letter_to_sound: LetterToSound | None = None,
+        language: str = "",
     ) -> None:
+        self._named_language = language_of(language)
         self._phones, self._dictionaries, self.strict = phones, dictionaries, strict
         self._own_guesser = letter_to_sound
         self._guessers = [letter_to_sound] if letter_to_sound else []  # copies share the list
@@ -79,6 +83,34 @@ class Pronouncer:
         other._asked = asked
         return other
 
+    @property
+    def language(self) -> Language:
+        """The model's. One that names none is taken for English if its words look so."""
+        if self._named_language.code:
+            return self._named_language
+        is_english = self._dictionaries[-1].may_be_english and self._look_up("hundred")
+        return ENGLISH if is_english else UNKNOWN_LANGUAGE
+
+    def check_language(self, grammar: WordMachine) -> None:
+        """Refuses a grammar whose built-in rules are English, if the model is known not to be."""
+        named = self._named_language
+        if named.is_english or not grammar.has_english_rules:
+            return
+        problem = f"{grammar.source}: its built-in rules or ranges are in English"
+        if named.code:
+            raise InputError(
+                f"{problem}, and the model is in {named.code}; compile it with --language "
+                f"{named.code}, or give that language to load_grammar"
+            )
+        if not (grammar.language or self._dictionaries[-1].may_be_english):
+            log.warning("%s, and the model's language is not known; give --language", problem)
+
+    @property
+    def spellings(self) -> Spellings | None:
+        """The model's own dictionary, if that spells words in a CTC model's tokens."""
+        own = self._dictionaries[-1]
+        return own if isinstance(own, Spellings) else None
+
     def without_guesses(self) -> Pronouncer:
         other = copy.copy(self)
         other.strict = True
@@ -86,13 +118,17 @@ class Pronouncer:
 
     def fingerprint(self) -> Iterator[str | bytes]:
         """All that its answers depend on."""
-        yield repr((self._phones, self.strict, self._added))
+        yield repr((self._phones, self.strict, self._added, self._named_language))
         yield from (dictionary.fingerprint for dictionary in self._dictionaries)
         if self._own_guesser:
             yield self._own_guesser.fst.arcs.tobytes()
 
     def pronounce_grammar(self, grammar: WordMachine) -> dict[str, list[Pronunciation]]:
         """Its words. Those with no way to be said are for `Unspoken`."""
+        if grammar.language and not self._named_language.code:
+            speaking = copy.copy(self)
+            speaking._named_language = language_of(grammar.language)
+            return speaking.pronounce_grammar(grammar)
         excused = partial(dispensable, grammar, self.strict)
         found = self.pronounce_all(grammar.words, grammar.places, grammar.source, excused)
         if UNKNOWN in grammar.lists and (unknown := [w for w in found if not found[w]]):
@@ -153,23 +189,20 @@ class Pronouncer:
         ways = self._look_up(word)
         if ways and mixed_case and _may_be_initials(word) and not self._is_spelt_out(word):
             ways = ways + self._spelt(word)
-        if not ways and fold(word).endswith("'s") and (stem := self._look_up(word[:-2])):
-            ways = [way._replace(phones=way.phones + _possessive(way.phones[-1])) for way in stem]
+        language = self._named_language if self._named_language.code else ENGLISH
+        if not ways and (possessive := language.possessive(word)):
+            stems, ending = self._look_up(possessive[0]), possessive[1]
+            ways = [way._replace(phones=way.phones + ending(way.phones[-1])) for way in stems]
             ways = [way for way in ways if self._phones.numbers.keys() >= set(way.phones)]
         if ways:
             return Found(ways)
         if len(word) > _MAX_LENGTH:
             return Found([])
-        is_english = bool(self._look_up("hundred"))  # as the rules are
-        pieces = readings(word) if is_english else None
+        language = self.language
+        pieces = language.readings(word)
         if pieces is None or pieces == [[word]]:
             found = self._unknown(word, mixed_case)
-            if (
-                found.ways
-                or pieces
-                or self.strict
-                or (part := known_part(word, is_english)) is None
-            ):
+            if found.ways or pieces or self.strict or (part := language.known_part(word)) is None:
                 return found
             ways, guessed = self.pronounce(part, mixed_case)
             return Found(
@@ -178,6 +211,10 @@ class Pronouncer:
         said = [[self._phrase(way, mixed_case) for way in piece] for piece in pieces]
         whole = _joined([_either(options) for options in said])
         return Found([way for way in whole.ways if way.phones], whole.guessed)
+
+    def likeliest_guesses(self, word: str, count: int) -> list[Pronunciation]:
+        """Returns so many guesses for a word that has been guessed, however unlikely they are."""
+        return [self._checked(word, way) for way in self._guessers[0].guess(fold(word), count)]
 
     def _filler(self, word: str, filler: Filler) -> list[Pronunciation]:
         """As a dictionary has it, unless that is written for the phones of another model."""
@@ -204,7 +241,7 @@ class Pronouncer:
         return _joined(
             [
                 Found(self._spelt(word))
-                if len(word) == 1 and word == text
+                if len(word) == 1 and word == text and self.language.is_english
                 else self.pronounce(word, mixed_case)
                 for word in text.split()
             ]
@@ -213,7 +250,7 @@ class Pronouncer:
     def _unknown(self, word: str, mixed_case: bool) -> Found:
         has_vowel = re.search("[aeiouy]", fold(word))
         initials = (mixed_case and _may_be_initials(word)) or not has_vowel
-        spelt = self._spelt(word) if initials and self._look_up("hundred") else []
+        spelt = self._spelt(word) if initials and self.language.is_english else []
         if self.strict or (spelt and (len(word) < 4 or not has_vowel)):
             return Found(spelt)
         guesses = self._guess(fold(word))
@@ -262,8 +299,8 @@ class Pronouncer:
         return [self._checked(word, way) for way in loose]
 
     def _checked(self, word: str, way: Pronunciation) -> Pronunciation:
-        known = self._phones.numbers
-        if known.keys() >= set(way.phones):
+        known, stand_ins = self._phones.numbers, dict(self._phones.stand_ins)
+        if known.keys() >= set(way.phones) and not stand_ins:
             return way
         # CMUdict marks stress with digits, and people type phones in lower case.
         phones = tuple(p if p in known else p.rstrip("012").upper() for p in way.phones)
@@ -273,11 +310,13 @@ class Pronouncer:
                     f"'{word}' has the phone '{written}', which the model lacks; "
                     f"use these: {' '.join(self._phones.spoken)}"
                 )
-        return way._replace(phones=phones)
+        return way._replace(phones=tuple(stand_ins.get(phone, phone) for phone in phones))
 
     def _hint(self, word: str) -> str:
         from rapidfuzz import fuzz, process
 
+        if re.search("[0-9]", word) and not self.language.code:
+            return " (to have its digits said, name the model's language with --language)"
         known = list(itertools.chain(*self._dictionaries))
         close = process.extractOne(fold(word), known, scorer=fuzz.ratio, score_cutoff=80)
         return f" (did you mean '{close[0]}'?)" if close else ""
@@ -289,12 +328,6 @@ def _may_be_initials(word: str) -> bool:
 
 def _has_telling_case(spelling: str) -> bool:
     return spelling != spelling.lower() and not (spelling.isupper() and len(spelling) > 3)
-
-
-def _possessive(last_phone: str) -> tuple[str, ...]:
-    if last_phone in ("S", "Z", "SH", "ZH", "CH", "JH"):
-        return ("IH", "Z")
-    return ("S",) if last_phone in ("P", "T", "K", "F", "TH") else ("Z",)
 
 
 def _either(options: Sequence[Found]) -> Found:

@@ -16,11 +16,15 @@ from wfst_asr.lexicon.phones import PhoneSet, Position
 
 @dataclass(frozen=True)
 class LexiconCosts:
-    """What each word, silence and noise adds to a path. Infinity forbids it."""
+    """What each word, silence and noise adds to a path. Infinity forbids it.
+
+    `spelling` is for each token of a word that a CTC model spells out.
+    """
 
     word: float
     silence: float
     noise: float
+    spelling: float = math.inf
 
 
 def lexicon_fst(

@@ -15,6 +15,7 @@ from wfst_asr import _core
 from wfst_asr.errors import log
 from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.grammar.markers import UNKNOWN, Kind, marker
+from wfst_asr.grammar.semantics import other_numerals
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
 _PASSING_COST = 0.05  # of two entries that sound the same, the one that is all said wins
@@ -22,6 +23,10 @@ _PASSING_COST = 0.05  # of two entries that sound the same, the one that is all 
 
 def _is_sign(word: str) -> bool:
     return not any(map(str.isalnum, word))
+
+
+def _is_numeral(grammar: WordMachine, word: str) -> bool:
+    return grammar.places.get(word) == other_numerals.PLACE
 
 
 def _scripts_of(words: Iterable[str]) -> set[str]:
@@ -38,13 +43,14 @@ def _foreign(unsaid: Iterable[str], said: Iterable[str]) -> set[str]:
 def dispensable(grammar: WordMachine, strict: bool, unknown: list[str]) -> set[str]:
     """The unknown words that it can do without.
 
-    For an n-gram model or a list, that is any; for a grammar, signs and other scripts.
+    For an n-gram model or a list, that is any; for a grammar, signs, other scripts, and the
+    forms of numerals.
     """
     if UNKNOWN in grammar.lists:
         return set() if strict else set(unknown)
     if grammar.is_lazy:
         return set()
-    signs = set(filter(_is_sign, unknown))
+    signs = {word for word in unknown if _is_sign(word) or _is_numeral(grammar, word)}
     if strict or grammar.is_list:
         return signs if strict else set(unknown)
     strange, main = _foreign(unknown, grammar.word_labels.keys() - unknown), grammar.machines[MAIN]
@@ -92,7 +98,12 @@ class Unspoken:
         self, written: WordMachine, unsaid: Collection[str], strange: Collection[str]
     ) -> Iterator[str]:
         if not self._is_list:
-            for word in unsaid:
+            if numerals := [word for word in unsaid if _is_numeral(written, word)]:
+                yield (
+                    f"{written.source}: {len(numerals):,} number words cannot be pronounced, and "
+                    f"are left out: {' '.join(numerals[:10])}"
+                )
+            for word in (word for word in unsaid if not _is_numeral(written, word)):
                 fate = "passed over" if _is_sign(word) else "left out, with its sentences"
                 place = written.places.get(word, written.source)
                 yield f"{place}: '{word}' cannot be pronounced, so it is {fate}"

@@ -41,4 +41,6 @@ def as_dictation(model: Grammar) -> WordMachine:
     one = FlatFst(
         0, np.array([np.inf, 0], np.float32), np.array([0, len(alone), len(alone)]), alone
     )
-    return WordMachine(DICTATION, model.source, model.symbols, {MAIN: several, ONE_WORD: one})
+    words = WordMachine(DICTATION, model.source, model.symbols, {MAIN: several, ONE_WORD: one})
+    words.is_ngram = model.is_ngram
+    return words

@@ -76,7 +76,9 @@ def _large(source: str, inputs: list[bytes | str], read: Callable[[], NGrams]) -
 
 
 def _grammar(source: str, fst: FlatFst, symbols: list[str]) -> Grammar:
-    return Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
+    grammar = Grammar(Path(source).name.partition(".")[0], source, symbols, {MAIN: fst})
+    grammar.is_ngram = True
+    return grammar
 
 
 def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:

@@ -31,6 +31,7 @@ class Units:
         looks_ahead: whether the network is built as the search's look-ahead assumes.
         marks_words: whether `part` tells where the words end.
         by_frame: whether a unit is one frame of one tied state, as in an HCLG.
+        bars_repeats: whether it is left to the search to part a CTC model's repeated tokens.
     """
 
     hmms: Hmms
@@ -40,6 +41,7 @@ class Units:
     looks_ahead: bool = True
     marks_words: bool = True
     by_frame: bool = False
+    bars_repeats: bool = False
 
     @cached_property
     def symbols(self) -> list[str]:

@@ -4,11 +4,11 @@ import numpy as np
 import pynini
 
 from wfst_asr import _core
-from wfst_asr.acoustic.ctc import word_separators
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.grammar.linker import link
 from wfst_asr.grammar.word_machine import WordMachine
+from wfst_asr.lexicon.spellings import word_separators
 from wfst_asr.network.graph import Graph
 from wfst_asr.network.hmm_transducer import hmm_fst
 

@@ -84,6 +84,7 @@ class Graph:
     def with_grammar(self, grammar: Grammar, name: str) -> Graph:
         """Returns a graph with this grammar switched on, in place of any of that name."""
         self._refuse_if_whole()
+        self.cascade.pronouncer.check_language(grammar)
         if any(other is grammar and key != name for key, other in self.grammars.items()):
             raise InputError(f"the grammar {grammar.name} is loaded already; load its file again")
         off = {key for key in self.off if key[0] != name} | {(name, rule) for rule in grammar.off}

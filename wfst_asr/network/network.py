@@ -14,6 +14,7 @@ from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.linker import Linked
+from wfst_asr.lexicon.open_vocabulary import Speller
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.network.context import Part, Units
 from wfst_asr.util.sharing import Lock
@@ -30,6 +31,7 @@ class Network:
 
     Attributes:
         pronouncer: finds the words among a path's phones, where the units do not show them.
+        speller: reads the words that a path spells out, if any can.
         lock: must be held while the machine is read, since reading fills its cache.
         searches: those that are part of the way through it.
     """
@@ -38,6 +40,7 @@ class Network:
     words: Linked
     units: Units
     pronouncer: Pronouncer | None = None
+    speller: Speller | None = None
     lock: Lock = field(default_factory=Lock)
     searches: WeakSet[object] = field(default_factory=WeakSet)
 

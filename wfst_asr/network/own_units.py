@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.hmms import CtcHmms, Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import EPSILON
 from wfst_asr.fst.transducer import Transducer
@@ -19,11 +19,6 @@ _BLANKS = ("<blk>", "<blank>")
 def state_symbols(count: int) -> list[str]:
     """Returns the symbols of a graph that reads so many tied states."""
     return [EPSILON, *(f"s{n}" for n in range(count))]
-
-
-def is_ctc(hmms: Hmms) -> bool:
-    """Returns whether the phones are the tied states, as a CTC model's tokens are."""
-    return int(hmms.plain_states([GARBAGE])[0]) == len(hmms.phones.names) - 1
 
 
 def frame_units(machine: Transducer, hmms: Hmms) -> tuple[Transducer, Units]:
@@ -46,7 +41,7 @@ def frame_units(machine: Transducer, hmms: Hmms) -> tuple[Transducer, Units]:
             "use the model that it was made for"
         )
     labels = {symbol: label for label, symbol in enumerate(symbols)}
-    if is_ctc(hmms):
+    if isinstance(hmms, CtcHmms):
         labels |= dict.fromkeys(_BLANKS, 1 + phones.numbers[phones.silence])
         labels |= {token: 1 + number for token, number in phones.numbers.items()}
     used = machine.used("input") | ({0: named[0]} if labels.get(named.get(0, "")) else {})

@@ -15,7 +15,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from wfst_asr import _core
-from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.hmms import CtcHmms, Hmms
 from wfst_asr.errors import InputError, UnknownWords, find_name, log
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.fst.machine import lost_to_epsilon
@@ -29,7 +29,7 @@ from wfst_asr.lexicon.phones import PhoneSet, Position
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.context import Units
 from wfst_asr.network.network import Network
-from wfst_asr.network.own_units import frame_units, is_ctc, phone_units, split_phone
+from wfst_asr.network.own_units import frame_units, phone_units, split_phone
 from wfst_asr.network.sources import read_stage
 from wfst_asr.util.files import fold
 from wfst_asr.util.sharing import DropsCaches
@@ -122,7 +122,8 @@ class Stages(DropsCaches):
         else:
             words = cascade.phones_to_words(grammars, lists)
             machine = compose_onto(self.machines, words.machine)
-        return Network(machine, words, self.units, cascade.pronouncer)
+        speller = None if self.has_words else cascade.speller([*grammars.values(), *lists.values()])
+        return Network(machine, words, self.units, cascade.pronouncer, speller)
 
     def lexicon(self, part: WordMachine) -> Transducer:
         """Returns the machine from the words of the user's L to those of a grammar or list."""
@@ -243,11 +244,13 @@ def _joined(
         has_places &= all(_place(written[a], phones) == _place(read[b], phones) for a, b in pairs)
         unread = written.keys() - dict(pairs).keys()
         pause = next((label for label in unread if written[label] == phones.silence), None)
-        if pause and not is_ctc(hmms):
+        if pause and not isinstance(hmms, CtcHmms):
             log.warning(
                 "%s does not read %s, so speech can have no pause", right.name, phones.silence
             )
-        if pause and is_ctc(hmms):  # the blank belongs to CTC's topology, and so to no lexicon
+        if pause and isinstance(
+            hmms, CtcHmms
+        ):  # the blank belongs to CTC's topology, and so to no lexicon
             joined.append(one_state(f"the link to {right.name}", [*pairs, (pause, 0)]))
             has_places = False
         elif all(one == other for one, other in pairs) and not unread & read.keys():

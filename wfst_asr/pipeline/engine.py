@@ -34,6 +34,7 @@ class Engine(DropsCaches):
     Attributes:
         model: as it was given. `models` has those that score.
         encoding: that of the text files which are not in Unicode.
+        language: the one that grammars are compiled in, or None to leave it to them.
     """
 
     def __init__(
@@ -51,9 +52,12 @@ class Engine(DropsCaches):
         run_lengths: bool = False,
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
+        language: str | None = None,
         **options: Unpack[SearchKeywords],
     ) -> None:
-        self.model = model = model if isinstance(model, Model) else Model.load(model)
+        model = model if isinstance(model, Model) else Model.load(model)
+        self.model = model = model if language is None else replace(model, language=language)
+        self.language = model.grammar_language(language)
         self.options = SearchOptions.of({**model.options, **options})
         self.scoring = ScoringOptions(device, network, run_lengths, self.options.spread)
         self.rejects, self.encoding = reject, named_encoding()
@@ -61,8 +65,10 @@ class Engine(DropsCaches):
         self.may_cut = front_end is None  # theirs may wait for the end of the audio
 
         used = model
+        if device != "cpu":
+            used = replace(used, front_end=model.front_end.on_device(device))
         if normalisation:
-            used = replace(used, front_end=model.front_end.with_normalisation(normalisation))
+            used = replace(used, front_end=used.front_end.with_normalisation(normalisation))
         if front_end is not None:
             used = replace(used, front_end=OwnFrontEnd(front_end))
         if scorer is not None:
@@ -93,4 +99,4 @@ class Engine(DropsCaches):
 
     @cached_property
     def kept_grammars(self) -> KeptGrammars:
-        return KeptGrammars(self.encoding)
+        return KeptGrammars(self.encoding, self.language)

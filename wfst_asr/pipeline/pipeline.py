@@ -65,7 +65,7 @@ class Pipeline:
             stages = Stages.of(machines, cascade)
             whole = {stages.whole.name: stages.whole} if stages and stages.whole else {}
             graph = replace(graph, stages=stages, grammars=whole)
-        engine.hmm_set(graph.stages.units if graph.stages else cascade.context.units)  # may refuse
+        engine.hmm_set(graph.stages.units if graph.stages else cascade.units)  # may refuse
         return cls(engine, graph, voice, engine.options.threshold)
 
     @property

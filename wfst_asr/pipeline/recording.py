@@ -133,7 +133,8 @@ def decode(
             result, path = utterance.finish()
         if path:
             break
-        options = replace(options, beam=options.beam * _RETRY_WIDENING)
+        beam, token_beam = options.beam * _RETRY_WIDENING, options.token_beam * _RETRY_WIDENING
+        options = replace(options, beam=beam, token_beam=token_beam)
     stretch = features.stretch and round(features.stretch, 3)
     return replace(utterance.apply_threshold(result, features.bandwidth), stretch=stretch), path
 

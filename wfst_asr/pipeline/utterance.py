@@ -23,11 +23,14 @@ from wfst_asr.search.result import NO_SPEECH, Hypothesis, Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
 from wfst_asr.search.risks import Rival
 from wfst_asr.search.search import Progress, Request, Search
+from wfst_asr.search.spelt import with_spelt_words
 from wfst_asr.search.verdict import Doubt, has_speech, rivals_of, weighed
 
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 # A wildcard is never far behind, so it would push out a word whose beginning is unclear.
 _WILDCARD_WIDENING = 2.0
+_SPELLING_NARROWING = 0.55
+_CLOSED_WIDENING = 3.0  # of the token beam, where unknown words cannot be spelt out
 
 
 class Utterance(ExitStack):
@@ -77,18 +80,27 @@ class Utterance(ExitStack):
             self.network.words.blocked(graph.off),
         )
 
+        is_dictation = self.network.words.open_ended.issuperset(graph.active())
+        token_beam = math.inf
+        if is_dictation and self.network.speller:  # any tokens are words, so no path is cornered
+            token_beam = options.token_beam
+            options = replace(options, beam=options.beam * _SPELLING_NARROWING)
+        elif is_dictation:
+            token_beam = options.token_beam * _CLOSED_WIDENING
+
         def search(request: Request, rivals: bool) -> Search:
             new = Search(
-                self.network, hmms, options, request, states, blocked, pipeline.step, rivals
-            )
+                self.network, hmms, options, request, states, blocked, pipeline.step, rivals,
+                token_beam,
+            )  # fmt: skip
             self.callback(new.close)
             return new
 
         # Rivals come from a search of their own if another is asked for, so that the confidence
         # does not depend on the request.
-        calibration, open_ended = pipeline.model.calibration, self.network.words.open_ended
+        calibration = pipeline.model.calibration
         has_rivals = self._is_users and (RISK in calibration.weights or calibration.greedy)
-        has_rivals = has_rivals and not open_ended.issuperset(graph.active())
+        has_rivals = has_rivals and not is_dictation
         is_plain = self._request.nbest == 1 and not self._request.lattice
         self.search = search(self._request, has_rivals and is_plain)
         self._searches, self._has_rivals = [self.search], has_rivals
@@ -257,7 +269,8 @@ class Utterance(ExitStack):
         rows, step = np.concatenate(self._searched) // self._stride, self._stride * self._frame_step
         parts = network.units.part if network.units.marks_words else None
         timing = Timing(parts, rows, step, options.acoustic_scale)
-        lattice = Lattice.from_traceback(steps, network.words, options.lattice_beam, timing)
+        steps, words = with_spelt_words(steps, network)
+        lattice = Lattice.from_traceback(steps, words, options.lattice_beam, timing)
         return replace(result, lattice=lattice)
 
     def _prefer_fixed_words(self, paths: list[DecodedPath]) -> None:

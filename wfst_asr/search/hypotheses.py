@@ -20,6 +20,7 @@ from wfst_asr.network.network import Network
 from wfst_asr.search.confidence import Evidence
 from wfst_asr.search.result import NO_SPEECH, Hypothesis, Phone, Result, Word
 from wfst_asr.search.search import Path
+from wfst_asr.search.spelt import spell_out
 from wfst_asr.search.states import make_segments
 
 T = TypeVar("T", int, float)
@@ -67,7 +68,9 @@ class DecodedPath:
         taken = steps["unit"][self._exits] - 1
         self.phones, self._parts = units.hmms.phone[units.hmm[taken]], units.part[taken]
         self.spans, self.pauses = _words_and_pauses(self._parts.tolist())
-        self._is_inside_word = bool(len(taken)) and units.next_phone[taken[-1]] >= 0
+        self._is_inside_word = bool(len(taken)) and (
+            units.next_phone[taken[-1]] >= 0 or self._parts[-1] == Part.INSIDE
+        )
         if not units.marks_words or (path.complete and len(spoken) != len(self.spans)):
             from wfst_asr.search.word_edges import find_words
 
@@ -80,6 +83,8 @@ class DecodedPath:
         if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
             del labels[spoken[len(self.spans)] :]
         self.symbols = [linked.symbols[label] for label in labels]
+        if network.speller:
+            spell_out(self.symbols, spoken, self.spans, self.phones, network)
         self.reading = Reading(self.symbols, linked.only)
         self.is_dictation = self.reading.grammar in linked.open_ended
 
@@ -128,6 +133,12 @@ class DecodedPath:
         if not self.spans or self._is_inside_word:
             return math.inf
         return round(float(self.timeline.ends[self.bounds[self.spans[-1].stop] - 1]), 4)
+
+    def phrase_confidence(self, first: int, last: int) -> float:
+        """Returns the confidence of a spotted phrase, which is these words."""
+        if self.timeline.calibration.greedy:
+            return min(map(self.evidence.against_greedy, self.spans[first : last + 1]))
+        return self.timeline.calibration.confidence("phrase", self.phrase_features(first, last))
 
     def phrase_features(self, first: int, last: int) -> list[float]:
         """Of these words and the pauses between them."""

@@ -62,6 +62,8 @@ class SearchKeywords(TypedDict, total=False):
     confidence_penalty: float
     garbage_rank: int
     wildcard_cost: float
+    token_beam: float
+    spelling_cost: float
     cache_mb: float
     insertion_penalty: Mapping[str, float]
     durations: Mapping[str, Duration]
@@ -125,6 +127,14 @@ class SearchOptions:
     wildcard_cost: float = _option(
         10.0, "What a second of a wildcard costs more than the phone loop. Lower takes more speech."
     )
+    token_beam: float = _option(
+        5.0,
+        "In CTC dictation, try only the tokens this near a frame's best. Wider is slower.",
+        True,
+    )
+    spelling_cost: float = _option(
+        1.5, "In CTC dictation, for each token of a word that the n-gram lacks. inf forbids those."
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -148,6 +158,7 @@ class SearchOptions:
                 self.garbage_rank,
                 self.wildcard_cost,
                 self.rich_margin,
+                self.spelling_cost,
             )
             < 0
             or self.max_active < 1
@@ -158,7 +169,7 @@ class SearchOptions:
 
     @property
     def lexicon_costs(self) -> LexiconCosts:
-        return LexiconCosts(self.word_cost, self.silence_cost, self.noise_cost)
+        return LexiconCosts(self.word_cost, self.silence_cost, self.noise_cost, self.spelling_cost)
 
     def spread(self, frames: int) -> float:
         """What to multiply variances by for a recording of this length."""

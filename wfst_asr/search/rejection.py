@@ -19,9 +19,11 @@ class PhoneLoop:
     def __init__(self, model: Model) -> None:
         hmms, numbers = model.hmms, model.hmms.phones.numbers
         size, silence = len(numbers), numbers[hmms.phones.silence]
-        counts = 1 + model.dictionary.phone_pairs(hmms.phones)
-        counts[silence, silence] += 1
-        costs = np.log(counts.sum(axis=1, keepdims=True) / counts) * (not model.calibration.greedy)
+        costs = np.zeros(0)
+        if not model.calibration.greedy:
+            counts = 1 + model.dictionary.phone_pairs(hmms.phones)
+            counts[silence, silence] += 1
+            costs = np.log(counts.sum(axis=1, keepdims=True) / counts)
 
         scale = model.calibration.loop_scale
         self.garbage_shortfall = model.calibration.garbage_shortfall

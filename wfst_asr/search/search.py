@@ -1,5 +1,6 @@
 """From scores to paths: the native decoder, set up for a network."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from wfst_asr import _core
-from wfst_asr.acoustic.hmms import Hmms
+from wfst_asr.acoustic.hmms import CtcHmms, Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import STEP
 from wfst_asr.grammar.linker import Linked
@@ -101,7 +102,7 @@ def hmm_set(units: Units, options: SearchOptions, gammas: np.ndarray | None = No
                 tables[phone] = (options.duration_weight * (costs - costs.min())).tolist()
     if not all((penalty or 0) > -np.inf for penalty in insertion):
         raise InputError("an insertion penalty must be a number")
-    return _core.HmmSet(
+    found = _core.HmmSet(
         table(units.hmm, units.next_phone, units.part),
         hmms.tied,
         hmms.transitions * options.acoustic_scale,
@@ -109,6 +110,9 @@ def hmm_set(units: Units, options: SearchOptions, gammas: np.ndarray | None = No
         tables,
         table(hmms.plain, np.full(len(is_pause), -1), is_pause * int(Part.PAUSE)),
     )
+    if units.bars_repeats and isinstance(hmms, CtcHmms):
+        found.use_tokens(hmms.tokens, hmms.blank)
+    return found
 
 
 def _by_phone(values: Mapping[str, T], hmms: Hmms) -> list[T | None]:
@@ -161,11 +165,13 @@ class Search:
         blocked: Sequence[int] = (),
         step: float = 0.01,
         rivals: bool = False,
+        token_beam: float = math.inf,
     ) -> None:
         """`states` are the tied states of the scores' columns, in rising order.
 
         A row lasts `step` seconds. With `rivals`, a search for the best path also finds the next
-        few that mean something else, as far as they stay within its beam.
+        few that mean something else, as far as they stay within its beam. `token_beam` is
+        as in `SearchOptions`.
         """
         self._network, self._states = network, states.astype(np.int32)
         network.searches.add(self)
@@ -186,6 +192,7 @@ class Search:
             doubt=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
             look_ahead=(options.look_ahead * network.units.looks_ahead, reach, reach // 2),
+            token_beam=token_beam,
         )
 
     def advance(self, scores: np.ndarray, last: bool = False) -> None:

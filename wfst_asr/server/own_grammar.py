@@ -22,7 +22,8 @@ def compile_own(worker: Worker, source: str | Sequence[str]) -> list[Preparation
     """Compiles a grammar's text, or phrases, and returns what else they need."""
     log.handlers, log.propagate = [_notes], False
     if isinstance(source, str):
-        own = worker.own = load_grammar(source, encoding="utf-8", files=False)
+        language = worker.base.engine.language
+        own = worker.own = load_grammar(source, encoding="utf-8", files=False, language=language)
     else:
         own = worker.own = phrase_loop(source)
     needs: dict[Preparation, bool] = {

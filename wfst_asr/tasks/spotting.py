@@ -54,7 +54,7 @@ class Spotter:
                 case Kind.CLOSE, number if path:
                     features = path.phrase_features(first, said - 1)
                     times = result.words[first].start, result.words[said - 1].end
-                    confidence = pipeline.model.calibration.confidence("phrase", features)
+                    confidence = path.phrase_confidence(first, said - 1)
                     yield Hit(self.phrases[int(number)], *times, confidence), features
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_asr import _core
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import score_block
 from wfst_asr.fst.flat import EPSILON, FlatFst
@@ -47,7 +46,7 @@ class Aligner:
         beam = max(_OPTIONS.beam, model.options.get("beam", 0))
         self._options = replace(_OPTIONS, acoustic_scale=scale, beam=beam)
         self._cascade = Cascade(model.hmms, model.pronouncer(strict=True), _OPTIONS.lexicon_costs)
-        self._units = hmm_set(self._cascade.context.units, self._options)
+        self._units = hmm_set(self._cascade.units, self._options)
 
     def align(
         self, transcripts: Sequence[Sequence[str]], features: Iterable[np.ndarray]
@@ -58,19 +57,16 @@ class Aligner:
             "transcripts", "transcripts", symbols, {MAIN: FlatFst.from_arcs([], {0: 0})}
         )
         lexicon, linked = (
-            self._cascade.lexicon(vocabulary).forest,
+            self._cascade.lexicon(vocabulary),
             link({"transcripts": vocabulary}, {}),
         )
-        context = self._cascade.context
         for words, frames in zip(transcripts, features, strict=True):
             labels = [vocabulary.word_labels[word] for word in words]
             line = FlatFst.from_arcs(
                 [(n, w, w, 0.0, n + 1) for n, w in enumerate(labels)], {len(labels): 0}
             )
-            machine = _core.Composition(
-                context.fst.machine, _core.LookAheadComposition(lexicon, line.machine)
-            )
-            yield self._align(Network(machine, linked, context.units), frames)
+            machine = self._cascade.in_context(lexicon.onto(line.machine))
+            yield self._align(Network(machine, linked, self._cascade.units), frames)
 
     def _align(self, network: Network, frames: np.ndarray) -> Aligned | None:
         states = network.tied_states()

@@ -13,12 +13,14 @@ from wfst_asr.acoustic.english import read_lexicon
 from wfst_asr.corpus.recording import SkippedSegment, Unusable, spoiling
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Place, Problems, log
+from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.markers import WILDCARD, check_word
 from wfst_asr.lexicon.dictionary import Dictionary, Pronunciation
+from wfst_asr.lexicon.letters import LETTERS, Letters
 from wfst_asr.lexicon.phones import GARBAGE, PhoneSet
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.training.units import SILENCE, Entries
-from wfst_asr.util.files import PathLike, bare
+from wfst_asr.util.files import PathLike, bare, fold
 from wfst_asr.util.parallel import Workers
 
 _FRAMES_A_SECOND = 100
@@ -106,6 +108,7 @@ def check_data(
     workers: Workers,
     allow_commands: bool = False,
     skip_unusable: bool = False,
+    language: str = "",
 ) -> TrainingData:
     """Reads a corpus and its dictionary, and raises one error with all their problems.
 
@@ -115,11 +118,13 @@ def check_data(
     paths = [data] if isinstance(data, str | os.PathLike) else data
     named = ", ".join(map(str, paths))
     found = find_recordings([Path(p).absolute() for p in paths], allow_commands, problems)
-    dictionary, phones = read_lexicon(lexicon), {SILENCE}
+    dictionary, phones = _dictionary(lexicon, found), {SILENCE}
     for word in dictionary:
         with problems.noting():
             phones.update(phone for way in dictionary[word] for phone in way.phones)
-    pronouncer = Pronouncer(PhoneSet(tuple(sorted(phones)), SILENCE), [dictionary])
+    pronouncer = Pronouncer(
+        PhoneSet(tuple(sorted(phones)), SILENCE), [dictionary], language=language
+    )
 
     found = [_with_dictionary_words(recording, dictionary) for recording in found]
     entries = _pronunciations(found, pronouncer, lexicon, problems)
@@ -173,12 +178,22 @@ def check_data(
     )  # fmt: skip
 
 
+def _dictionary(lexicon: PathLike, recordings: Sequence[Recording]) -> Dictionary:
+    if lexicon != LETTERS or os.path.isfile(lexicon):
+        return read_lexicon(lexicon)
+    words = {word for recording in recordings for word in recording.words or ()}
+    return Letters.of_words(bare(word) for word in words if not filler_of(word))
+
+
 def _place(recording: Recording) -> Place:
     return recording.place or Place(str(recording.path))
 
 
 def _with_dictionary_words(recording: Recording, dictionary: Dictionary) -> Recording:
     """Returns the recording with its words spelled as the dictionary's keys."""
+    if isinstance(dictionary, Letters):
+        spoken = (fold(w if filler_of(w) else bare(w)) for w in recording.words or ())
+        return replace(recording, words=tuple(filter(None, spoken)), path=recording.path.absolute())
     typed = (w if w in dictionary and w != WILDCARD else bare(w) for w in recording.words or ())
     words = tuple(dictionary.key(word) for word in typed if word)
     return replace(recording, words=words, path=recording.path.absolute())

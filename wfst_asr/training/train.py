@@ -1,13 +1,14 @@
 """Training a model, from checking the data to writing the file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Unpack
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.windowed import find_factory
 from wfst_asr.errors import InputError, find_name, log
+from wfst_asr.languages.codes import language_of
 from wfst_asr.search.plots import training_curves
 from wfst_asr.training.calibration import calibrated
 from wfst_asr.training.checkpoints import remove_work, run_steps
@@ -17,6 +18,8 @@ from wfst_asr.training.neural import windowed
 from wfst_asr.training.neural.ranks import join_ranks
 from wfst_asr.training.neural.trainer import NeuralTrainer
 from wfst_asr.training.options import TrainingKeywords, TrainingOptions
+from wfst_asr.training.stand_ins import with_stand_ins
+from wfst_asr.util.default_data import DEFAULT
 from wfst_asr.util.encodings import text_encoding
 from wfst_asr.util.files import PathLike
 from wfst_asr.util.parallel import Workers
@@ -50,6 +53,7 @@ def train(
     allow_commands: bool = False,
     skip_unusable: bool = False,
     encoding: str | None = None,
+    language: str | None = None,
     **options: Unpack[TrainingKeywords],
 ) -> TrainingReport:
     """Trains a model and writes it to `output`. The same call goes on with a run that stopped.
@@ -57,7 +61,8 @@ def train(
     Args:
         data: Kaldi data directories, Sphinx .fileids, Common Voice releases or their .tsv files,
             or folders of audio with text files.
-        lexicon: the pronouncing dictionary: a file, or "en-us".
+        lexicon: the pronouncing dictionary: a file, "en-us", or "letters" for a language that
+            has none.
         work_dir: where to keep features and finished stages for later runs. By default they
             are beside `output`, and are removed at the end.
         jobs, scheduler: local processes, or the address of a Dask cluster.
@@ -65,6 +70,7 @@ def train(
         skip_unusable: whether to leave out, with a warning, the recordings that cannot be read,
             are too short, have no transcript or have unknown words.
         encoding: that of the text files which are not in Unicode, such as "cp1251".
+        language: the code that the model names its language by, such as "de".
         **options: any field of `TrainingOptions`.
     """
     known = [option.name for option in fields(TrainingOptions)]
@@ -74,6 +80,7 @@ def train(
     settings = TrainingOptions(**named)
     # These fail before hours of work, not after.
     init = Model.load(settings.init) if settings.init else None
+    code = language_of(language or (init and init.language) or "en" * (lexicon == DEFAULT)).code
     if settings.network:
         find_factory(settings.network)
     if settings.plot:
@@ -86,7 +93,7 @@ def train(
         join_ranks(settings.device, settings.preset) as ranks,
         Workers(jobs, scheduler) as workers,
     ):
-        checked = check_data(data, lexicon, workers, allow_commands, skip_unusable)
+        checked = check_data(data, lexicon, workers, allow_commands, skip_unusable, code)
         if settings.preset == "neural":
             trainer = NeuralTrainer(checked, settings, init, workers, work, ranks)
             model, history = trainer.run(), trainer.history
@@ -98,7 +105,9 @@ def train(
             left_out, aside = sorted({*state.unusable, *state.unaligned}), checked.recordings
 
         def finish() -> None:
-            calibrated(model, checked, aside, settings).save(output)
+            is_new = not (settings.teacher or (init and init.kind == "neural"))
+            named = replace(with_stand_ins(model, checked) if is_new else model, language=code)
+            calibrated(named, checked, aside, settings).save(output)
             if work_dir is None:
                 remove_work(work)
             if left_out:

@@ -73,7 +73,7 @@ def test_errors_name_their_lines(name, text, message, write):
     ("text", "message"),
     [
         (INTENT + "        slot: {a: b}\n", ":6: the key 'slot' of a block is not used; did you"),
-        (INTENT + "settings: {ignore_whitespace: true}\n", ":6: the key 'ignore_whitespace'"),
+        (INTENT + "settings: {ignore_case: true}\n", ":6: the key 'ignore_case'"),
         (INTENT + "lists: {s: {values: [{in: a, ot: b}]}}\n", ":6: an entry's key 'ot'"),
         (INTENT + "lists: {s: {range: {from: 1, to: 2, by: 1}}}\n", ":6: the key 'by' of a range"),
         (SRGS + '<rule id="a"><item repeats="2">a</item></rule></grammar>', "mean 'repeat'?"),

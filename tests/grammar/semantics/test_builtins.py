@@ -6,8 +6,8 @@ import pytest
 from num2words import num2words
 
 from wfst_asr import InputError, load_grammar
-from wfst_asr.grammar.semantics import numerals
 from wfst_asr.grammar.semantics.builtins import BUILTINS
+from wfst_asr.languages import english_numbers
 
 
 @cache
@@ -80,7 +80,7 @@ def test_decimals_years_and_money_agree_with_num2words():
 def test_a_range_has_its_numbers_and_no_others(numbers):
     fst = load_grammar(f"[A]\n{numbers}").to_fst()
     found = {
-        numerals.value_of(text.split())
+        english_numbers.value_of(text.split())
         for text in fst.paths(
             input_token_type=fst.input_symbols(), output_token_type=fst.output_symbols()
         ).istrings()

@@ -1,6 +1,7 @@
 #include "decoder/decoder.h"
 
 #include "decoder/frame_index.h"
+#include "decoder/likely_tokens.h"
 #include "decoder/network_view.h"
 #include "decoder/token_holders.h"
 
@@ -33,7 +34,7 @@ class TokenPassing : public Decoder {
                SearchOptions options, MakePolicy make_policy)
       : network_(std::move(network)), hmms_(std::move(hmms)), options_(options),
         history_{PathTable(std::move(roles)), {}}, policy_(make_policy(history_)),
-        look_ahead_(*hmms_, options.look_ahead, options.acoustic_scale),
+        look_ahead_(*hmms_, options.look_ahead, options.acoustic_scale), likely_(*hmms_, options.token_beam),
         active_(size_t(hmms_->longest()) * width()), reached_(width()),
         scratch_(width()), unknown_ahead_(hmms_->next_phones()), pauses_ahead_(hmms_->next_phones(), kInfinity) {
     restart();
@@ -54,10 +55,11 @@ class TokenPassing : public Decoder {
     clear_reached();
     best_ = 0;
     cutoff_ = kInfinity;
+    after_blank_ = must_leave_ = false;
     if (const std::optional<Key> start = network_.start()) {
       std::fill(scratch_.begin(), scratch_.end(), Token());
       scratch_[0].cost = 0;
-      reach(*start, scratch_.data(), 0, hmms_->any_phone(), kEpsilon, kEpsilon);
+      reach(*start, scratch_.data(), 0, {int32_t(hmms_->any_phone()), kNone}, kEpsilon, kEpsilon);
       follow_epsilons();
     }
   }
@@ -70,6 +72,7 @@ class TokenPassing : public Decoder {
     const size_t old = std::min(ready, held_frames_);
     for (size_t t = 0; t < ready; ++t)
       pass_frame(t < old ? held_.data() + t * size : scores + (t - old) * size);
+    leave_if_due();
     held_.erase(held_.begin(), held_.begin() + old * size);
     held_.insert(held_.end(), scores + (ready - old) * size, scores + frames * size);
     held_frames_ = total - ready;
@@ -142,10 +145,15 @@ class TokenPassing : public Decoder {
     Key next;
     float best;  // of its tokens' costs with their look-ahead
   };
+  // What may follow an HMM that has been left.
+  struct Sequel {
+    int32_t phone;   // the one that its tokens are bound for, as Hmm::next_phone
+    int32_t barred;  // as HmmSet::barred_after
+  };
   // A network state with tokens in it, between two frames.
   struct ReachedState {
     Key state;
-    int32_t phone;  // the one that its tokens are bound for, as Hmm::next_phone
+    Sequel sequel;
     Arcs arcs = {};
     int32_t visits = 0;
     bool queued = false;
@@ -174,26 +182,34 @@ class TokenPassing : public Decoder {
   }
 
   void pass_frame(const float* scores) {
-    read_scores(scores, columns_.size());
-    look_ahead_.step();
-    update_hmms();
-    narrow_beam();
-    enter_hmms();
-    narrow_beam();
+    const float top = best_score(scores, columns_.size());
+    require(top < kInfinity, "a score is NaN or infinite");
+    const float shift = best_ < kInfinity ? best_ : 0;  // brings the best token back near zero
+    as_costs(scores, columns_.size(), top, options_.acoustic_scale, shift, emissions_.data());
+    const bool is_blank = likely_.is_on() && likely_.choose(scores, top, columns_, emissions_.data()) &&
+                          !hmms_->has_durations() && !look_ahead_.is_on();
+    // After one sure blank all tokens are in blank states, so further ones cost them all the same.
+    if (!(std::exchange(after_blank_, is_blank) && is_blank)) {
+      leave_if_due();
+      history_.base += shift;
+      look_ahead_.step();
+      update_hmms();
+      narrow_beam();
+      enter_hmms();
+      narrow_beam();
+    }
+    history_.base -= double(options_.acoustic_scale) * top;
     ++history_.frame;
-    leave_hmms();
-    follow_epsilons();
+    must_leave_ = true;
     activity_.push_back(active_.size());
-    free_memory();
   }
 
-  // Turns a row of log-likelihoods into costs that bring the best token back near zero.
-  void read_scores(const float* row, size_t columns) {
-    const float top = best_score(row, columns);
-    require(top < kInfinity, "a score is NaN or infinite");
-    const float shift = best_ < kInfinity ? best_ : 0;
-    as_costs(row, columns, top, options_.acoustic_scale, shift, emissions_.data());
-    history_.base += double(shift) - double(options_.acoustic_scale) * top;
+  // The non-emitting steps of the last frame. They wait until their result is needed.
+  void leave_if_due() {
+    if (!std::exchange(must_leave_, false)) return;
+    leave_hmms();
+    follow_epsilons();
+    free_memory();
   }
 
   // Emitting step inside the HMMs. Those that the last frame's cutoff condemned go here.
@@ -291,28 +307,33 @@ class TokenPassing : public Decoder {
     for (int32_t from = 0; from < reached_.size(); ++from) {
       const ReachedState& reached = reached_[from];
       const Token* tokens = reached_.tokens(from);
+      const auto [phone, barred] = reached.sequel;
+      const auto take = [&, barred = barred](auto... arc) { enter(tokens, barred, arc...); };
+      if (likely_.is_on()) {
+        network_.visit_reading(reached.state, reached.arcs, likely_.labels(), take);
+        continue;
+      }
       const float* ahead = unknown_ahead_.data();
       float room = kInfinity;
-      if (look_ahead_.knows(reached.phone)) {
-        ahead = look_ahead_.of_first_state(reached.phone);
-        room = cutoff_ + slack - tokens->cost - emission(hmms.plain()[reached.phone].first_tied);
-      } else if (look_ahead_.is_on() && size_t(reached.phone) >= hmms.phones()) {
+      if (look_ahead_.knows(phone)) {
+        ahead = look_ahead_.of_first_state(phone);
+        room = cutoff_ + slack - tokens->cost - emission(hmms.plain()[phone].first_tied);
+      } else if (look_ahead_.is_on() && size_t(phone) >= hmms.phones()) {
         ahead = pauses_ahead_.data();
         room = cutoff_ + slack - tokens->cost;
       }
       network_.visit_emitting(
           reached.state, reached.arcs,
-          [&](Label link, float weight) { return weight + ahead[hmms.phone_of(link)] < room; },
-          [&](auto... arc) { enter(tokens, arc...); });
+          [&](Label link, float weight) { return weight + ahead[hmms.phone_of(link)] < room; }, take);
     }
   }
 
-  void enter(const Token* tokens, Label label, Label output, float weight, Key next) {
+  void enter(const Token* tokens, int32_t barred, Label label, Label output, float weight, Key next) {
     const Hmm& hmm = hmms_->hmm(label);
     weight += hmms_->penalties(hmm).insertion;
     const float cost = weight + emission(hmm.first_tied);
     const float ahead = look_ahead_.of(hmm)[0], total = tokens->cost + cost + ahead;
-    if (!(total < cutoff_)) return;
+    if (!(total < cutoff_) || hmm.first_tied == barred) return;
 
     const int32_t at = active_index_.find_or_add({label, next.a, next.b}, active_.size());
     if (at == active_.size()) active_.add({hmm, label, next, total}, width());
@@ -332,13 +353,13 @@ class TokenPassing : public Decoder {
       const HmmState* states = hmms_->states(active.hmm);
       const Token* tokens = active_.tokens(at) + last * width();
       const float cutoff = cutoff_ - look_ahead_.before(active.hmm.next_phone);
-      if (tokens->cost + states[last].step < cutoff) leave(active, tokens, states[last].step);
+      if (tokens->cost + states[last].step < cutoff) leave(active, tokens, states[last].step, states[last].tied);
       if (last > 0 && tokens[-width()].cost + states[last - 1].skip < cutoff)
-        leave(active, tokens - width(), states[last - 1].skip);
+        leave(active, tokens - width(), states[last - 1].skip, states[last - 1].tied);
     }
   }
 
-  void leave(const ActiveHmm& active, const Token* tokens, float cost) {
+  void leave(const ActiveHmm& active, const Token* tokens, float cost, int32_t tied) {
     const bool doubted = options_.doubt > 0 && active.hmm.ends_word;
     if (hmms_->has_durations() || doubted) {
       std::copy_n(tokens, width(), scratch_.begin());
@@ -348,7 +369,7 @@ class TokenPassing : public Decoder {
       });
       tokens = scratch_.data();
     }
-    reach(active.next, tokens, cost, active.hmm.next_phone, active.label, kEpsilon);
+    reach(active.next, tokens, cost, {active.hmm.next_phone, hmms_->barred_after(tied)}, active.label, kEpsilon);
   }
 
   // Whisper's lack of confidence: how much dearer than the reference the token's word has been.
@@ -379,7 +400,7 @@ class TokenPassing : public Decoder {
               "epsilon arcs lead to too many states; the network may have an endless chain of them");
       const Token* tokens = reached_.tokens(from);
       for (int i = 0; i < width() && (scratch_[i] = tokens[i]).alive();) ++i;
-      const auto phone_after = [&](Label link) { return link ? hmms_->phone_of(link) : reached.phone; };
+      const auto phone_after = [&](Label link) { return link ? int32_t(hmms_->phone_of(link)) : reached.sequel.phone; };
       network_.visit_epsilons(
           reached.state, reached.arcs,
           [&](Label link, float weight) {
@@ -387,7 +408,7 @@ class TokenPassing : public Decoder {
           },
           [&](Label link, Label output, float weight, Key next) {
             if (history_.paths.role_of(output) != kBlocks)
-              reach(next, scratch_.data(), weight, phone_after(link), kEpsilon, output);
+              reach(next, scratch_.data(), weight, {phone_after(link), reached.sequel.barred}, kEpsilon, output);
           });
     }
   }
@@ -401,11 +422,12 @@ class TokenPassing : public Decoder {
   }
 
   // Offers tokens to a network state. They must not lie in reached_, which may move.
-  void reach(Key state, const Token* tokens, float cost, int32_t phone, Label hmm, Label output) {
-    const float cutoff = cutoff_ - look_ahead_.before(phone);
+  void reach(Key state, const Token* tokens, float cost, Sequel sequel, Label hmm, Label output) {
+    const float cutoff = cutoff_ - look_ahead_.before(sequel.phone);
     if (!(tokens->cost + cost < cutoff)) return;
-    const int32_t at = reached_index_.find_or_add(state, reached_.size());
-    if (at == reached_.size()) reached_.add({state, phone}, width());
+    const Key identity{state.a, state.b, state.c + 2 * (sequel.barred + 1)};  // filters are 0 or 1
+    const int32_t at = reached_index_.find_or_add(identity, reached_.size());
+    if (at == reached_.size()) reached_.add({state, sequel}, width());
     const int32_t before = reached_.tokens(at)->step;
     const bool improved = policy_.offer(reached_.tokens(at), tokens, cost, cutoff,
                                         [&](Token& token) { record(token, hmm ? 0 : cost, hmm, output); });
@@ -483,6 +505,8 @@ class TokenPassing : public Decoder {
   History history_;
   Policy policy_;
   PhoneLookAhead look_ahead_;
+  LikelyTokens likely_;
+  bool after_blank_ = false, must_leave_ = false;
 
   TokenHolders<ActiveHmm> active_;
   TokenHolders<ReachedState> reached_;
@@ -510,9 +534,9 @@ class TokenPassing : public Decoder {
 std::unique_ptr<Decoder> Decoder::create(MachinePtr network, std::shared_ptr<const HmmSet> hmms,
                                          std::vector<uint8_t> roles, SearchOptions options) {
   require(network->input_sorted(), "the network must be sorted by input label");
-  require(options.beam > 0 && options.max_active > 0 && options.nbest > 0 &&
+  require(options.beam > 0 && options.max_active > 0 && options.nbest > 0 && options.token_beam > 0 &&
               options.acoustic_scale > 0 && options.acoustic_scale < kInfinity,
-          "the beam, max_active, nbest and the acoustic scale must be positive");
+          "the beams, max_active, nbest and the acoustic scale must be positive");
   require(!(options.lattice_beam > 0) || options.nbest == 1, "a lattice needs nbest = 1");
   const auto with = [&](auto make_policy) -> std::unique_ptr<Decoder> {
     using Policy = decltype(make_policy(std::declval<History&>()));

@@ -23,6 +23,7 @@ struct SearchOptions {
   float doubt;           // share of a word's shortfall behind the reference that it pays again
   size_t cache_bytes;    // the network forgets its cache on outgrowing this
   LookAheadOptions look_ahead;  // it prunes, and changes no cost
+  float token_beam;      // for a CTC model, as in LikelyTokens; it is not scaled
 };
 
 struct Hypothesis {

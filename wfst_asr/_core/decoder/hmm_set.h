@@ -81,6 +81,21 @@ class HmmSet {
     for (size_t n = 0; n < kPlaces * phones(); ++n) phone_of_.push_back(n % phones());
   }
 
+  // Makes the tied states below `count` a CTC model's tokens. A token may then follow itself only
+  // after the blank. The search sees to that, so the network needs no state for each token.
+  void use_tokens(int32_t count, int32_t blank) {
+    require(0 <= blank && blank < count && count <= tied_states_, "the tokens do not fit the HMMs");
+    tokens_ = count;
+    blank_ = blank;
+    beginning_.assign(tied_states_, {});
+    for (size_t n = 0; n < hmms_.size(); ++n) beginning_[hmms_[n].first_tied].push_back(Label(n + 1));
+  }
+  int32_t blank() const { return blank_; }  // kNone without tokens
+  // The tied state that no HMM may begin with right after this one, or kNone.
+  int32_t barred_after(int32_t tied) const { return tied < tokens_ && tied != blank_ ? tied : kNone; }
+  // With tokens: the labels of the HMMs that begin in a tied state below tied_states().
+  const std::vector<Label>& beginning_with(int32_t tied) const { return beginning_[tied]; }
+
   const Hmm& hmm(Label label) const {
     require(size_t(label - 1) < hmms_.size(), "the network has an input label that is no HMM");
     return hmms_[label - 1];
@@ -119,7 +134,8 @@ class HmmSet {
   std::vector<uint16_t> phone_of_;
   std::vector<HmmState> states_;
   std::vector<Penalties> penalties_;
-  int32_t tied_states_ = 0, longest_ = 1;
+  std::vector<std::vector<Label>> beginning_;
+  int32_t tied_states_ = 0, longest_ = 1, tokens_ = 0, blank_ = kNone;
   bool has_durations_ = false;
 };
 

@@ -5,11 +5,11 @@ namespace wfst {
 constexpr float kWorstScore = -1e6f;  // the loop must survive where someone's scores are impossible
 
 PhoneLoop::PhoneLoop(const HmmSet& hmms, Span<float> costs, size_t start, float scale)
-    : plain(hmms, 1), bigram(plain.phones * plain.lanes, kInfinity), pauses(hmms.pauses()),
+    : plain(hmms, 1), bigram(costs.empty() ? 0 : plain.phones * plain.lanes, kInfinity), pauses(hmms.pauses()),
       start(start), tied_states(hmms.tied_states()), scale(scale) {
-  require(start < plain.phones && costs.size() == plain.phones * plain.phones && scale > 0,
+  require(start < plain.phones && (costs.empty() || costs.size() == plain.phones * plain.phones) && scale > 0,
           "the loop needs plain HMMs, a cost for each pair of them, and a positive scale");
-  for (size_t phone = 0; phone < plain.phones; ++phone)
+  for (size_t phone = 0; phone < plain.phones && !costs.empty(); ++phone)
     std::copy_n(costs.first + phone * plain.phones, plain.phones, &bigram[phone * plain.lanes]);
 }
 
@@ -70,6 +70,7 @@ LoopSearch::LoopSearch(std::shared_ptr<const PhoneLoop> loop, Span<int32_t> colu
     require(columns_.back() >= 0, "a column is negative");
     least_columns_ = std::max(least_columns_, size_t(columns_.back()) + 1);
   }
+  if (loop_->bigram.empty()) return;
   const float* first = &loop_->bigram[loop_->start * exits_.size()];
   entries_.assign(first, first + exits_.size());
 }
@@ -86,6 +87,8 @@ void LoopSearch::pass_frame(const float* scores) {
     for (size_t phone : loop_->pauses) pause = lesser(pause, fits[row + phone]);
   }
   const float best_fit = least(fits, size);
+  if (loop_->bigram.empty())
+    return totals_.push_back({totals_.back().loop - best_fit, totals_.back().pause - pause});
 
   // Last state first, so that each still sees the old costs of those before it.
   const float *stay = plain.stay.data(), *step = plain.step.data(), *skip = plain.skip.data();

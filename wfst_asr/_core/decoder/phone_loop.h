@@ -13,6 +13,7 @@ namespace wfst {
 
 struct PhoneLoop {
   // `bigram` is [phone][next phone]. A path begins as if after the phone `start`.
+  // Without a bigram, any state may follow any other for nothing: that is CTC's greedy path.
   PhoneLoop(const HmmSet& hmms, Span<float> bigram, size_t start, float scale);
 
   // For each frame and phone, how much less likely than the best path over all these frames is

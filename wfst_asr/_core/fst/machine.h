@@ -78,6 +78,10 @@ class Machine {
   virtual Arcs arcs(State state) = 0;
   // For a reader that keeps what it needs of them: valid only until `scratch` changes.
   virtual Arcs peek(State state, std::vector<Arc>& /*scratch*/) { return arcs(state); }
+  // As peek(), but only the arcs that read this label. They must be sorted by input label.
+  virtual Arcs find(State state, Label input, std::vector<Arc>& /*scratch*/) {
+    return matching<&Arc::input>(arcs(state), input);
+  }
 
   virtual bool input_sorted() const = 0;
   virtual bool output_sorted() const = 0;

@@ -45,6 +45,15 @@ class PackedMachine : public Machine {
     if (scratch.size() < own.size()) scratch.resize(own.size());
     return unpack(own, scratch.data());
   }
+  Arcs find(State state, Label input, std::vector<Arc>& scratch) override {
+    const Span<uint64_t> own = packed(state);
+    const uint64_t* first = input == kEpsilon ? own.first : std::partition_point(
+        own.first, own.last, [&](uint64_t bits) { return input_of(bits) < input; });
+    const uint64_t* last = first;
+    while (last != own.last && input_of(*last) == input) ++last;
+    if (scratch.size() < size_t(last - first)) scratch.resize(last - first);
+    return unpack({first, last}, scratch.data());
+  }
   bool input_sorted() const override { return true; }
   bool output_sorted() const override { return false; }
 
@@ -66,6 +75,11 @@ class PackedMachine : public Machine {
     const uint32_t* offset = offsets_ + checked(state);
     require(offset[0] <= offset[1] && offset[1] <= arcs_.size(), "a state's arcs do not exist");
     return {arcs_.first + offset[0], arcs_.first + offset[1]};
+  }
+  Label input_of(uint64_t bits) const {
+    const auto [next_bits, output_bits, input_bits] = widths_;
+    const Label input = Label(bits >> (next_bits + output_bits) & ((uint64_t(1) << input_bits) - 1));
+    return input ? input - 1 : Label(bits >> next_bits & ((uint64_t(1) << output_bits) - 1));
   }
   Arcs unpack(Span<uint64_t> own, Arc* const first) const {
     const auto [next_bits, output_bits, input_bits] = widths_;

@@ -3,6 +3,7 @@
 
 #include "decoder/chain.h"
 #include "decoder/decoder.h"
+#include "fst/late_compose.h"
 #include "fst/look_ahead.h"
 #include "decoder/phone_loop.h"
 #include "fst/rule_stack.h"
@@ -87,6 +88,9 @@ void bind_machines(nb::module_& m) {
   nb::class_<LookAheadComposition, LazyMachine>(m, "LookAheadComposition")
       .def(nb::init<std::shared_ptr<Forest>, MachinePtr, bool>(), "left"_a, "right"_a,
            "leading_links"_a = true);
+  nb::class_<UnigramTree>(m, "UnigramTree").def(nb::init<StoredMachine&, Machine&, Label, Label>());
+  nb::class_<LateComposition, LazyMachine>(m, "LateComposition")
+      .def(nb::init<std::shared_ptr<UnigramTree>, MachinePtr, bool>());
   nb::class_<RuleStack, LazyMachine>(m, "RuleStack")
       .def("__init__", [](RuleStack* self, std::vector<MachinePtr> machines,
                           std::vector<Label> offsets, Vector<int32_t> callees, int32_t max_depth) {
@@ -113,7 +117,8 @@ void bind_search(nb::module_& m) {
         };
         new (self) HmmSet(as_units(units), std::move(states), std::move(penalties),
                           plain ? as_units(*plain) : Span<HmmSet::Unit>());
-      }, "units"_a, "tied"_a, "costs"_a, "insertion"_a, "duration"_a, "plain"_a = nb::none());
+      }, "units"_a, "tied"_a, "costs"_a, "insertion"_a, "duration"_a, "plain"_a = nb::none())
+      .def("use_tokens", &HmmSet::use_tokens);
 
   nb::class_<PhoneLoop>(m, "PhoneLoop")
       .def("__init__", [](PhoneLoop* self, const HmmSet& hmms, Vector<float> bigram, size_t start, float scale) {
@@ -157,14 +162,15 @@ void bind_search(nb::module_& m) {
           "create",
           [](MachinePtr network, std::shared_ptr<HmmSet> hmms, Vector<uint8_t> roles, float beam,
              int32_t max_active, float acoustic_scale, int32_t nbest, float lattice_beam,
-             size_t cache_bytes, float doubt, std::tuple<float, int32_t, int32_t> look_ahead) {
+             size_t cache_bytes, float doubt, std::tuple<float, int32_t, int32_t> look_ahead, float token_beam) {
             const auto [weight, reach, period] = look_ahead;
             return Decoder::create(network, hmms, copied(roles),
                                    {beam, max_active, acoustic_scale, nbest, lattice_beam, doubt,
-                                    cache_bytes, {weight, reach, period}});
+                                    cache_bytes, {weight, reach, period}, token_beam});
           },
           "network"_a, "hmms"_a, "roles"_a, "beam"_a, "max_active"_a, "acoustic_scale"_a, "nbest"_a,
-          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f, "look_ahead"_a = std::tuple(0.f, 0, 1))
+          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f, "look_ahead"_a = std::tuple(0.f, 0, 1),
+          "token_beam"_a = kInfinity)
       .def_rw("may_forget", &Decoder::may_forget)
       .def("restart", &Decoder::restart, WithoutGil())
       .def(

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import safetensors
 
-from wfst_asr.errors import InputError, log
+from wfst_asr.errors import InputError
+from wfst_asr.util.hub import HubError, model_file
 
 FOLDER_VARIABLE = "WFST_ASR_ENCODER"
 _WEIGHTS, _CONFIG = "model.safetensors", "config.json"
 _TENSOR = re.compile(r"(?:model\.)?encoder\.((?:conv\d|embed_positions|layers\.(\d+))\..+)")
-_HUB_NAME = re.compile(r"\w[\w.-]*/[\w.-]+")
 
 Weights = dict[str, np.ndarray]
 
@@ -88,26 +88,21 @@ class Pretrained:
 
 def _file(source: str, name: str) -> Path:
     """Returns the path of a file of a folder or a hub model, which is downloaded only once."""
-    if Path(source).is_dir() or not _HUB_NAME.fullmatch(source):
-        if not (path := Path(source) / name).is_file():
-            raise InputError(
-                f"{path}: the encoder's file is missing; give a Whisper model's hub name or its "
-                f"folder. If a model's encoder has moved, name its folder in {FOLDER_VARIABLE}"
-            )
-        return path
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
-
     try:
-        if isinstance(kept := try_to_load_from_cache(source, name), str):
-            return Path(kept)
-        log.info("Downloading %s of %s, which is kept for later runs", name, source)
-        return Path(hf_hub_download(source, name))
-    except Exception as error:  # the hub's client raises those of several libraries
+        path = model_file(source, name)
+    except HubError as error:
         raise InputError(
-            f"cannot download {name} of {source} ({type(error).__name__}); check the name and run "
+            f"cannot download {name} of {source} ({error}); check the name and run "
             f"this once with a network, or copy the files of https://huggingface.co/{source} "
             f"to a folder and name that in the environment variable {FOLDER_VARIABLE}"
         ) from None
+    if path is None:
+        raise InputError(
+            f"{Path(source) / name}: the encoder's file is missing; give a Whisper model's hub "
+            "name or its folder. If a model's encoder has moved, name its folder in "
+            + FOLDER_VARIABLE
+        )
+    return path
 
 
 def _read(path: Path, layers: int) -> Weights:

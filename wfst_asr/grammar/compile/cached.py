@@ -26,7 +26,9 @@ def compiled(rule_set: RuleSet, keep: bool) -> Grammar:
         key = pickle.dumps(parts)  # it is only hashed
     except RecursionError:
         return compile_now()
-    arrays, notes = cached("grammar", [key], lambda: _stored(compile_now()), ["fst", "grammar"])
+    arrays, notes = cached(
+        "grammar", [key], lambda: _stored(compile_now()), ["fst", "grammar", "languages"]
+    )
     machines: dict[str, dict[str, Any]] = {}
     for name, array in arrays.items():
         rule, _, part = name.rpartition(".")
@@ -40,6 +42,7 @@ def compiled(rule_set: RuleSet, keep: bool) -> Grammar:
         rule_set.off,
         shared=notes["shared"],
         unreachable=notes["unreachable"],
+        language=rule_set.language,
     )
 
 

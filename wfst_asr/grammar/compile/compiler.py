@@ -14,17 +14,26 @@ from wfst_asr.grammar.compile.recursion import remove_recursion
 from wfst_asr.grammar.compile.skipping import with_skips
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import Kind, list_marker, marker
+from wfst_asr.grammar.semantics import numerals, other_numerals
 from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_rule
 from wfst_asr.grammar.tree import Expansion, RuleSet
+from wfst_asr.languages.codes import language_of
 
 MAX_ARCS = 3_000_000
 _FIRST_RULE_LABEL = 1 << 30
 
 
 def compile_rules(rule_set: RuleSet) -> Grammar:
+    language = language_of(rule_set.language or "en")
+    for name, (numbers, tenths, place) in rule_set.ranges.items():
+        if language.is_english:
+            rule_set.rules[name] = numerals.with_fractions(numbers, tenths)
+        else:
+            rule_set.rules[name] = other_numerals.listed(numbers, tenths, language, place)
+            rule_set.shared.add(name)
     for ref in [ref for body in rule_set.rules.values() for ref in tree.references(body)]:
         if ref.rule.startswith(PREFIX) and ref.rule not in rule_set.rules:
-            rule_set.rules[ref.rule] = builtin_rule(ref.rule, ref.place)
+            rule_set.rules[ref.rule] = builtin_rule(ref.rule, ref.place, language)
     _check_references(rule_set.rules)
     try:
         return _Compiler(rule_set).grammar()
@@ -111,6 +120,7 @@ class _Compiler:
             rule_set.off,
             shared=self._shared,
             unreachable=list(self._unreachable()),
+            language=rule_set.language,
         )
 
     def _unreachable(self) -> Iterable[str]:
@@ -168,7 +178,8 @@ class _Compiler:
         """Adds the paths of `node`. None enters `source` or leaves `target`: they are shared."""
         match node:
             case tree.Word(text, place):
-                self._places.setdefault(text, place)
+                if self._places.get(text, other_numerals.PLACE) is other_numerals.PLACE:
+                    self._places[text] = place
                 self._arc(source, self._label(text), target, cost)
             case tree.Mark(symbol):
                 self._arc(source, self._label(symbol), target, cost)

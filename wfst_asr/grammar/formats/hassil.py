@@ -12,20 +12,21 @@ from wfst_asr.grammar import templates, tree
 from wfst_asr.grammar.formats.word_graph import WordGraph
 from wfst_asr.grammar.lists import Entry
 from wfst_asr.grammar.markers import DICTATION, Kind, json_marker, marker
-from wfst_asr.grammar.semantics import numerals
 from wfst_asr.grammar.semantics.builtins import PREFIX
 from wfst_asr.grammar.semantics.context import Condition, Context, unwrapped
 from wfst_asr.grammar.templates import Group, ListReference, RuleReference, Template
 from wfst_asr.grammar.tree import Expansion, Mark, Ref, RuleSet
 from wfst_asr.grammar.unused import Unused
 from wfst_asr.grammar.yaml_data import expect, flag, json_value, keys_of, place_of, read_typed
+from wfst_asr.languages.codes import is_code, language_of
+from wfst_asr.languages.english_numbers import LIMIT
 
 _INLINE_RANGE = re.compile(r"(-?[\d.]*\d) ?\.\. ?(-?\d[\d.]*)(?:, ?(-?[\d.]+))?")
 # For each kind of table, the keys that are used, and those that have no bearing on recognition.
 _SHARED = ("lists", "expansion_rules")
 _KEYS = {
     "the file": (("language", "intents", "skip_words", "settings", *_SHARED), ("responses",)),
-    "'settings'": ((), ("filter_with_regex",)),
+    "'settings'": (("ignore_whitespace",), ("filter_with_regex",)),
     "an intent": (("data",), ()),
     "a block": (
         ("sentences", "slots", "requires_context", "excludes_context", "settings", *_SHARED),
@@ -39,7 +40,6 @@ _KEYS = {
 }
 _FRACTIONS = {None: "", "halves": "5", "tenths": "123456789"}
 _MAX_COPIED_ENTRIES = 30
-_MAX_NUMERALS = 100_000
 # No sentence is likelier than another. These only settle which meaning of one sentence wins.
 _FIXED_SLOT_COST, _ORDER_COST = 0.01, 1e-4
 
@@ -154,13 +154,13 @@ def _read_range(body: Mapping[str, Any], place: Place) -> _Range:
         multiplier = 1.0 if body.get("multiplier") is None else float(body["multiplier"])
         found = _Range(range(first, last + 1, step), _FRACTIONS[body.get("fractions")], multiplier)
         is_sound = whole == given and step > 0 and math.isfinite(multiplier)
-        if is_sound and -numerals.LIMIT < first <= last < numerals.LIMIT:
+        if is_sound and -LIMIT < first <= last < LIMIT:
             return found
     except (KeyError, ValueError, TypeError, OverflowError):
         pass
     raise place.error(
         "a range needs whole numbers 'from' and 'to', the smaller first, and at most "
-        f"{numerals.LIMIT - 1:,}. It may have a whole 'step' above 0, a 'multiplier', and "
+        f"{LIMIT - 1:,}. It may have a whole 'step' above 0, a 'multiplier', and "
         "'fractions' of halves or tenths"
     )
 
@@ -171,7 +171,9 @@ class _Reader:
         self._place, self._unused = Place(result.source), Unused()
         self._scope = self._common = _Scope().extended(data, self._place, False, self._unused)
         self._condition = Condition()
-        self._is_english = str(data.get("language", "en")).lower().startswith("en")
+        result.language = str(data["language"]) if is_code(data.get("language")) else ""
+        self._signs = templates.own_signs(language_of(result.language))
+        self._is_unspaced = flag(_table(data, "settings", self._place).get("ignore_whitespace"))
         self._made: dict[object, Ref] = {}
         self._chosen: dict[tuple[_List, str], tuple[int, ...]] = {}
         self._used: set[str] = set()
@@ -235,7 +237,7 @@ class _Reader:
             )
         )
         self._scope = self._common.extended(block, place, True, self._unused)
-        graph = WordGraph(self._expand, self._list_use)
+        graph = self._graph()
         for sentence in expect(block["sentences"], list, "'sentences'", place):
             at = place_of(sentence, place)
             graph.add(templates.read_template(expect(sentence, str, "a sentence", at), at), at)
@@ -246,6 +248,9 @@ class _Reader:
         cost = _FIXED_SLOT_COST * (len(fixed) + 2 * len(copied.keys() - given.keys()))
         cost += _ORDER_COST * self._endings.setdefault(ending, len(self._endings) % 1000)
         return tree.Seq((graph.expansion(), tree.weighted(Mark(ending), cost)))
+
+    def _graph(self) -> WordGraph:
+        return WordGraph(self._expand, self._list_use, self._signs, self._is_unspaced)
 
     def _expand(self, reference: RuleReference) -> tuple[Group, Place]:
         self._used.add(f"<{reference.name}>")
@@ -318,22 +323,16 @@ class _Reader:
                 if words
                 else tree.VOID
             )
-        graph = WordGraph(self._expand, self._list_use)
+        graph = self._graph()
         parts: tuple[Template, ...] = (before, template, after)
         graph.add(Group((parts,)), place)
         return tree.valued(graph.expansion(), *entry.steps)
 
     def _numbers(self, found: _Range, place: Place) -> Ref:
-        numbers, fractions = key = found.numbers, found.fractions
-        if key in self._made:
-            return self._made[key]
-        if self._is_english:
-            return self._rule(key, numerals.with_fractions(numbers, fractions))
-        if len(numbers) > _MAX_NUMERALS:
-            raise place.error(f"only English ranges can have over {_MAX_NUMERALS:,} numbers")
-        ends = ["", *(f".{digit}" for digit in fractions)]
-        written = [tree.Word(f"{number}{end}", place) for number in numbers for end in ends]
-        return self._rule(key, tree.either(written))
+        key = found.numbers, found.fractions
+        if key not in self._made:
+            self._result.ranges[self._rule(key, tree.VOID).rule] = tree.Numbers(*key, place)
+        return self._made[key]
 
     def _rule(self, key: object, body: Expansion) -> Ref:
         self._made[key] = Ref(f"#{len(self._made)}", self._place)

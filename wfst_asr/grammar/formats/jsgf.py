@@ -36,6 +36,7 @@ class _File:
     source: str
     prefix: str
     name: str = ""
+    language: str = ""
     rules: dict[str, Expansion] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
     imports: list[tuple[str, str, Place]] = field(default_factory=list)  # grammar, rule or *
@@ -53,7 +54,8 @@ def read_jsgf(text: str, source: str, files: bool = True) -> RuleSet:
         raise Place(source).error(
             "no rule is public, so nothing can be said; write 'public' before a rule"
         )
-    return RuleSet(top.name, source, _Importer(top, files).rules(), top.public, places=top.places)
+    rules = _Importer(top, files).rules()
+    return RuleSet(top.name, source, rules, top.public, places=top.places, language=top.language)
 
 
 class _Importer:
@@ -140,8 +142,10 @@ class _Parser(ExpressionParser):
         self._file.name = Path(self._file.source).stem
         if self.token.text.upper() == "#JSGF":
             line = self.token.place.line
-            while self.token.place.line == line and self.accept("word"):
-                pass
+            header = []  # #JSGF, the version, the encoding and the locale
+            while self.token.place.line == line and (word := self.accept("word")):
+                header.append(word.text)
+            self._file.language = "".join(header[3:4])
             self.expect(";", "';' to end the #JSGF header")
         if self.accept("word", "grammar"):
             self._file.name = self.expect("word", "the grammar's name").text

@@ -15,8 +15,8 @@ _KEPT = 64
 class KeptGrammars:
     """A grammar is compiled again if any file that it was read from has changed."""
 
-    def __init__(self, encoding: str | None) -> None:
-        self._encoding, self._lock = encoding, Lock()
+    def __init__(self, encoding: str | None, language: str | None) -> None:
+        self._encoding, self._language, self._lock = encoding, language, Lock()
         self._kept: OrderedDict[Hashable, tuple[Grammar, Stamps, object]] = OrderedDict()
 
     def load(self, source: GrammarSource) -> Grammar:
@@ -28,7 +28,7 @@ class KeptGrammars:
             kept = self._kept.get(key)
             if kept is None or stamps_of(kept[1]) != kept[1]:
                 with noting_stamps(stamps := Stamps()):
-                    grammar = load_grammar(source, encoding=self._encoding)
+                    grammar = load_grammar(source, encoding=self._encoding, language=self._language)
                 kept = self._kept[key] = grammar, stamps, source  # so that its id stays its own
                 if len(self._kept) > _KEPT:
                     self._kept.popitem(last=False)

@@ -20,6 +20,7 @@ from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_name
 from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.tree import Ref, RuleSet
 from wfst_asr.grammar.yaml_data import expect, json_value
+from wfst_asr.languages.codes import is_code, language_of
 from wfst_asr.util.default_data import DEFAULT
 from wfst_asr.util.encodings import text_encoding
 from wfst_asr.util.files import PathLike, read_bytes
@@ -44,6 +45,7 @@ def load_grammar(
     encoding: str | None = None,
     context: Context | None = None,
     files: bool = True,
+    language: str | None = None,
 ) -> Grammar:
     """Compiles a grammar or n-gram file, the text of one, a list of phrases, or a machine.
 
@@ -54,8 +56,11 @@ def load_grammar(
         context: for Home Assistant's intents, what is known already, such as `{"area": "hall"}`.
         files: False reads no file. A string is then always a grammar's text, and a path, an
             import or a reference to another file is refused. It suits text from strangers.
+        language: the code of the language of its built-in rules and ranges, such as "de". By
+            default it is the one that the grammar declares, or else English.
     """
     context = json_value(expect(context, Mapping, "it", Place("context")), Place("context"))
+    code = language_of(language).code
     try:
         with text_encoding(encoding):
             found = _load(source, context, files)
@@ -64,6 +69,7 @@ def load_grammar(
         raise InputError(f"{name}: the rules nest too deep; flatten them") from None
     if isinstance(found, Grammar):
         return found
+    found.language = code or (found.language if is_code(found.language) else "")
     from wfst_asr.grammar.compile.cached import compiled
 
     return compiled(found, keep=isinstance(source, os.PathLike) or _is_path(source, files))

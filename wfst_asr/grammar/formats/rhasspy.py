@@ -11,9 +11,10 @@ from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.detect import INI_SECTION
 from wfst_asr.grammar.formats.scanner import ExpressionParser
 from wfst_asr.grammar.markers import Kind, json_marker
-from wfst_asr.grammar.semantics import calendar, numerals
+from wfst_asr.grammar.semantics import calendar
 from wfst_asr.grammar.semantics.steps import CONVERTERS
 from wfst_asr.grammar.tree import Expansion, Ref, RuleSet
+from wfst_asr.languages.english_numbers import LIMIT
 from wfst_asr.util.files import read_lines
 
 _WORD = r"[^\s|()\[\]{}<>:!]"
@@ -113,7 +114,8 @@ class _Reader:
         if not numbers or numbers.step < 0:
             raise place.error(f"'{match[0]}' holds no number; write it as 0..100 or 0..100,5")
         if (name := f"${numbers}") not in self._result.rules:
-            self._result.rules[name] = tree.valued(numerals.cardinals(numbers), ["number"])
+            self._result.ranges[f"{name}$"] = tree.Numbers(numbers, "", place)
+            self._result.rules[name] = tree.valued(Ref(f"{name}$", place), ["number"])
         return Ref(name, place)
 
     def slot(self, name: str, intent: str, place: Place) -> Expansion:
@@ -173,7 +175,7 @@ class _Parser(ExpressionParser):
         if _RANGE_LIKE.fullmatch(token.text):
             raise token.place.error(
                 f"'{token.text}' is no range of whole numbers of up to 15 digits (the limit is "
-                f"{numerals.LIMIT - 1:,}); write it as 0..100 or 0..100,5"
+                f"{LIMIT - 1:,}); write it as 0..100 or 0..100,5"
             )
         if token.text.startswith("$"):
             return self._reader.slot(token.text[1:], self._intent, token.place)

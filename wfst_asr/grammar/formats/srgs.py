@@ -20,6 +20,7 @@ def read_srgs(text: str, source: str, files: bool = True) -> RuleSet:
     """
     top = _read(text, source, "")
     result = RuleSet(Path(source).stem, source, public=top.public, places=top.places)
+    result.language = top.language or ""
     if top.root is not None:
         result.off = set(top.public) - {top.root}
         result.public = [top.root, *(name for name in top.public if name != top.root)]

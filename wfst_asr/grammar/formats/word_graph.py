@@ -4,7 +4,7 @@ A template is read from left to right. Each state that has been reached is kept 
 beginning of a word that is pending there, and a word's edge is made when the word ends.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import templates, tree
@@ -26,8 +26,14 @@ class WordGraph:
         self,
         expand: Callable[[RuleReference], tuple[Group, Place]],
         use_list: Callable[[ListReference, str, str], Expansion],
+        signs: Mapping[str, str],
+        is_unspaced: bool,
     ) -> None:
-        """`use_list` also takes the letters that touch the list on either side."""
+        """`use_list` also takes the letters that touch the list on either side.
+
+        `signs` is as from `own_signs`. In a script that `is_unspaced`, each text is a word.
+        """
+        self._signs, self._margin = signs, " " * is_unspaced
         self._expand, self._use_list = expand, use_list
         self._edges: list[tuple[int, Expansion, int]] = []
         self._states, self._steps = 2, 0
@@ -71,7 +77,7 @@ class WordGraph:
         }
 
     def _read_text(self, text: str, frontier: Frontier, place: Place) -> Frontier:
-        first, *others = templates.pieces(text)
+        first, *others = templates.pieces(self._margin + text + self._margin)
         frontier = {
             (before, used, after + first) if used else (before + first, None, ""): state
             for (before, used, after), state in frontier.items()
@@ -84,6 +90,7 @@ class WordGraph:
         ways = []
         for (before, used, after), state in frontier.items():
             before, after = map(templates.without_punctuation, (before, after))
+            before, after = (self._signs.get(word, word) for word in (before, after))
             item = self._use_list(used, before, after) if used else tree.words(before, place)
             ways.append((state, item))
         return self._joined(ways)

@@ -13,19 +13,18 @@ from typing import Any, NamedTuple
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import DICTATION
-from wfst_asr.grammar.semantics import calendar, numerals
+from wfst_asr.grammar.semantics import calendar, numerals, other_numerals
 from wfst_asr.grammar.semantics.calendar import Slots, Words
 from wfst_asr.grammar.semantics.numerals import (
-    UNITS,
     as_json,
     cardinals,
-    digits_of,
     part_of,
     said,
     then,
-    value_of,
 )
 from wfst_asr.grammar.tree import NULL, Expansion, Repeat, either, optional
+from wfst_asr.languages.english_numbers import LIMIT, UNITS, digits_of, value_of
+from wfst_asr.languages.language import Language
 
 PREFIX = "builtin."  # of the name of such a rule
 _YES = (
@@ -65,7 +64,7 @@ def _digit_parts() -> list[tuple[Expansion, int]]:
 
 
 def _number() -> Expansion:
-    whole, small = cardinals(range(numerals.LIMIT)), cardinals(range(1, 1000))
+    whole, small = cardinals(range(LIMIT)), cardinals(range(1, 1000))
     decimals = then(
         "point", either([Repeat(said("oh", *UNITS[:10]), 1, None), cardinals(range(10, 100))])
     )
@@ -85,7 +84,7 @@ def _number() -> Expansion:
 
 
 def _ordinal() -> Expansion:
-    return then(optional(said("the")), numerals.ordinals(range(1, numerals.LIMIT)))
+    return then(optional(said("the")), numerals.ordinals(range(1, LIMIT)))
 
 
 def _digits(least: int = 1, most: int | None = None) -> Expansion:
@@ -180,7 +179,7 @@ def builtin_name(uri: str) -> str | None:
     return match[1] if match else None
 
 
-def builtin_rule(reference: str, place: Place) -> Expansion:
+def builtin_rule(reference: str, place: Place, language: Language) -> Expansion:
     """For a name, which may have VoiceXML's parameters, as in `digits?minlength=3;maxlength=5`."""
     name, _, query = reference.removeprefix(PREFIX).partition("?")
     if name not in NAMES:
@@ -189,7 +188,31 @@ def builtin_rule(reference: str, place: Place) -> Expansion:
         raise place.error(f"the built-in rule '{name}' has no parameters; remove '?{query}'")
     if name == "dictation":
         return tree.valued(tree.ListUse(DICTATION), ["words"])
-    return _rule(name, *(_lengths(query, place) if query else ()))
+    lengths = _lengths(query, place) if query else ()
+    if language.is_english:
+        return _rule(name, *lengths)
+    if (rule := _other_rule(name, language, *lengths)) is None:
+        own = [n for n in ("number", "digits", "ordinal") if _other_rule(n, language)]
+        raise place.error(
+            f"the language {language.code} lacks the built-in rule '{name}'; write the rule out. "
+            f"It has: {', '.join([*own, 'dictation'])}"
+        )
+    return rule
+
+
+@cache
+def _other_rule(
+    name: str, language: Language, least: int = 1, most: int | None = None
+) -> Expansion | None:
+    if (own := language.numerals) is None:
+        return None
+    if name == "digits":
+        body, step = _counted([(other_numerals.digit(own), 1)], least, most), "joined"
+    elif name in other_numerals.RULES:
+        body, step = other_numerals.RULES[name](own), "summed"
+    else:
+        return None
+    return None if body is tree.VOID else tree.valued(body, [step], ["language", language.code])
 
 
 @cache

@@ -6,15 +6,13 @@ from decimal import Decimal
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.semantics import numerals
 from wfst_asr.grammar.semantics.numerals import (
-    FRACTIONS,
-    UNITS,
     cardinals,
     part_of,
     said,
     then,
-    value_of,
 )
 from wfst_asr.grammar.tree import Expansion, Repeat, either, optional
+from wfst_asr.languages.english_numbers import FRACTIONS, SCALES, UNITS, digits_of, value_of
 
 Words = Sequence[str]
 Slots = Mapping[str, str]
@@ -98,9 +96,9 @@ def date_value(words: Words, slots: Slots) -> str:
     if not slots:
         return " ".join(words)
     year = slots.get("year", "").split()
-    in_pairs = numerals.SCALES.keys().isdisjoint(year)
+    in_pairs = SCALES.keys().isdisjoint(year)
     parts = [
-        (numerals.digits_of(year) if in_pairs else str(value_of(year))) or "XXXX",
+        (digits_of(year) if in_pairs else str(value_of(year))) or "XXXX",
         f"{list(MONTHS).index(slots['month']) + 1:02}" if "month" in slots else "XX",
         *([f"{_number(slots, 'day'):02}"] if "day" in slots else []),
     ]

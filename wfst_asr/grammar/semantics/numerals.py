@@ -1,7 +1,7 @@
-"""English numbers: the ways to say a set of them, and the value of what was said."""
+"""The ways to say a set of numbers in English, as expansions."""
 
 import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
@@ -9,33 +9,11 @@ from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import Kind, marker
 from wfst_asr.grammar.tree import NULL, VOID, Expansion, either, optional, sequence
+from wfst_asr.languages.english_numbers import LIMIT, SCALES, TENS, UNITS, ordinal_word
 
-LIMIT = 10**15
-UNITS = (
-    "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven",
-    "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen",
-)  # fmt: skip
-TENS = ("twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
-SCALES = {"trillion": 10**12, "billion": 10**9, "million": 10**6, "thousand": 1000, "hundred": 100}
-_IRREGULAR = {
-    "one": "first", "two": "second", "three": "third", "five": "fifth", "eight": "eighth",
-    "nine": "ninth", "twelve": "twelfth",
-}  # fmt: skip
-_TIMES = {"double": 2, "triple": 3}
-FRACTIONS = {"half": Decimal("0.5"), "quarter": Decimal("0.25"), "quarters": Decimal("0.75")}
 _PLACE = Place("built-in rules")
 
 Numbers = range | tuple[int, ...]  # in rising order
-
-
-def ordinal_word(word: str) -> str:
-    return _IRREGULAR.get(word) or (word[:-1] + "ieth" if word in TENS else word + "th")
-
-
-_VALUES = {word: n for n, word in enumerate(UNITS)} | SCALES
-_VALUES |= {word: 20 + 10 * n for n, word in enumerate(TENS)}
-_VALUES |= {ordinal_word(word): n for word, n in _VALUES.items()}
-_VALUES |= {"oh": 0, "a": 1, "an": 1}
 
 
 def said(*phrases: str) -> Expansion:
@@ -164,66 +142,6 @@ def _after(scale: str, lows: Numbers, last: Callable[[str], str]) -> Expansion:
     if large := _between(lows, 100, LIMIT):
         ways.append(sequence([said(scale), _spelt(large, last)]))
     return either(ways)
-
-
-def spell(number: int, ordinal: bool = False) -> list[str]:
-    """The plainest way to say a number from 0 to LIMIT."""
-    *words, last = _plainly(number)
-    return [*words, ordinal_word(last) if ordinal else last]
-
-
-def _plainly(number: int) -> Iterator[str]:
-    for name, scale in SCALES.items():
-        if number >= scale:
-            yield from (*_plainly(number // scale), name)
-            if not (number := number % scale):
-                return
-    if number >= 20:
-        yield TENS[number // 10 - 2]
-    if number < 20 or number % 10:
-        yield UNITS[number if number < 20 else number % 10]
-
-
-def value_of(words: Sequence[str]) -> Decimal:
-    """Of a cardinal, an ordinal, or either with "point" or "and a half"."""
-    words = list(words)
-    if words[0] in ("minus", "negative", "plus"):
-        return value_of(words[1:]) * (1 if words[0] == "plus" else -1)
-    scale = 1
-    if words[-1] in SCALES and not {"point", "half"}.isdisjoint(words):  # one point five million
-        scale = SCALES[words.pop()]
-    if "point" in words:
-        at = words.index("point")
-        return Decimal(f"{_whole(words[:at])}.{digits_of(words[at + 1 :])}") * scale
-    if words[-1] in FRACTIONS:  # which come after "a" or "three"
-        return (_whole(words[:-2]) + FRACTIONS[words[-1]]) * scale
-    return Decimal(_whole(words))
-
-
-def _whole(words: Sequence[str]) -> int:
-    total = group = 0
-    for value in (_VALUES[word] for word in words if word not in ("and", "the")):
-        if value == 100:
-            group = (group or 1) * 100
-        elif value > 100:
-            total, group = total + (group or 1) * value, 0
-        else:
-            group += value
-    return total + group
-
-
-def digits_of(words: Sequence[str]) -> str:
-    """Of "double five", "oh", "twenty one" and "eight hundred". Other words are passed over."""
-    digits, times, previous = "", 1, ""
-    for word in words:
-        if word in SCALES:
-            digits += str(SCALES[word])[1:]
-        elif previous in TENS and word in UNITS[1:10]:
-            digits = digits[:-1] + str(_VALUES[word])
-        elif word in _VALUES:
-            digits += str(_VALUES[word]) * times
-        times, previous = _TIMES.get(word, 1), word
-    return digits
 
 
 def as_json(number: Decimal) -> int | float:

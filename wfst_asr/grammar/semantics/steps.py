@@ -13,8 +13,10 @@ from typing import Any
 
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.semantics.builtins import BUILTINS
-from wfst_asr.grammar.semantics.numerals import as_json, value_of
+from wfst_asr.grammar.semantics.numerals import as_json
+from wfst_asr.grammar.semantics.other_numerals import value_of_parts
 from wfst_asr.grammar.semantics.scripts import Application, Tag
+from wfst_asr.languages.english_numbers import value_of
 
 
 @dataclass
@@ -86,8 +88,22 @@ def _builtin(span: Span, name: str) -> None:
 
 
 def _number(span: Span, multiplier: float = 1) -> None:
-    number = Decimal(span.value) if span.items[0][-1].isdigit() else value_of(span.items)
+    is_known = str(span.items[0])[-1].isdigit()
+    number = Decimal(str(span.value)) if is_known else value_of(span.items)
     span.items = [as_json(number * Decimal(str(multiplier)))]
+
+
+def _summed(span: Span) -> None:
+    span.items = [as_json(value_of_parts(span.items))]
+
+
+def _joined(span: Span) -> None:
+    span.items = ["".join(span.items)]
+
+
+def _language(span: Span, code: str) -> None:
+    """Ends a numeral that is not English. The code is for matching typed digits."""
+    span.constants = []
 
 
 def _slot(span: Span, name: str) -> None:
@@ -157,6 +173,9 @@ STEPS: dict[str, Callable[..., None]] = {
     "words": _words,
     "builtin": _builtin,
     "number": _number,
+    "summed": _summed,
+    "joined": _joined,
+    "language": _language,
     "convert": _convert,
     "context": lambda span, context: span.context.update(context),
     "slot": _slot,

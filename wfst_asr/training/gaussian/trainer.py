@@ -13,11 +13,12 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.model import Model
-from wfst_asr.errors import InputError, log
+from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import ANALYSES, CepstralFrontEnd, GivenCepstra
 from wfst_asr.frontend.normalise import BY_FRAME, Means
 from wfst_asr.frontend.stages import Windowed
 from wfst_asr.lexicon.dictionary import Pronunciation
+from wfst_asr.lexicon.letters import Letters
 from wfst_asr.training import shards, tree
 from wfst_asr.training.broad_contexts import categories
 from wfst_asr.training.checkpoints import State, Step
@@ -311,14 +312,11 @@ class Trainer:
             **(self._data.dictionary if by_phone else {}),
             **_weighed(self._units.entries, counts["said"]),
         }
-        said = {phone for _, phones in counts["said"] for phone in phones}
-        used = {phone for ways in entries.values() for way in ways for phone in way.phones}
-        if unheard := sorted(used - said - {model.hmms.phones.silence}):
-            log.warning("the data has no example of %s, so these are untrained", " ".join(unheard))
+        is_spelt = by_phone and isinstance(self._data.dictionary, Letters)
         gaps, pauses = counts["gaps"]
         model = replace(
             model,
-            dictionary=dictionary_of(entries),
+            dictionary=self._data.dictionary if is_spelt else dictionary_of(entries),
             durations=estimation.estimate_gammas(counts["durations"]),
             options={
                 **defaults.decoding(self._options, self._data),

@@ -2,17 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
-_UNITS = [
-    "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven",
-    "twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen",
-]  # fmt: skip
-_TENS = ["", "", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety"]
-_SCALES = ((10**9, "billion"), (10**6, "million"), (1000, "thousand"), (100, "hundred"))
-_ORDINALS = {
-    "one": "first", "two": "second", "three": "third", "five": "fifth", "eight": "eighth",
-    "nine": "ninth", "twelve": "twelfth",
-}  # fmt: skip
+from wfst_asr.languages.english_numbers import UNITS, spell
+from wfst_asr.languages.language import Language
+from wfst_asr.util.files import fold
+
 _SIGNS = {
     "&": ["and"], "+": ["plus"], "%": ["percent"], "@": ["at"], "=": ["equals"], "*": ["star"],
     "#": ["pound", "number", "hash", "sharp"], "°": ["degrees"], "/": ["", "slash"],
@@ -35,11 +30,30 @@ _PIECE = re.compile(
 )
 
 
-def readings(token: str) -> list[list[str]] | None:
-    """The pieces of a token in order, each with the ways to say it. A way may be silent.
+class English(Language):
+    """Its numbers have more forms than the CLDR lists, such as "nineteen oh five"."""
 
-    Runs of letters come back as they are written. None if the token is in another script.
-    """
+    is_english = True
+
+    def readings(self, token: str) -> list[list[str]] | None:
+        return _readings(token)
+
+    def known_part(self, token: str) -> str | None:
+        """Another script is dropped too."""
+        part = re.sub(r"[^\0-\x7f]+", "_", _plain(token)).strip("_")
+        return part if re.search("[A-Za-z]{2}", part) else None
+
+    def possessive(self, word: str) -> tuple[str, Callable[[str], tuple[str, ...]]] | None:
+        return (word[:-2], _possessive) if fold(word).endswith("'s") else None
+
+
+def _possessive(last_phone: str) -> tuple[str, ...]:
+    if last_phone in ("S", "Z", "SH", "ZH", "CH", "JH"):
+        return ("IH", "Z")
+    return ("S",) if last_phone in ("P", "T", "K", "F", "TH") else ("Z",)
+
+
+def _readings(token: str) -> list[list[str]] | None:
     plain = token if token.isascii() else _plain(token)
     has_letters = any(map(str.isalpha, plain))
     pieces = []
@@ -56,15 +70,6 @@ def readings(token: str) -> list[list[str]] | None:
     return pieces
 
 
-def known_part(token: str, is_english: bool) -> str | None:
-    """What is left of a token without the signs around it or, in English, another script."""
-    if is_english:
-        part = re.sub(r"[^\0-\x7f]+", "_", _plain(token)).strip("_")
-        return part if re.search("[A-Za-z]{2}", part) else None
-    found = re.search(r"[^\W_](.*[^\W_])?", token)
-    return found[0] if found and found[0] != token else None
-
-
 def _plain(token: str) -> str:
     """Without accents, and without pictures such as ™ that would fall apart into letters."""
     kept = (
@@ -77,25 +82,18 @@ def _plain(token: str) -> str:
     return "".join(c for c in parts if not unicodedata.combining(c) and c not in "\xad\u200d\u200c")
 
 
-def _cardinal(number: int, joint: str = "") -> str:
-    for scale, name in _SCALES:
-        if number >= scale:
-            high, low = divmod(number, scale)
-            rest = f"{joint if low < 100 else ''} {_cardinal(low, joint)}" if low else ""
-            return f"{_cardinal(high, joint)} {name}{rest}"
-    if number < 20:
-        return _UNITS[number]
-    return _TENS[number // 10] + (f" {_UNITS[number % 10]}" if number % 10 else "")
+def _cardinal(number: int, with_and: bool = False) -> str:
+    return " ".join(spell(number, with_and=with_and))
 
 
 def _digits(text: str) -> list[str]:
-    spelt = " ".join(_UNITS[int(digit)] for digit in text)
+    spelt = " ".join(UNITS[int(digit)] for digit in text)
     return [spelt, spelt.replace("zero", "oh")]
 
 
 def _in_pairs(high: int, low: int, round_word: str) -> str:
     """As in nineteen oh five."""
-    rest = round_word if low == 0 else f"oh {_UNITS[low]}" if low < 10 else _cardinal(low)
+    rest = round_word if low == 0 else f"oh {UNITS[low]}" if low < 10 else _cardinal(low)
     return f"{_cardinal(high)} {rest}"
 
 
@@ -104,7 +102,7 @@ def _whole(text: str) -> list[str]:
     if digits[0] == "0" or len(digits) > 12:
         return _digits(digits)
     number = int(digits)
-    ways = [_cardinal(number), _cardinal(number, " and")]
+    ways = [_cardinal(number), _cardinal(number, with_and=True)]
     ways += ["a" + way[3:] for way in ways if way.startswith("one ") and number < 2000]
     if "," not in text and len(digits) in (3, 4) and number % 1000:
         ways.append(_in_pairs(*divmod(number, 100), "hundred"))
@@ -126,11 +124,7 @@ def _number(text: str) -> list[str]:
 
 
 def _ordinal(text: str) -> list[str]:
-    ways = []
-    for joint in ("", " and"):
-        *first, last = _cardinal(int(text[:-2]), joint).split()
-        ways.append(" ".join([*first, _ORDINALS.get(last) or re.sub("y$", "ie", last) + "th"]))
-    return ways
+    return [" ".join(spell(int(text[:-2]), True, with_and)) for with_and in (False, True)]
 
 
 def _time(text: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""A language with no dictionary."""

@@ -1,0 +1,1 @@
+"""Other people's CTC models, which are run from audio."""

@@ -1,0 +1,61 @@
+"""A language, as far as a recogniser must know it."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from wfst_asr.languages.cldr import Numerals, numerals_of
+
+_PIECE = re.compile(r"(?P<minus>^-)?(?P<whole>[0-9]+)(?:[.,](?P<decimals>[0-9]+))?|%|°|[^0-9%°]+")
+# The words for % and °. The CLDR's rules for numbers do not have them.
+_SIGNS = {
+    "cs": ("procent", "stupňů"), "da": ("procent", "grader"), "de": ("prozent", "grad"),
+    "es": ("por ciento", "grados"), "fr": ("pour cent", "degrés"), "it": ("per cento", "gradi"),
+    "nb": ("prosent", "grader"), "nl": ("procent", "graden"), "pl": ("procent", "stopni"),
+    "pt": ("por cento", "graus"), "ru": ("процентов", "градусов"), "sv": ("procent", "grader"),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Language:
+    """Make one with `language_of`. With an empty `code`, it stands for any unknown language."""
+
+    code: str = ""
+    is_english: ClassVar[bool] = False
+
+    @property
+    def family(self) -> str:
+        """The code without its region or script."""
+        return re.split("[-_]", self.code)[0].lower()
+
+    @property
+    def numerals(self) -> Numerals | None:
+        """None if Unicode's CLDR does not spell its numbers."""
+        return numerals_of(self.code) if self.code else None
+
+    @property
+    def signs(self) -> Mapping[str, str]:
+        """The words for some signs, if they are known."""
+        return dict(zip("%°", _SIGNS.get(self.family, ()), strict=False))
+
+    def readings(self, token: str) -> list[list[str]] | None:
+        """Returns the pieces of a token in order, each with the ways to say it, or None if no rule
+        applies. A way may be silent, and letters come back as they are written."""
+        if not re.search("[0-9%°]", token) or (numerals := self.numerals) is None:
+            return None
+        return [
+            numerals.written(piece["whole"], piece["decimals"], bool(piece["minus"]))
+            if piece["whole"]
+            else [self.signs.get(piece[0], "".join(c if c.isalpha() else " " for c in piece[0]))]
+            for piece in _PIECE.finditer(token)
+        ]
+
+    def known_part(self, token: str) -> str | None:
+        """Returns what is left of a token without the signs around it, if that differs."""
+        found = re.search(r"[^\W_](.*[^\W_])?", token)
+        return found[0] if found and found[0] != token else None
+
+    def possessive(self, word: str) -> tuple[str, Callable[[str], tuple[str, ...]]] | None:
+        """Returns a possessive's stem, and a function from the stem's last phone to the ending."""
+        return None

@@ -1,0 +1,40 @@
+"""Reading the words that a CTC model has spelt out, from the tokens along their paths."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_asr.grammar.linker import Linked
+from wfst_asr.lexicon.open_vocabulary import SPELT
+from wfst_asr.network.context import Part
+from wfst_asr.network.network import Network
+
+
+def spell_out(
+    symbols: list[str], spoken: list[int], spans: list[slice], tokens: np.ndarray, network: Network
+) -> None:
+    """Puts a word for each placeholder. `spoken` and `spans` place words in symbols and tokens."""
+    assert network.speller
+    names = network.units.hmms.phones.names
+    for at, span in zip(spoken, spans, strict=False):
+        if symbols[at].startswith(SPELT):
+            symbols[at] = network.speller.word([names[token] for token in tokens[span]])
+
+
+def with_spelt_words(steps: np.ndarray, network: Network) -> tuple[np.ndarray, Linked]:
+    """Returns a traceback in which each placeholder is its best path's word, and its labels."""
+    words, units = network.words, network.units
+    if not network.speller:
+        return steps, words
+    steps, symbols, names = steps.copy(), list(words.symbols), units.hmms.phones.names
+    labels = [n for n in np.unique(steps["output"]).tolist() if symbols[n].startswith(SPELT)]
+    previous, taken = steps["previous"].tolist(), steps["unit"].tolist()
+    for end in np.flatnonzero(np.isin(steps["output"], labels)).tolist():
+        tokens, at = [symbols[steps["output"][end]].removeprefix(SPELT)], previous[end]
+        while at > 0 and (not taken[at] or units.part[taken[at] - 1] == Part.INSIDE):
+            if taken[at]:
+                tokens.append(names[units.hmms.phone[units.hmm[taken[at] - 1]]])
+            at = previous[at]
+        steps["output"][end] = len(symbols)
+        symbols.append(network.speller.word(tokens[::-1]))
+    return steps, replace(words, symbols=symbols)
