@@ -31,8 +31,9 @@ def desk(tmp_path, monkeypatch, write, demo, dialling, synthetic):
             shutil.copy(dialling, name)
         for name in (*AUDIO, "recordings/a.flac", "orders/a.flac", "ann/a.flac"):
             write(name, demo.read_bytes())
-        for name in ("talk.txt", "sentences.txt", "ann/a.txt"):
+        for name in ("talk.txt", "sentences.txt", "ann/a.txt", "texts/a.txt", "held-back.txt"):
             write(name, SAID)
+        write("terms.txt", "doctor")
         write("ref.txt", f"a {SAID}")
         write("chatter/b.wav", (synthetic / "voice0/voice0-0.wav").read_bytes())
         wfst_asr.estimate_language_model("sentences.txt", "better.arpa")

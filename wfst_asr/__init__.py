@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from wfst_asr.grammar.semantics.meaning import Parse as Parse
     from wfst_asr.lattice.lattice import Lattice as Lattice
     from wfst_asr.lattice.lattice import sweep_weights as sweep_weights
-    from wfst_asr.lm.language_model import (
-        estimate_language_model as estimate_language_model,
-    )
+    from wfst_asr.lm.tools import estimate_language_model as estimate_language_model
+    from wfst_asr.lm.tools import perplexity as perplexity
     from wfst_asr.pipeline.endpointer import Endpoints as Endpoints
     from wfst_asr.pipeline.events import Event as Event
     from wfst_asr.pipeline.stream import Stream as Stream
@@ -46,6 +45,8 @@ if TYPE_CHECKING:
     from wfst_asr.training.train import train as train
     from wfst_asr.transcripts.error_rate import ErrorRate as ErrorRate
     from wfst_asr.transcripts.error_rate import error_rate as error_rate
+    from wfst_asr.transcripts.significance import compare_systems as compare_systems
+    from wfst_asr.transcripts.significance import error_interval as error_interval
 
 __version__ = "0.1.0"
 
@@ -57,7 +58,8 @@ _PUBLIC = {
     "frontend.front_end": "FrontEnd",
     "grammar.formats.load": "load_grammar",
     "grammar.grammar": "Grammar",
-    "lm.language_model": "estimate_language_model",
+    "lm.tools": "estimate_language_model perplexity",
+    "transcripts.significance": "compare_systems error_interval",
     "grammar.semantics.meaning": "Parse",
     "fst.machine": "Machine",
     "fst.composition": "Composition compose",

@@ -66,7 +66,7 @@ class RuleStack(LazyMachine):
         offsets: Sequence[int],
         callees: np.ndarray,
         max_depth: int,
-        /,
+        tolls: np.ndarray | None = None,
     ) -> None: ...
 
 class HmmSet:

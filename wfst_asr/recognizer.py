@@ -37,13 +37,16 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from wfst_asr.acoustic.neural.windowed import Factory
+    from wfst_asr.grammar.boost import BoostSource
     from wfst_asr.grammar.lists import Entries
+    from wfst_asr.lattice.neural import SentenceScorer
     from wfst_asr.pipeline.endpointer import Endpoints
     from wfst_asr.pipeline.stream import Stream
     from wfst_asr.speaker.profile import Profile
     from wfst_asr.speaker.store import SpeakerStore
     from wfst_asr.tasks.spotting import Spotter
 else:  # for tools that evaluate annotations
+    BoostSource = SentenceScorer = Any
     Fst = Tensor = Factory = Entries = Endpoints = Stream = Profile = SpeakerStore = Any
 
 
@@ -54,7 +57,14 @@ class Recognizer:
         grammar: anything that `load_grammar` takes. More can be added later.
         model: "en-us", "en-neural", "en-large", a model file, the folder of a CMU Sphinx model,
             a CTC model's Hugging Face name, folder or .onnx file, or a `Model`.
-        lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin.
+        lm: an n-gram model: "en-us", an ARPA file or a Sphinx .lm.bin. A list is interpolated.
+        lm_weights: a number for each of `lm`, or a file of sentences to fit those on.
+        boost: terms for dictation and free speech to hear readily: a file, a list of its lines,
+            or a dict of weights.
+        rescore: what chooses among dictation's best sentences: a causal language model's hub name
+            or folder, or a function from a list of sentences to their natural-log probabilities.
+        rescore_weight: of its costs, beside the search's.
+        written: whether dictation gets figures, capitals and the ends of sentences.
         dictation: the n-gram model for free speech inside a grammar.
         lexicon: a dictionary, as a file or a dict, whose words add to, or replace, the model's.
         machines: your own transducers by their stages: "H", "C" and "L" or, in place of a
@@ -91,7 +101,7 @@ class Recognizer:
         grammar: GrammarSource | None = None,
         model: PathLike | Model = DEFAULT,
         *,
-        lm: PathLike | Grammar | None = None,
+        lm: PathLike | Grammar | Sequence[PathLike] | None = None,
         dictation: PathLike | Grammar = DEFAULT,
         lexicon: LexiconSource | None = None,
         strict: bool = False,
@@ -112,6 +122,11 @@ class Recognizer:
         encoding: str | None = None,
         machines: Mapping[str, Any] | None = None,
         language: str | None = None,
+        lm_weights: Sequence[float] | PathLike | None = None,
+        boost: BoostSource | None = None,
+        rescore: PathLike | SentenceScorer | None = None,
+        rescore_weight: float | None = None,
+        written: bool = False,
         **options: Unpack[SearchKeywords],
     ) -> None:
         with text_encoding(encoding):
@@ -122,7 +137,8 @@ class Recognizer:
                 precompose=precompose, device=device, speaker=speaker, adapt=adapt,
                 fast_speech=fast_speech, compensate_noise=compensate_noise, network=network,
                 run_lengths=run_lengths, front_end=front_end, scorer=scorer, dictation=dictation,
-                machines=machines, language=language, **options,
+                machines=machines, language=language, rescore=rescore,
+                rescore_weight=rescore_weight, written=written, **options,
             )  # fmt: skip
         self.model, self.options, self._lock = self.pipeline.model, self.pipeline.options, Lock()
         self._spotter: Spotter | None = None
@@ -132,7 +148,12 @@ class Recognizer:
             from wfst_asr.lm.language_model import load_language_model
 
             with self._reading():
-                self.add_grammar(load_language_model(lm))
+                self.add_grammar(ngrams := load_language_model(lm, lm_weights))
+        elif lm_weights is not None:
+            raise InputError("lm_weights are for several n-gram models; give those as lm")
+        self.pipeline = self.pipeline.only(None, boost)
+        if lm is not None:
+            self.pipeline.warn_of_unused_words(ngrams)
 
     def _reading(self, encoding: str | None = None) -> AbstractContextManager[None]:
         return text_encoding(self.pipeline.engine.encoding if encoding is None else encoding)
@@ -225,6 +246,7 @@ class Recognizer:
         distinct: str = "words",
         lattice: bool = False,
         grammar: GrammarSource | None = None,
+        boost: BoostSource | None = None,
     ) -> Result:
         """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
 
@@ -237,9 +259,10 @@ class Recognizer:
             lattice: whether to make `result.lattice`.
             grammar: what to listen for, this time only: the name of a loaded grammar, or
                 anything that `load_grammar` takes.
+            boost: further terms to boost, this time only.
         """
-        request = Request(nbest, distinct, lattice)
-        return recognition.recognize(self.pipeline.only(grammar), [audio], sample_rate, request)[0]
+        request, pipeline = Request(nbest, distinct, lattice), self.pipeline.only(grammar, boost)
+        return recognition.recognize(pipeline, [audio], sample_rate, request)[0]
 
     def recognize_speaker(
         self,
@@ -269,11 +292,14 @@ class Recognizer:
         detector: str = "energy",
         endpoints: Endpoints | None = None,
         grammar: GrammarSource | None = None,
+        boost: BoostSource | None = None,
     ) -> list[Result]:
         """Returns a result for each utterance of a recording of any length, cut as by `stream`."""
         request = Request(nbest, distinct)
         options = recognition.stream_options(self.pipeline, request, detector, endpoints)
-        return recognition.transcribe(self.pipeline.only(grammar), audio, sample_rate, options)
+        return recognition.transcribe(
+            self.pipeline.only(grammar, boost), audio, sample_rate, options
+        )
 
     def stream(
         self,
@@ -285,13 +311,16 @@ class Recognizer:
         endpoints: Endpoints | None = None,
         partials: bool = True,
         grammar: GrammarSource | None = None,
+        boost: BoostSource | None = None,
     ) -> Stream:
         """Returns a stream, which listens to audio as it comes.
 
-        The `detector` of speech is "energy" or "gmm". `grammar` is as for `Stream.use`.
+        The `detector` of speech is "energy" or "gmm". `grammar` is as for `Stream.use`. `boost`
+        has further terms for this stream alone.
         """
         request = Request(nbest, distinct)
         options = recognition.stream_options(self.pipeline, request, detector, endpoints, partials)
+        options = replace(options, boosted=self.pipeline.terms(boost))
         return recognition.open_stream(lambda: self.pipeline, sample_rate, options, grammar)
 
     def spot(

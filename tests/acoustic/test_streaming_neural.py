@@ -7,7 +7,6 @@ import pytest
 import torch
 
 from wfst_asr import InputError, Model, _core
-from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.model_file import FORMAT
 from wfst_asr.acoustic.neural.layout import PRIOR_WEIGHT, outputs_of, rows_ahead
 from wfst_asr.acoustic.neural.streaming import StreamingNeural
@@ -15,6 +14,7 @@ from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 from wfst_asr.frontend.log_mel import LogMel
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.training.neural.tying import half_phones
+from wfst_asr.util.devices import seeded
 
 
 @pytest.fixture(scope="module")

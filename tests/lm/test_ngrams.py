@@ -10,7 +10,7 @@ from machines import all_paths
 
 from recipes.common.corpora import librispeech
 from wfst_asr import InputError, Recognizer, error_rate, estimate_language_model, load_grammar
-from wfst_asr.lm import arpa, kneser_ney
+from wfst_asr.lm import arpa, kneser_ney, texts
 from wfst_asr.util.default_data import default_data
 
 ARPA = """Some prose, which mentions \\data\\ too.
@@ -79,9 +79,15 @@ def sentences(count):
     ]
 
 
+def estimated(text, order):
+    words = ["<s>", "</s>"]
+    numbers = texts.learnt_text(map(" ".join, text), "text", words)
+    return kneser_ney.estimate_from_numbers(words, numbers, order)
+
+
 @pytest.mark.parametrize(("order", "count"), [(1, 50), (2, 3), (3, 300), (5, 300)])
 def test_kneser_ney_sums_to_one_and_survives_arpa(order, count):
-    model = kneser_ney.estimate(sentences(count), order)
+    model = estimated(sentences(count), order)
     reread = arpa.read_arpa("".join(arpa.format_arpa(model)), "lm")
     for history in sentences(3):
         history = ["<s>", *history]
@@ -93,7 +99,7 @@ def test_kneser_ney_sums_to_one_and_survives_arpa(order, count):
 
 def test_kneser_ney_prefers_words_that_follow_many_others():
     text = [["san", "francisco"]] * 20 + [[word, "glasses"] for word in "abcd"]
-    model = kneser_ney.estimate(text, 2)
+    model = estimated(text, 2)
     glasses, francisco = (
         log_probabilities(model, [w], ["glasses"]) for w in ("glasses", "francisco")
     )

@@ -173,3 +173,13 @@ def test_a_clients_grammar_cannot_name_files(server, write):
                 there["error"].replace("digits", "absent").replace("secret", "absent")
                 == absent["error"]
             )
+
+
+def test_a_connection_boosts_its_own_terms(serve, speech, write):
+    server = serve("--lm", write("lm.txt", SAID.replace("doctor", "daughter")), "--written")
+    with (
+        server.vosk(sample_rate=16000, boost=["doctor"]) as own,
+        server.vosk(sample_rate=16000) as other,
+    ):
+        assert own.text(speech) == SAID.capitalize() + "."
+        assert "daughter" in other.text(speech)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from wfst_asr.audio.audio import read_audio
+from wfst_asr.search.captions import captions
 from wfst_asr.search.result import Word
-from wfst_asr.tasks.captions import captions
 from wfst_asr.transcripts.sentences import word_spans
 from wfst_asr.transcripts.subtitles import read_subtitles
 from wfst_asr.transcripts.textgrid import format_textgrid

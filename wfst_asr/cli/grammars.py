@@ -1,4 +1,4 @@
-"""wfst-asr compile, parse, check, graph and ngram"""
+"""wfst-asr compile, parse, check and graph"""
 
 import json
 import os
@@ -167,14 +167,3 @@ def graph_command(
         log.info("%s: %s", output, describe(machines[written]))
     elif not picture:
         log.warning("nothing is written; give -o FILE or --draw FILE")
-
-
-@click.command("ngram")
-@click.argument("text")
-@click.option("-o", "--output", required=True, type=Path, help="The ARPA file to write.")
-@click.option("--order", default=3, type=click.IntRange(1, 20), show_default=True, metavar="N")
-def ngram_command(text: str, output: Path, order: int) -> None:
-    """Estimate a Kneser-Ney n-gram model from TEXT, which has one sentence a line."""
-    from wfst_asr.lm.language_model import estimate_language_model
-
-    estimate_language_model(text, output, order)

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
+from wfst_asr.cli import shared
 from wfst_asr.cli.score import check_ids, read_words
 from wfst_asr.errors import InputError, log
 from wfst_asr.fst.flat import EPSILON
@@ -155,16 +157,23 @@ def _too_old(lattices: Path, name: str) -> InputError:
 
 @click.command("rescore")
 @click.argument("lattices", type=Path)
-@click.option("--old", required=True, metavar="FILE", help="The grammar or model that made them.")
-@click.option("--new", required=True, metavar="FILE", help="The one to use in its place.")
-@click.option("-o", "--output", type=Path, metavar="DIR", help="Write the new lattices here.")
-def rescore_command(lattices: Path, old: str, new: str, output: Path | None) -> None:
-    """Print the best sentence of each lattice in a folder under another grammar."""
+@click.option("--old", metavar="FILE", help="The grammar or n-gram model that made them.")
+@click.option("--new", metavar="FILE", help="The one to use in its place.")
+@shared.rescore_options
+@click.option("-o", "--output", type=Path, metavar="DIR", help="Write the lattices of --new here.")
+def rescore_command(
+    lattices: Path, old: str | None, new: str | None, output: Path | None, **neural: Any
+) -> None:
+    """Print the best sentence of each lattice in a folder, under another grammar or model."""
+    if bool(old) != bool(new) or not (new or neural["rescore"]):
+        raise InputError("give --old FILE with --new FILE, or --rescore NAME, or all three")
+    if output and not new:
+        raise InputError("--rescore gives sentences and no lattices; leave out -o")
     _note_lattices(lattices)
-    grammars = load_grammar(old), load_grammar(new)
+    grammars = [load_grammar(source) for source in (old, new) if source]
     for name, lattice in read_lattices(lattices):
-        rescored = lattice.rescore(*grammars)
-        if not (best := rescored.nbest()):
+        rescored = lattice.rescore(*grammars) if grammars else lattice
+        if not (best := rescored.nbest(**neural)) and grammars:
             log.warning("%s: none of its sentences is in both --old and --new", name)
         click.echo(" ".join([name, *(text for text, _ in best)]))
         if output:

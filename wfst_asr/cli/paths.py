@@ -10,7 +10,7 @@ from wfst_asr.util.runs import note_inputs, note_outputs
 # Every file that is read counts as an input. These count even if they are read late, or never.
 _INPUTS = """
 audio ctc data dictation grammar grammars init letter_to_sound lexicon lm model named new old
-source sources text
+source sources text boost lm_weights vocabulary test
 """
 _OUTPUTS = "output picture plot"
 _UPDATING = ("adapt", "add-word")  # they add to their output, so they check it themselves

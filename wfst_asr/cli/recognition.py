@@ -78,7 +78,18 @@ grammar_options = shared.together(
         metavar="FILE",
         help="A grammar, a folder of intents, or a compiled FST. May be repeated.",
     ),
-    click.option("--lm", metavar="FILE|en-us", help="An n-gram model, for dictation."),
+    click.option(
+        "--lm",
+        multiple=True,
+        metavar="FILE|en-us",
+        help="An n-gram model, for dictation. Several are interpolated.",
+    ),
+    shared.lm_weights_option,
+    click.option(
+        "--boost", metavar="FILE", help="Words and phrases for dictation to hear readily."
+    ),
+    shared.rescore_options,
+    click.option("--written", is_flag=True, help="Give dictation figures, capitals and stops."),
     click.option(
         "--machine",
         "machines",
@@ -121,7 +132,8 @@ def make_recognizer(
     ctc_blank: str | None = None,
     ctc_frame_step: float = 0.02,
     grammars: tuple[str, ...] = (),
-    lm: str | None = None,
+    lm: tuple[str, ...] = (),
+    lm_weights: str | None = None,
     rules: tuple[str, ...] = (),
     lists: tuple[str, ...] = (),
     context: Mapping[str, str] | None = None,
@@ -135,7 +147,7 @@ def make_recognizer(
     if (
         needs_grammar
         and not grammars
-        and lm is None
+        and not lm
         and not {"G", "LG", "CLG", "HCLG"} & set(map(str.upper, stages))
     ):
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
@@ -152,17 +164,25 @@ def make_recognizer(
         raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
     with text_encoding(options.get("encoding")):
-        add_grammars(recognizer, grammars, lm, lists, rules, context)
+        add_grammars(recognizer, grammars, ngrams_of(lm, lm_weights), lists, rules, context)
     unused.check_model(recognizer.model)
     if grammars:
         unused.check_grammars(recognizer.grammars)
     return recognizer
 
 
+def ngrams_of(lm: tuple[str, ...], weights: str | None) -> Grammar | None:
+    if not lm:
+        return None
+    from wfst_asr.lm.language_model import load_language_model
+
+    return load_language_model(lm, weights)
+
+
 def add_grammars(
     recognizer: Recognizer,
     grammars: tuple[str, ...],
-    lm: str | Grammar | None,
+    lm: Grammar | None,
     lists: tuple[str, ...],
     rules: tuple[str, ...],
     context: Mapping[str, str] | None = None,
@@ -171,9 +191,8 @@ def add_grammars(
     sources: list[str | Grammar] = list(grammars)
     language = recognizer.pipeline.engine.language
     if lm:
-        from wfst_asr.lm.language_model import load_language_model
-
-        sources.append(load_language_model(lm))
+        sources.append(lm)
+        recognizer.pipeline.warn_of_unused_words(lm)
     for grammar in sources:
         recognizer.add_grammar(load_grammar(grammar, context=context, language=language))
     for name, path in shared.pairs(lists):
@@ -198,7 +217,8 @@ def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
     paths = (
         "model",
         "ctc",
-        "lm",
+        "boost",
+        "rescore",
         "dictation",
         "lexicon",
         "letter_to_sound",
@@ -209,4 +229,7 @@ def with_absolute_paths(options: dict[str, Any]) -> dict[str, Any]:
         key: tuple(f"{name}={absolute(path)}" for name, path in shared.pairs(options[key]))
         for key in ("lists", "machines")
     }
-    return options | single | named | {"grammars": tuple(map(absolute, options["grammars"]))}
+    listed = {key: tuple(map(absolute, options[key])) for key in ("grammars", "lm")}
+    if options["lm_weights"] and Path(options["lm_weights"]).exists():
+        single["lm_weights"] = absolute(options["lm_weights"])
+    return options | single | named | listed

@@ -11,6 +11,7 @@ from wfst_asr.corpus.transcripts import read_transcripts
 from wfst_asr.errors import InputError, log
 from wfst_asr.lattice.lattice import read_lattices
 from wfst_asr.transcripts.error_rate import aligned, confusions, counted
+from wfst_asr.transcripts.significance import compared, interval_of
 from wfst_asr.transcripts.word_alignment import Pair
 
 _WIDTH = 100
@@ -19,6 +20,7 @@ _WIDTH = 100
 @click.command("score")
 @click.argument("ref")
 @click.argument("hyp")
+@click.argument("hyp2", required=False)
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text")
 @click.option("--errors/--no-errors", default=True, help="Show each wrong sentence, aligned.")
 @click.option(
@@ -29,34 +31,65 @@ _WIDTH = 100
     metavar="N",
     help="Show this many of the commonest errors.",
 )
-def score_command(ref: str, hyp: str, form: str, errors: bool, most: int) -> None:
-    """Count the word errors of HYP against REF, as NIST's sclite does.
+@click.option("--characters", is_flag=True, help="Count characters, and not words.")
+@click.option(
+    "--speakers", metavar="FILE", help="Lines of `id speaker`. By default, utt2spk beside REF."
+)
+def score_command(
+    ref: str,
+    hyp: str,
+    hyp2: str | None,
+    form: str,
+    errors: bool,
+    most: int,
+    characters: bool,
+    speakers: str | None,
+) -> None:
+    """Count the word errors of HYP against REF, as NIST's sclite does, and compare it with HYP2.
 
     Each has lines of `id words`, `words (id)`, or the JSON that `decode` prints. If HYP is a
     folder of lattices, each counts as its sentence with the fewest errors: the oracle error rate.
     """
     references = read_words(ref)
-    if Path(hyp).is_dir():
-        hypotheses = {
-            name: lattice.oracle(references.get(name, ())).split()
-            for name, lattice in read_lattices(Path(hyp))
-        }
-    else:
-        hypotheses = read_words(hyp)
-    check_ids(ref, references, hyp, hypotheses)
-    alignments = aligned(references, hypotheses)
-    rate, commonest = counted(alignments), confusions(alignments).most_common(most)
+    owners = _speakers(ref, speakers, references)
+    systems = [
+        aligned(references, _hypotheses(ref, references, path), characters)
+        for path in filter(None, (hyp, hyp2))
+    ]
+    alignments, rates = systems[0], list(map(counted, systems))
+    intervals = [interval_of(its, owners) for its in systems]
+    comparison = compared(alignments, systems[1], owners) if hyp2 else None
+    commonest = confusions(alignments).most_common(most)
     wrong = {
         k: pairs for k, pairs in alignments.items() if errors and any(a != b for a, b in pairs)
     }
     if form == "json":
-        record = {"wer": rate.wer, "ser": rate.ser, "errors": rate.errors, **asdict(rate)}
+        record, *others = (
+            {"wer": r.wer, "ser": r.ser, "errors": r.errors, **asdict(r), "interval": interval}
+            | ({"cer": r.wer} if characters else {})
+            for r, interval in zip(rates, intervals, strict=True)
+        )
+        record |= {"second": others[0], "comparison": asdict(comparison)} if comparison else {}
         listed = [{"ref": said, "hyp": found, "count": n} for (said, found), n in commonest]
         click.echo(
             json.dumps(record | {"confusions": listed, "alignments": wrong}, ensure_ascii=False)
         )
         return
-    click.echo(rate)
+    drawn = f"{len(set(owners.values()))} speakers" if owners else f"{len(references)} sentences"
+    for path, rate, (low, high) in zip((hyp, hyp2), rates, intervals, strict=False):
+        text = f"{path}\n{rate}" if hyp2 else str(rate)
+        if characters:
+            text = text.replace("WER ", "CER ").replace(" words: ", " characters: ")
+        click.echo(
+            f"{text}\n95% interval {low:.2%} to {high:.2%}, over {drawn}" + "\n" * bool(hyp2)
+        )
+    if comparison:
+        click.echo(
+            f"The second less the first: {comparison.difference:+.2%}, 95% interval "
+            f"{comparison.low:+.2%} to {comparison.high:+.2%}\nMatched pairs: p = "
+            f"{comparison.p_value:.3g}, over {comparison.segments} segments"
+        )
+        return
     if commonest:
         click.echo("\nCommonest errors")
     for (said, found), count in commonest:
@@ -65,6 +98,32 @@ def score_command(ref: str, hyp: str, form: str, errors: bool, most: int) -> Non
         click.echo(f"\n{name}")
         for line in _columns(pairs):
             click.echo(line.rstrip())
+
+
+def _hypotheses(ref: str, references: Mapping[str, list[str]], hyp: str) -> dict[str, list[str]]:
+    if Path(hyp).is_dir():
+        hypotheses = {
+            name: lattice.oracle(references.get(name, ())).split()
+            for name, lattice in read_lattices(Path(hyp))
+        }
+    else:
+        hypotheses = read_words(hyp)
+    check_ids(ref, references, hyp, hypotheses)
+    return hypotheses
+
+
+def _speakers(ref: str, given: str | None, references: Mapping[str, object]) -> dict[str, str]:
+    """Returns each id's speaker, or nothing if they are unknown or all the same."""
+    path = Path(given or Path(ref).parent / "utt2spk")
+    if not (given or path.is_file()):
+        return {}
+    listed = {name: " ".join(words) for name, words in read_words(str(path)).items()}
+    if lacking := [name for name in references if not listed.get(name)]:
+        if given:
+            raise InputError(f"{given} has no speaker for '{lacking[0]}'; give a line for each id")
+        return {}
+    owners = {name: listed[name] for name in references}
+    return owners if len(set(owners.values())) > 1 else {}
 
 
 def _columns(pairs: list[Pair]) -> Iterator[str]:

@@ -8,6 +8,7 @@ import click
 SECTIONS = {
     "Grammars and words": "rule list context dictation language lexicon strict "
     "letter-to-sound encoding",
+    "Dictation": "lm-weights rescore rescore-weight",
     "Input": "raw-rate allow-commands ctc ctc-blank ctc-frame-step",
     "Alternatives": "nbest distinct nbest-beam lattices lattice-beam",
     "Rejection": "reject threshold rejection-beam confidence-penalty garbage-rank wildcard-cost",

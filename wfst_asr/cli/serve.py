@@ -12,7 +12,6 @@ import click
 from wfst_asr.cli import recognition, shared
 from wfst_asr.cli.sections import SECTIONS, Sectioned
 from wfst_asr.errors import InputError, log
-from wfst_asr.lm.language_model import load_language_model
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.server.limits import Limits
 from wfst_asr.server.streams import warm_up
@@ -79,7 +78,8 @@ class _Serve(Sectioned):
 @recognition.model_options
 def serve_command(
     grammars: tuple[str, ...],
-    lm: str | None,
+    lm: tuple[str, ...],
+    lm_weights: str | None,
     lists: tuple[str, ...],
     rules: tuple[str, ...],
     context: dict[str, str] | None,
@@ -123,7 +123,7 @@ def serve_command(
             log.warning("Wyoming has no authentication; guard its port, or give --no-wyoming")
 
         recognizer = recognition.make_recognizer(False, **options)
-        ngrams = load_language_model(lm) if lm else None
+        ngrams = recognition.ngrams_of(lm, lm_weights)
         files = reloading.GrammarFiles(
             recognizer,
             lambda own: recognition.add_grammars(own, grammars, ngrams, lists, rules, context),

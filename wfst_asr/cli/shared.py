@@ -42,6 +42,19 @@ pronouncing_options = together(
     click.option("--strict", is_flag=True, help="Refuse words whose pronunciation is a guess."),
     click.option("--letter-to-sound", metavar="FILE", help="A model from g2p to guess with."),
 )
+lm_weights_option = click.option(
+    "--lm-weights", metavar="W,W|FILE", help="One for each n-gram model, or a text to fit them on."
+)
+rescore_options = together(
+    click.option(
+        "--rescore", metavar="NAME|FOLDER",
+        help="A causal language model, such as distilbert/distilgpt2, to choose among sentences.",
+    ),
+    click.option(
+        "--rescore-weight", type=click.FloatRange(0, 100), metavar="W",
+        help="The weight of that model's costs.",
+    ),
+)  # fmt: skip
 rule_option = click.option(
     "--rule",
     "rules",

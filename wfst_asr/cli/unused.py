@@ -14,6 +14,7 @@ import click
 from click.core import ParameterSource
 
 from wfst_asr.errors import log
+from wfst_asr.grammar.markers import UNKNOWN
 
 if TYPE_CHECKING:
     from wfst_asr.acoustic.model import Model
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 ARGUMENTS = "wfst_asr.arguments"  # the key of the command's arguments in the context's `meta`
 _WARNED = "wfst_asr.warned"
 
-GRAMMAR = "grammars lm rules lists context dictation precompose"
+GRAMMAR = "grammars lm lm_weights boost rescore written rules lists context dictation precompose"
 _LEXICON = "model lexicon strict letter_to_sound word_cost silence_cost noise_cost"
 _SEARCH = (
     "beam nbest_beam lattice_beam max_active look_ahead rich_margin short_variance duration_weight "
@@ -81,6 +82,12 @@ def check_grammars(grammars: Mapping[str, Grammar]) -> None:
     """Warns of the options that are for other kinds of grammar."""
     if not any(grammar.has_dictation for grammar in grammars.values()):
         warn("dictation", "no grammar has free speech in it")
+        if not any(UNKNOWN in grammar.lists for grammar in grammars.values()):
+            warn("boost", "it acts on n-gram models and free speech, and there is neither")
+    if not all(UNKNOWN in grammar.lists for grammar in grammars.values()):
+        warn("rescore", "it acts only where all that is listened for is n-gram models")
+    if not any(UNKNOWN in grammar.lists for grammar in grammars.values()):
+        warn("written", "it acts on dictation, and not on a grammar's sentences")
 
 
 def check_machines(names: Sequence[str]) -> None:
@@ -138,7 +145,11 @@ def _of_any(command: str, values: Mapping[str, Any]) -> Unused:
             yield "context dictation", "there is no --grammar"
             if values["lm"] and command != "adapt":
                 yield "threshold", "the results of an n-gram model are not held to a threshold"
-    if not values.get("lattices"):
+    if values.get("lm") == () and command not in ("ngram", "perplexity"):
+        yield "lm_weights", "there is no --lm"
+    if not values.get("rescore"):
+        yield "rescore_weight", "there is no --rescore"
+    if not (values.get("lattices") or values.get("rescore")):
         yield "lattice_beam", "no lattices are written"
     if values.get("reject") is False and command != "adapt":
         yield "threshold", "--no-reject keeps every result"

@@ -42,7 +42,7 @@ def _entries(path: Path, problems: Problems) -> Iterator[tuple[Place, str, str]]
             yield row.place, row.id, " ".join(words)
         return
     lines = list(numbered_lines(text, str(path)))
-    if all(line.startswith("{") for _, line in lines):
+    if all(re.match(r'\{(?!\s+[^"\s])', line) for _, line in lines):
         split = _split_json
     elif all(_SPHINX_LINE.fullmatch(line) for _, line in lines):
         split = _split_sphinx

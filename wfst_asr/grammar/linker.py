@@ -1,6 +1,6 @@
 """Joins grammars, and the rules and lists that they call, into one lazy machine."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -32,7 +32,7 @@ class Linked:
         only: the grammar's name if there is just one, since then no marker names it.
         open_ended: the grammars that are n-gram models, and so take any speech.
         grammars, lists: what was linked.
-        free_speech: the labels of the n-gram model for free speech.
+        free_speech: the labels of the n-gram model for free speech, and of its added words.
     """
 
     machine: _core.Machine
@@ -44,7 +44,7 @@ class Linked:
     open_ended: frozenset[str] = frozenset()
     grammars: Mapping[str, WordMachine] = field(default_factory=dict)
     lists: Mapping[str, WordMachine] = field(default_factory=dict)
-    free_speech: range = range(0)
+    free_speech: Sequence[range] = ()
 
     @cached_property
     def plain(self) -> list[Switch]:
@@ -81,7 +81,7 @@ def link(
     switches: dict[Switch, int] = {(name, None): label for label, name in roots.items()}
     number = {piece: at for at, piece in enumerate(pieces, 1)}
     calls = {label: number[grammars[name], MAIN] for label, name in roots.items()}
-    offsets, closed = {}, []
+    offsets, closed, tolls = {}, [], {}
     for name, part in [*grammars.items(), *((part.name, part) for part in filled)]:
         offsets[part] = len(symbols)
         symbols += part.symbols
@@ -93,6 +93,8 @@ def link(
                 calls[label] = number[part, text]
             elif kind is Kind.LIST and text in entries:
                 calls[label] = number[entries[text]]
+                if (cost := entries[text][0].entry_cost) is not None:
+                    tolls[label] = cost - part.class_cost(own)
             elif kind is Kind.LIST or (kind is Kind.DEFAULT and text in lists):
                 closed.append(label)
 
@@ -106,15 +108,20 @@ def link(
     root = FlatFst.from_arcs([(0, 0, label, 0.0, 1) for label in roots], {1: 0.0})
     callees = np.full(len(symbols), -1, np.int32)
     callees[list(calls)] = list(calls.values())
+    paid = np.zeros(len(symbols), np.float32)
+    paid[list(tolls)] = list(tolls.values())
     machine = _core.RuleStack(
         [root.machine, *machines],
         [0, *(offsets[part] for part, _ in pieces)],
         callees,
         _NO_LIMIT if depth is None else depth + 2,  # the root's call and a rule's first are free
+        paid,
     )
-    free = range(0)
-    if (model := lists.get(DICTATION)) and model in offsets:
-        free = range(offsets[model], offsets[model] + len(model.symbols))
+    free = [
+        range(offsets[part], offsets[part] + len(part.symbols))
+        for part in map(lists.get, (DICTATION, UNKNOWN))
+        if part and part in offsets and lists.get(DICTATION) in offsets
+    ]
     return Linked(
         machine, symbols, markers, switches, closed, None, open_ended, grammars, lists, free
     )

@@ -133,7 +133,10 @@ class PhraseTree(WordMachine):
     """Phrases are equally likely, unless they have weights. Blanks and repeats are left out."""
 
     def __init__(
-        self, name: str, source: str, entries: Iterable[tuple[Place, str] | Entry]
+        self,
+        name: str,
+        source: str,
+        entries: Iterable[tuple[Place, str] | tuple[Place, str, float] | Entry],
     ) -> None:
         self._words: dict[str, int] = {}
         self._markers: dict[str, int] = {}
@@ -147,14 +150,16 @@ class PhraseTree(WordMachine):
                 for form in templates.forms(entry.template, entry.place) if entry.weight else ():
                     self._add(templates.words_of(form), entry.place, entry)
             else:
-                place, text = entry
+                place, text, *weight = entry
                 text = text if text.isascii() else _HALF_CHARACTER.sub("\ufffd", text)
-                self._add(text.split(), place)
+                self._add(text.split(), place, None, *weight)
         self._note_twins()
         main = _prefix_tree(self._written.labels, self._weights)
         super().__init__(name, source, self._written.symbols, {MAIN: main}, self._places)
 
-    def _add(self, words: list[str], place: Place, entry: Entry | None = None) -> None:
+    def _add(
+        self, words: list[str], place: Place, entry: Entry | None = None, weight: float = 1.0
+    ) -> None:
         labels = list(map(self._words.get, words, repeat(0)))
         if 0 in labels:
             new = [word for word, label in zip(words, labels, strict=True) if not label]
@@ -174,7 +179,7 @@ class PhraseTree(WordMachine):
             labels = [-begin, *labels, -end]
         self._written.append(place, labels)
         self._contexts.append(entry.context if entry else _NO_CONTEXT)
-        self._weights.append(entry.weight if entry else 1.0)
+        self._weights.append(entry.weight if entry else weight)
 
     def _note_twins(self) -> None:
         """Of entries that differ only in case or in silent signs, a result is always the same."""

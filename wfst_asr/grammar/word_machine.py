@@ -8,7 +8,7 @@ import numpy as np
 
 from wfst_asr import _core
 from wfst_asr.errors import Place
-from wfst_asr.fst.flat import FlatFst
+from wfst_asr.fst.flat import FlatFst, make_arcs
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.markers import DICTATION, Kind, read_list, read_marker
 from wfst_asr.util.files import fold
@@ -22,6 +22,8 @@ class WordMachine:
 
     phrases: Sequence[tuple[Place, Sequence[str]]] = ()  # if it is a list of them
     declared_language = ""
+    pronunciations: Mapping[str, Sequence[str]] = {}  # of its words, in place of a dictionary's
+    entry_cost: float | None = None  # of calling this list, in place of an n-gram's for its class
     is_ngram = False  # whether it is a back-off model as `NGrams.to_flat` makes them
     stays_lazy = False  # whether only a search may expand its states
 
@@ -131,6 +133,19 @@ class WordMachine:
         """A user's machine gets a new cache each time, as a cache serves one reader."""
         machine = self.machines[name]
         return machine.machine if isinstance(machine, FlatFst) else _core.PythonMachine(machine)
+
+    def class_cost(self, label: int) -> float:
+        """Returns the cost of the arc that writes this label from an n-gram's empty history."""
+        if label not in self._class_costs:
+            main = self.machines[MAIN]
+            arcs = main.arcs_of(0) if isinstance(main, FlatFst) else make_arcs(0, 0, 0, 0)
+            weights = arcs["weight"][arcs["output"] == label]
+            self._class_costs[label] = float(weights.min()) if len(weights) else 0.0
+        return self._class_costs[label]
+
+    @cached_property
+    def _class_costs(self) -> dict[int, float]:
+        return {}
 
     def entry(self, condition: str) -> str | None:
         """As a list: the machine of the entries that meet a condition, or None if none does."""

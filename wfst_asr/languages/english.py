@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
+from wfst_asr.languages import english_figures
 from wfst_asr.languages.english_numbers import UNITS, spell
 from wfst_asr.languages.language import Language
+from wfst_asr.util.default_data import MODELS
 from wfst_asr.util.files import fold
 
 _SIGNS = {
@@ -19,6 +22,17 @@ _PLAINER = str.maketrans({
     "ð": "th", "Ð": "Th", "þ": "th", "Þ": "Th", "ł": "l", "Ł": "L", "ı": "i", "ħ": "h", "Ħ": "H",
     "ə": "e", "Ə": "E", "ŋ": "ng", "ʼ": "'", "ʻ": "'", "ʿ": "", "ʾ": "", "−": "-", "№": "#",
 })  # fmt: skip
+_LEADING_ON = re.findall(r"\S+", """
+    a an the and or but nor of to with from for by at into than as if because when while which who
+    whose my your our their its i we they he she very is are was were has had
+""")  # fmt: skip
+_AUXILIARY = (
+    "(is|are|was|were|am|does|did|can|could|will|would|should|shall|has|isn't|aren't|didn't)"
+)
+_QUESTION = re.compile(
+    rf"{_AUXILIARY} |(do|don't|have|may) (i|you|we|they) |(what|where|who|how|when|why)'(s|re|d) "
+    rf"|(what|where|who|how|when|why|which) ((many|much|long|time) )?({_AUXILIARY}|do|have) "
+)
 _PIECE = re.compile(
     r"""(?P<time>\d{1,2}:\d\d(?!\d))
     | (?P<ordinal>\d{1,9}(?i:st|nd|rd|th)(?![a-z]))
@@ -45,6 +59,26 @@ class English(Language):
 
     def possessive(self, word: str) -> tuple[str, Callable[[str], tuple[str, ...]]] | None:
         return (word[:-2], _possessive) if fold(word).endswith("'s") else None
+
+    def figures(self, words: Sequence[str]) -> Iterable[tuple[int, int, str]]:
+        return english_figures.figures(list(words))
+
+    def capitalised(self, word: str) -> str:
+        stem, apostrophe, rest = word.partition("'")
+        return _names().get(word) or _names().get(stem, stem) + apostrophe + rest
+
+    def may_end_sentence(self, word: str) -> bool:
+        return word not in _LEADING_ON
+
+    def stop_after(self, sentence: Sequence[str]) -> str:
+        return "?" if _QUESTION.match(" ".join(sentence[:4]) + " ") else "."
+
+
+@cache
+def _names() -> dict[str, str]:
+    """Returns the words that have a capital inside a sentence, from `recipes.english.capitals`."""
+    lines = (MODELS / "en-capitals.txt").read_text("utf-8").splitlines()
+    return {name.lower(): name for name in lines if name[0] != "#"}
 
 
 def _possessive(last_phone: str) -> tuple[str, ...]:

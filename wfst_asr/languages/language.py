@@ -1,7 +1,7 @@
 """A language, as far as a recogniser must know it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -55,6 +55,21 @@ class Language:
         """Returns what is left of a token without the signs around it, if that differs."""
         found = re.search(r"[^\W_](.*[^\W_])?", token)
         return found[0] if found and found[0] != token else None
+
+    def figures(self, words: Sequence[str]) -> Iterable[tuple[int, int, str]]:
+        """Returns the start, the end and the text of each stretch that is written in figures."""
+        return ()
+
+    def capitalised(self, word: str) -> str:
+        """Returns a word as it is written inside a sentence."""
+        return word
+
+    def may_end_sentence(self, word: str) -> bool:
+        return True
+
+    def stop_after(self, sentence: Sequence[str]) -> str:
+        """Returns the mark that ends a sentence of these words."""
+        return "。" if self.family in ("zh", "ja", "yue") else "."
 
     def possessive(self, word: str) -> tuple[str, Callable[[str], tuple[str, ...]]] | None:
         """Returns a possessive's stem, and a function from the stem's last phone to the ending."""

@@ -22,6 +22,7 @@ from wfst_asr.grammar.linker import Linked
 from wfst_asr.lattice import confusion
 from wfst_asr.lattice import files as lattice_files
 from wfst_asr.lattice.confusion import Choice
+from wfst_asr.lattice.neural import Rescorer, SentenceScorer
 from wfst_asr.lattice.rescoring import MAX_STATES, PRECISION, rescored
 from wfst_asr.lattice.table import ArcTable, Timing
 from wfst_asr.transcripts.error_rate import ErrorRate, Transcripts, error_rate, folded_words
@@ -110,8 +111,17 @@ class Lattice(DropsCaches):
         symbols = lattice_files.word_symbols(self._table)
         return labelled(fst, symbols, symbols)
 
-    def nbest(self, count: int = 1) -> list[tuple[str, float]]:
-        """The cheapest sentences and their costs."""
+    def nbest(
+        self,
+        count: int = 1,
+        *,
+        rescore: PathLike | SentenceScorer | None = None,
+        rescore_weight: float | None = None,
+    ) -> list[tuple[str, float]]:
+        """Returns the cheapest sentences and their costs. `rescore` is as for `Recognizer`."""
+        if rescore is not None:
+            ranked = Rescorer.of(rescore, rescore_weight).ranked(self._table, count)
+            return [(sentence.text, sentence.cost) for sentence in ranked[:count]]
         best = pynini.shortestpath(self._table.acceptor().to_fst(), nshortest=count)
         words, found, paths = self._table.words, [], best.paths()
         while not paths.done():

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from wfst_asr.lexicon.letter_to_sound import LetterToSound
 
 _MAX_REPORTED = 10
+_WIDE_GUESSES, _MOST_WIDENED = 16, 200  # ways of a word, and words
 _MAX_WAYS = 24  # of saying one token
 _LEAST_TO_LEARN_FROM = 1000  # lines of a dictionary
 _MAX_INITIALS, _MAX_LENGTH = 5, 200  # characters
@@ -63,18 +64,22 @@ class Pronouncer:
         self.guessed: dict[str, list[str]] = {}
         self._asked: set[str] | None = None
 
-    def with_word(self, word: str, pronunciations: Iterable[str]) -> Pronouncer:
-        """Returns a pronouncer that says this word in these ways, and all others as before."""
-        place = Place("add_word")
-        ways = [Pronunciation(tuple(text.split()), place=place) for text in pronunciations]
-        if not all(way.phones for way in ways):
-            raise place.error(
-                f"a pronunciation of '{word}' is empty; give phones such as 'L AA T EY'"
-            )
-        spellings = self._added.get(fold(word), {}) | {word: [self._checked(word, w) for w in ways]}
+    def with_words(
+        self, words: Mapping[str, Iterable[str]], places: Mapping[str, Place]
+    ) -> Pronouncer:
+        """Returns a pronouncer that says these words in these ways, and all others as before."""
         other = copy.copy(self)
-        other._added = self._added | {fold(word): spellings}
-        other.guessed = {known: its for known, its in self.guessed.items() if known != word}
+        other._added = added = dict(self._added)
+        for word, pronunciations in words.items():
+            place = places.get(word, Place("add_word"))
+            ways = [Pronunciation(tuple(text.split()), place=place) for text in pronunciations]
+            if not all(way.phones for way in ways):
+                raise place.error(
+                    f"a pronunciation of '{word}' is empty; give phones such as 'L AA T EY'"
+                )
+            ways = [self._checked(word, way) for way in ways]
+            added[fold(word)] = added.get(fold(word), {}) | {word: ways}
+        other.guessed = {known: its for known, its in self.guessed.items() if known not in words}
         return other
 
     def recording(self, asked: set[str]) -> Pronouncer:
@@ -110,6 +115,10 @@ class Pronouncer:
         """The model's own dictionary, if that spells words in a CTC model's tokens."""
         own = self._dictionaries[-1]
         return own if isinstance(own, Spellings) else None
+
+    def own_words(self) -> list[str]:
+        """Returns the words of the user's lexicon."""
+        return [word for dictionary in self._dictionaries[:-1] for word in dictionary]
 
     def without_guesses(self) -> Pronouncer:
         other = copy.copy(self)
@@ -215,6 +224,18 @@ class Pronouncer:
     def likeliest_guesses(self, word: str, count: int) -> list[Pronunciation]:
         """Returns so many guesses for a word that has been guessed, however unlikely they are."""
         return [self._checked(word, way) for way in self._guessers[0].guess(fold(word), count)]
+
+    def wider_guesses(
+        self, found: Mapping[str, list[Pronunciation]]
+    ) -> dict[str, list[Pronunciation]]:
+        """Returns more, and more even, ways for the words that were guessed, if they are few."""
+        words = [word for word in found if word in self.guessed and fold(word) in self._guesses]
+        wider = {}
+        for word in words if len(words) <= _MOST_WIDENED else ():
+            ways = [*self.likeliest_guesses(word, _WIDE_GUESSES), *found[word]]
+            even = {way.phones: way._replace(probability=way.probability**0.5) for way in ways}
+            wider[word] = list(even.values())
+        return wider
 
     def _filler(self, word: str, filler: Filler) -> list[Pronunciation]:
         """As a dictionary has it, unless that is written for the phones of another model."""

@@ -124,7 +124,7 @@ class Unspoken:
 class _Spoken(WordMachine):
     def __init__(self, written: WordMachine, symbols: list[str], unspoken: Unspoken) -> None:
         super().__init__(written.name, written.source, symbols, written.machines, written.places)
-        self._written, self._unspoken = written, unspoken
+        self._written, self._unspoken, self.entry_cost = written, unspoken, written.entry_cost
 
     def machine(self, name: str = MAIN) -> _core.Machine:
         return self._unspoken.machine(self._written, name).machine

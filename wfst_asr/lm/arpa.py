@@ -5,6 +5,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from wfst_asr.util.files import blank_separated
 _COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)")
 _SECTION = re.compile(r"\\(\d+)-grams:")
 _LOG_10, _IMPOSSIBLE = math.log(10), -99
+_WHOLES = np.array([f"{sign}{n}." for sign in ("", "-") for n in range(100)], object)
+_THREES = np.array([f"{n:03}" for n in range(1000)], object)
 
 
 def read_arpa(text: str, source: str) -> NGrams:
@@ -90,22 +93,33 @@ def _checked(
 
 
 def format_arpa(model: NGrams) -> Iterator[str]:
-    """The lines of an ARPA file."""
-    spans = list(zip(model.ends, model.ends[1:], strict=False))
+    """Yields the text of an ARPA file, many lines at a time."""
     yield "\\data\\\n"
-    yield from (f"ngram {n}={last - first}\n" for n, (first, last) in enumerate(spans, 1))
-    parents, words = (part.tolist() for part in np.divmod(model.keys, len(model.vocabulary)))
-    logs, backoffs = (
-        (c / -_LOG_10).clip(_IMPOSSIBLE).tolist() for c in (model.costs, model.backoffs)
-    )
-    texts = [""]
-    for order, (first, last) in enumerate(spans, 1):
+    yield from (f"ngram {n}={b - a}\n" for n, (a, b) in enumerate(pairwise(model.ends), 1))
+    words = np.array(model.vocabulary, object)
+    spaced = words + " "
+    for order in range(1, model.order + 1):
         yield f"\n\\{order}-grams:\n"
-        for node in range(first, last):
-            texts.append(f"{texts[parents[node]]} {model.vocabulary[words[node]]}".lstrip())
-            backoff = f"\t{backoffs[node]:.6f}" if backoffs[node] else ""
-            yield f"{logs[node]:.6f}\t{texts[node]}{backoff}\n"
+        for span in model.blocks(order, order):
+            rows, backoffs = model.words_of(span), model.backoffs[span]
+            fields = np.full((len(rows), order + 9), "", object)
+            fields[:, :3], fields[:, 3], fields[:, -1] = _logs(model.costs[span]), "\t", "\n"
+            fields[:, 4 : order + 3], fields[:, order + 3] = (
+                spaced[rows[:, :-1]],
+                words[rows[:, -1]],
+            )
+            backing = np.flatnonzero(backoffs)
+            fields[backing, -5], fields[backing, -4:-1] = "\t", _logs(backoffs[backing])
+            yield "".join(fields.ravel().tolist())
     yield "\n\\end\\\n"
+
+
+def _logs(costs: np.ndarray) -> np.ndarray:
+    """Returns each log10 with six decimals, in three pieces of text. That is faster than format."""
+    logs = (costs.astype(float) / -_LOG_10).clip(_IMPOSSIBLE, -_IMPOSSIBLE)
+    whole, decimals = np.divmod(np.rint(abs(logs) * 1e6).astype(int), 10**6)
+    high, low = np.divmod(decimals, 1000)
+    return np.stack([_WHOLES[whole + 100 * (logs < 0)], _THREES[high], _THREES[low]], axis=1)
 
 
 def read_trie(data: bytes, source: str) -> NGrams:

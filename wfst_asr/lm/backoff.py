@@ -11,9 +11,10 @@ import numpy as np
 
 from wfst_asr.fst.flat import ARC, FlatFst, make_arcs
 
-BEGIN, END = "<s>", "</s>"
+BEGIN, END, UNKNOWN_WORD = "<s>", "</s>", "<unk>"
 # Large models are worked on in blocks, which bounds the memory and keeps to the processor's cache.
 _ROWS_AT_ONCE = 1 << 17
+_LEAST_MASS = 1e-7
 
 
 class Table(NamedTuple):
@@ -69,17 +70,51 @@ class NGrams:
             vocabulary, np.concatenate(levels), costs, backoffs, np.zeros(ends[-1], np.int32), ends
         )
         del levels, nodes
-        for span in model._blocks(2):
+        for span in model.blocks(2):
             parents, words = np.divmod(model.keys[span], size)
             model.shorter[span], lower = model.step(model.shorter[parents], words)
             costs[span] = np.where(np.isnan(costs[span]), backoffs[parents] + lower, costs[span])
         return model
 
-    def _blocks(self, order: int) -> Iterator[slice]:
-        """The nodes from this order on. Those of a block have the same order."""
-        for first, last in pairwise(self.ends[order - 1 :]):
-            for at in range(first, last, _ROWS_AT_ONCE):
-                yield slice(at, min(at + _ROWS_AT_ONCE, last))
+    @property
+    def order(self) -> int:
+        return len(self.ends) - 1
+
+    def blocks(self, first: int, last: int | None = None) -> Iterator[slice]:
+        """Yields the nodes of these orders. A block has one order, and keeps siblings together."""
+        size = len(self.vocabulary)
+        for at, end in pairwise(self.ends[first - 1 : None if last is None else last + 1]):
+            while at < end:
+                parent = self.keys[min(at + _ROWS_AT_ONCE, end) - 1] // size
+                yield slice(at, at := int(self.keys.searchsorted((parent + 1) * size)))
+
+    def words_of(self, span: slice) -> np.ndarray:
+        """Returns the word numbers of a block's n-grams, as `[n-grams, order]`."""
+        parents, words = np.divmod(self.keys[span], len(self.vocabulary))
+        columns = [words]
+        while parents[0]:
+            parents, words = np.divmod(self.keys[parents], len(self.vocabulary))
+            columns.append(words)
+        return np.stack(columns[::-1], axis=1)
+
+    def unseen_masses(self, span: slice) -> tuple[np.ndarray, ...]:
+        """Returns four arrays with an entry for each n-gram of a block, from bigrams on.
+
+        They are its history, its probability after the next shorter history, and the probability
+        of all the words that its history does not list: after that, and after the shorter one.
+        """
+        parents, words = np.divmod(self.keys[span], len(self.vocabulary))
+        lower = np.exp(-self.step(self.shorter[parents], words)[1].astype(float))
+        own, family = np.exp(-self.costs[span].astype(float)), parents - parents[0]
+        left = ((1 - np.bincount(family, p)[family]).clip(_LEAST_MASS) for p in (own, lower))
+        return parents, lower, *left
+
+    def normalise(self) -> None:
+        """Sets the back-off weights so that the words after each history sum to one."""
+        self.backoffs[: self.ends[-2]] = 0
+        for span in self.blocks(2):
+            parents, _, left, left_below = self.unseen_masses(span)
+            self.backoffs[parents] = np.log(left_below / left)
 
     def step(self, histories: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The longest n-gram that ends in each word after its history, and the word's cost."""
@@ -106,14 +141,14 @@ class NGrams:
         size = len(self.vocabulary)
         is_state = np.zeros(len(self.keys), bool)
         is_state[0] = True
-        for span in self._blocks(1):
+        for span in self.blocks(1):
             is_state[self.keys[span] // size] = True
         states = np.flatnonzero(is_state)
 
         # An n-gram that nothing extends backs off at once.
         target, toll = np.cumsum(is_state, dtype=np.int32), np.zeros(len(self.keys), np.float32)
         target -= 1
-        for span in self._blocks(1):
+        for span in self.blocks(1):
             passing = span.start + np.flatnonzero(~is_state[span])
             target[passing] = target[self.shorter[passing]]
             toll[passing] = self.backoffs[passing] + toll[self.shorter[passing]]

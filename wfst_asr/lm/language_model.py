@@ -1,9 +1,9 @@
 """N-gram models as grammars."""
 
-import gzip
 import math
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,23 +14,17 @@ from wfst_asr.fst.cached import cached_fst
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.fst.packed import packed
 from wfst_asr.grammar.fillers import Filler, filler_of
-from wfst_asr.grammar.formats.foreign import refuse_foreign
-from wfst_asr.grammar.formats.signatures import DATA_LINE, TRIE_MAGIC
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import UNKNOWN, WILDCARD, Kind, marker, read_marker
-from wfst_asr.grammar.punctuation import bare_words
-from wfst_asr.lm import arpa, kneser_ney
+from wfst_asr.lm import sources
 from wfst_asr.lm.backoff import BEGIN, END, NGrams
+from wfst_asr.lm.sources import Weights
 from wfst_asr.util.cache import installed_input
-from wfst_asr.util.default_data import DEFAULT, default_data
-from wfst_asr.util.encodings import named_encoding, text_encoding
+from wfst_asr.util.default_data import DEFAULT
+from wfst_asr.util.encodings import named_encoding
 from wfst_asr.util.files import (
     PathLike,
-    decode_text,
-    fold,
     read_bytes,
-    read_text,
-    write_atomically,
 )
 
 _UNKNOWN_COST = -math.log(1e-4)  # in a model that has no <unk>
@@ -38,33 +32,47 @@ _CLASS = re.compile(r"\[(\w[\w-]*)\]|\$([^\W\d][\w-]*)")
 _CACHED_FROM_BYTES = 1 << 18
 
 
-def load_language_model(source: PathLike | Grammar) -> Grammar:
-    """Loads "en-us", an ARPA file, a Sphinx .lm.bin, or a .txt file to estimate a trigram from."""
+def load_language_model(
+    source: PathLike | Grammar | Sequence[PathLike], weights: Weights = None
+) -> Grammar:
+    """Loads "en-us", an ARPA file, a Sphinx .lm.bin, or a .txt file to estimate a trigram from.
+
+    Several are interpolated by these `weights`.
+    """
+    if not isinstance(source, str | os.PathLike | Grammar):
+        if len(source) != 1:
+            return _mixture(list(source), weights)
+        source = source[0]
+    if weights is not None:
+        raise InputError("lm_weights are for several n-gram models, and there is one")
     if isinstance(source, Grammar):
         return source
     if source == DEFAULT:
-        path = default_data() / "en-us.lm.bin"
-        return _large(
-            DEFAULT, [installed_input(path)], lambda: arpa.read_trie(read_bytes(path), DEFAULT)
-        )
+        return _large(DEFAULT, _inputs(source), lambda: sources.read_model(DEFAULT))
     return from_bytes(read_bytes(source), str(source))
 
 
 def from_bytes(data: bytes, source: str) -> Grammar:
-    is_trie, is_text = data.startswith(TRIE_MAGIC), source.endswith(".txt")
-
-    def read() -> NGrams:
-        if is_trie:
-            return arpa.read_trie(data, source)
-        refuse_foreign(data, source)
-        text = decode_text(data, source)
-        if is_text and not DATA_LINE.search(text):
-            return _estimate(text, source, 3)
-        return arpa.read_arpa(text, source)
-
     if len(data) < _CACHED_FROM_BYTES:
-        return _grammar(source, *_machine(read()))
-    return _large(source, [data, "" if is_trie else f"{named_encoding()} {is_text}"], read)
+        return _grammar(source, *_machine(sources.parsed(data, source)))
+    return _large(source, _inputs(source, data), lambda: sources.parsed(data, source))
+
+
+def _mixture(parts: list[PathLike], weights: Weights) -> Grammar:
+    if not (parts and all(isinstance(part, str | os.PathLike) for part in parts)):
+        raise InputError("to interpolate n-gram models, give a list of their files")
+    is_text = isinstance(weights, str | os.PathLike) and os.path.exists(weights)
+    inputs = [item for part in parts for item in _inputs(part)]
+    inputs.append(read_bytes(weights) if is_text else repr(weights))  # type: ignore[arg-type]
+    name = "+".join(Path(part).name.partition(".")[0] for part in parts)
+    return _large(name, inputs, lambda: sources.mixture([*map(sources.read_model, parts)], weights))
+
+
+def _inputs(source: PathLike, data: bytes | None = None) -> list[bytes | str]:
+    """Returns all that a model depends on, for the disk cache."""
+    if source == DEFAULT and data is None:
+        return [installed_input(Path(sources.file_of(source)))]
+    return [data or read_bytes(source), f"{named_encoding()} {str(source).endswith('.txt')}"]
 
 
 def _large(source: str, inputs: list[bytes | str], read: Callable[[], NGrams]) -> Grammar:
@@ -96,29 +104,8 @@ def _machine(model: NGrams) -> tuple[FlatFst, list[str]]:
         inputs[number] = 0 if read_marker(word) else outputs[number]
     fst = model.to_flat(inputs, outputs)
     del model  # it is as large as the copy that may follow
-    if (unknown := marker(Kind.LIST, UNKNOWN)) not in labels:  # a loop at the empty history
-        labels[unknown] = len(labels)
-        arcs = np.append(make_arcs(0, labels[unknown], _UNKNOWN_COST, 0), fst.arcs)
+    unknown = labels.setdefault(marker(Kind.LIST, UNKNOWN), len(labels))
+    if unknown not in fst.arcs_of(0)["output"]:  # a loop at the empty history
+        arcs = np.append(make_arcs(0, unknown, _UNKNOWN_COST, 0), fst.arcs)
         fst = replace(fst, arcs=arcs, offsets=np.append(0, fst.offsets[1:] + 1))
     return fst, list(labels)
-
-
-def estimate_language_model(
-    text: PathLike, output: PathLike, order: int = 3, *, encoding: str | None = None
-) -> None:
-    """Writes an ARPA model of a file with one sentence a line, gzipped if `output` ends in .gz.
-
-    Words are put in lower case, and the punctuation around them is dropped. `encoding` is that
-    of a text which is not in Unicode.
-    """
-    with text_encoding(encoding):
-        data = "".join(arpa.format_arpa(_estimate(read_text(text), str(text), order))).encode()
-    write_atomically(output, gzip.compress(data) if str(output).endswith(".gz") else data)
-
-
-def _estimate(text: str, source: str, order: int) -> NGrams:
-    sentences = (list(map(fold, bare_words(line))) for line in text.split("\n"))
-    try:
-        return kneser_ney.estimate(sentences, order)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None

@@ -81,7 +81,7 @@ class Cascade(DropsCaches):
     def with_word(self, word: str, pronunciations: Sequence[str]) -> Cascade:
         """Returns a cascade that knows this word, and shares each L that does not depend on it."""
         other, folded = copy.copy(self), fold(word)
-        other.pronouncer = self.pronouncer.with_word(word, pronunciations)
+        other.pronouncer = self.pronouncer.with_words({word: pronunciations}, {})
         with self._lock:
             for part, lexicon in self._lexicons.items():
                 if folded not in lexicon.asked and folded not in part.folded_words:
@@ -132,9 +132,13 @@ class Cascade(DropsCaches):
     def _compile(self, part: WordMachine) -> Lexicon:
         asked: set[str] = set()
         pronouncer = self.pronouncer.recording(asked)
+        if part.pronunciations:
+            pronouncer = pronouncer.with_words(part.pronunciations, part.places)
 
         def make() -> tuple[FlatFst, tuple[dict[str, list[str]], list[str], list[str]]]:
             found = pronouncer.pronounce_grammar(part)
+            if part.entry_cost is not None:  # people differ in how they say a boosted name
+                found |= pronouncer.wider_guesses(found)
             words = {part.word_labels[word]: ways for word, ways in found.items()}
             guessed = {word: pronouncer.guessed[word] for word in found.keys() & pronouncer.guessed}
             unsaid = [word for word, ways in found.items() if not ways]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -22,10 +22,11 @@ from wfst_asr.util.files import PathLike, fold
 from wfst_asr.util.sharing import Lock
 
 if TYPE_CHECKING:
+    from wfst_asr.grammar.boost import Term
     from wfst_asr.grammar.lists import Entries
     from wfst_asr.network.stages import Stages
 
-_KEPT_TURNS = 64
+_KEPT_TURNS, _KEPT_BOOSTS = 64, 4
 
 
 class FreeSpeech:
@@ -51,7 +52,8 @@ class _Caches:
         self.lock, self.copies = Lock(), Copies()
         self.lexicons: dict[WordMachine, object] = {}
         self.tied_states: dict[str, np.ndarray] = {}
-        self.turns: OrderedDict[Grammar, Graph] = OrderedDict()
+        self.turns: OrderedDict[Hashable, Graph] = OrderedDict()
+        self.boost_list: WordMachine | None = None
 
     def __reduce__(self) -> tuple[type[_Caches], tuple[()]]:
         return _Caches, ()
@@ -67,6 +69,7 @@ class Graph:
     Attributes:
         stages: the user's own machines, in place of some of the cascade's.
         added_words: those that n-gram models may produce, though they lack them.
+        boosted: the terms that they should hear readily.
     """
 
     cascade: Cascade
@@ -77,6 +80,7 @@ class Graph:
     lists: Mapping[str, WordMachine] = field(default_factory=dict)
     off: frozenset[Switch] = frozenset()
     added_words: tuple[str, ...] = ()
+    boosted: tuple[Term, ...] = ()
     _caches: _Caches = field(default_factory=_Caches)
 
     # Changes
@@ -142,14 +146,27 @@ class Graph:
             return self if off == self.off else replace(self, off=off)
         assert isinstance(grammar, Grammar)
         self._refuse_if_whole()
+        off = frozenset((grammar.name, rule) for rule in grammar.off)
+        return self._kept(grammar, lambda: self._changed(grammars={grammar.name: grammar}, off=off))
+
+    def boosting(self, terms: tuple[Term, ...]) -> Graph:
+        """Returns a graph that also boosts these terms. Recent ones keep their composed states."""
+        if not terms:
+            return self
+        self._refuse_if_whole()
+        kept = self._kept(terms, lambda: self._changed(boosted=self.boosted + terms))
+        return kept if kept.off == self.off else replace(kept, off=self.off)
+
+    def _kept(self, key: Hashable, make: Callable[[], Graph]) -> Graph:
+        """Those that boost are large, as their n-gram's states are, so only a few are kept."""
         with self._caches.lock:
-            if grammar not in (turns := self._caches.turns):
-                off = frozenset((grammar.name, rule) for rule in grammar.off)
-                turns[grammar] = self._changed(grammars={grammar.name: grammar}, off=off)
-                if len(turns) > _KEPT_TURNS:
-                    turns.popitem(last=False)
-            turns.move_to_end(grammar)
-            return turns[grammar]
+            if key not in (turns := self._caches.turns):
+                turns[key] = make()
+                boosting = [other for other in turns if isinstance(other, tuple)]
+                if len(boosting) > _KEPT_BOOSTS or len(turns) > _KEPT_TURNS:
+                    del turns[boosting[0] if len(boosting) > _KEPT_BOOSTS else next(iter(turns))]
+            turns.move_to_end(key)
+            return turns[key]
 
     def for_task(self, grammar: Grammar) -> Graph:
         """Returns a graph of this grammar alone, on the default stages, that is not kept."""
@@ -162,6 +179,8 @@ class Graph:
             from wfst_asr.grammar.lists import list_grammar
 
             new = replace(new, lists={**new.lists, UNKNOWN: list_grammar(UNKNOWN, words)})
+        if new.boosted is self.boosted and new.lists.get(UNKNOWN) is self.lists.get(UNKNOWN):
+            new._caches.boost_list = self._caches.boost_list
         # The user's model may be unusable, and so is loaded now. Ours is only large.
         new._lists(self.free_speech.source != DEFAULT or self.free_speech.loaded is not None)
         return new
@@ -218,6 +237,12 @@ class Graph:
     def _lists(self, with_free_speech: bool) -> Mapping[str, WordMachine]:
         """Returns the lists, and keeps the L of each, and of each grammar, with this graph."""
         lists = dict(self.lists)
+        if self.boosted:
+            from wfst_asr.grammar.boost import boost_list
+
+            added = self.lists[UNKNOWN].phrases if UNKNOWN in self.lists else ()
+            self._caches.boost_list = self._caches.boost_list or boost_list(self.boosted, added)
+            lists[UNKNOWN] = self._caches.boost_list
         if with_free_speech and any(grammar.has_dictation for grammar in self.grammars.values()):
             lists[DICTATION] = self.free_speech.words()
         maker = self.stages if self.stages and self.stages.has_words else self.cascade

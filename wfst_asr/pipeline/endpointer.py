@@ -10,6 +10,7 @@ from wfst_asr.acoustic.emissions import with_moments
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition
 from wfst_asr.frontend.detectors import Detector, EnergyDetector, GmmDetector
+from wfst_asr.grammar.boost import Term
 from wfst_asr.pipeline.events import Event
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
@@ -48,6 +49,7 @@ class StreamOptions:
     endpoints: Endpoints
     partials: bool
     learn: Learner | None = None
+    boosted: tuple[Term, ...] = ()
 
 
 @dataclass(eq=False)

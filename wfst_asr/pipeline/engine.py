@@ -26,6 +26,7 @@ from wfst_asr.util.sharing import DropsCaches
 
 if TYPE_CHECKING:
     from wfst_asr.acoustic.neural.windowed import Factory
+    from wfst_asr.lattice.neural import SentenceScorer
 
 
 class Engine(DropsCaches):
@@ -53,6 +54,9 @@ class Engine(DropsCaches):
         front_end: FrontEnd | None = None,
         scorer: Scorer | None = None,
         language: str | None = None,
+        rescore: PathLike | SentenceScorer | None = None,
+        rescore_weight: float | None = None,
+        written: bool = False,
         **options: Unpack[SearchKeywords],
     ) -> None:
         model = model if isinstance(model, Model) else Model.load(model)
@@ -63,6 +67,12 @@ class Engine(DropsCaches):
         self.rejects, self.encoding = reject, named_encoding()
         self.skip_silence = skip_silence and scorer is None  # theirs may need a frame's neighbours
         self.may_cut = front_end is None  # theirs may wait for the end of the audio
+
+        self.is_written, self.rescorer = written, None
+        if rescore is not None:
+            from wfst_asr.lattice.neural import Rescorer
+
+            self.rescorer = Rescorer.of(rescore, rescore_weight, device)
 
         used = model
         if device != "cpu":

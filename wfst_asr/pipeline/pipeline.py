@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from wfst_asr.acoustic.garbage import with_garbage
 from wfst_asr.acoustic.model import LexiconSource, Model
+from wfst_asr.errors import log
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource
 from wfst_asr.grammar.grammar import Grammar
@@ -19,9 +20,10 @@ from wfst_asr.pipeline.variants import Voice
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.util.default_data import DEFAULT
 from wfst_asr.util.encodings import text_encoding
-from wfst_asr.util.files import PathLike
+from wfst_asr.util.files import PathLike, fold
 
 if TYPE_CHECKING:
+    from wfst_asr.grammar.boost import BoostSource, Term
     from wfst_asr.speaker.profile import Profile
     from wfst_asr.speaker.store import SpeakerStore
 
@@ -95,9 +97,33 @@ class Pipeline:
             return grammar
         return self.engine.kept_grammars.load(grammar)
 
-    def only(self, grammar: GrammarSource | None) -> Pipeline:
-        """Returns the pipeline that listens for this grammar alone or, for None, itself."""
-        if (turn := self.turn(grammar)) is None:
+    def only(self, grammar: GrammarSource | None, boost: BoostSource | None = None) -> Pipeline:
+        """Returns the pipeline that listens for this grammar alone, and also boosts these terms.
+
+        With neither, that is itself.
+        """
+        if (turn := self.turn(grammar)) is None and boost is None:
             return self
         with text_encoding(self.engine.encoding):
-            return replace(self, graph=self.graph.only(turn))
+            graph = self.graph if turn is None else self.graph.only(turn)
+            return replace(self, graph=graph.boosting(self.terms(boost)))
+
+    def terms(self, boost: BoostSource | None) -> tuple[Term, ...]:
+        """Returns the terms in what a user gives as `boost`."""
+        if boost is None:
+            return ()
+        from wfst_asr.grammar.boost import read_terms
+
+        with text_encoding(self.engine.encoding):
+            return read_terms(boost)
+
+    def warn_of_unused_words(self, ngrams: Grammar) -> None:
+        """A lexicon only says how words sound, which users take for adding them to dictation."""
+        boosted = {fold(word) for term in self.graph.boosted for word in term.words}
+        words = [word for word in self.pronouncer.own_words() if fold(word) not in boosted]
+        lacking = [word for word in words if fold(word) not in ngrams.folded_words]
+        if 2 * len(lacking) > len(words) and len(words) < len(ngrams.symbols):
+            log.warning(
+                "%s lacks these words of the lexicon, so it never writes them: %s; to have them "
+                "heard, list them in a file for --boost", ngrams.source, " ".join(lacking[:10]),
+            )  # fmt: skip

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from wfst_asr.audio.audio import as_samples
 from wfst_asr.audio.live import without_header
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition, Conditioner
+from wfst_asr.grammar.boost import Term
 from wfst_asr.grammar.formats.load import GrammarSource
 from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, Endpointer, StreamOptions
 from wfst_asr.pipeline.events import Event
@@ -26,12 +28,12 @@ _BAND_TICKS = 3  # of an utterance, from one judgement of its bandwidth to the n
 class _Turn:
     """What one stream listens for, among the lists and pronunciations that there are now."""
 
-    def __init__(self, current: Callable[[], Pipeline]) -> None:
-        self._current = current
+    def __init__(self, current: Callable[[], Pipeline], terms: tuple[Term, ...]) -> None:
+        self._current, self._terms = current, terms
 
     def use(self, source: GrammarSource | None) -> None:
         base = self._current()
-        own = base.only(turn := base.turn(source))
+        own = self._boosted(base.only(turn := base.turn(source)))
         own.graph.tied_states()  # is made now, and not when someone speaks
         # A grammar that is named stays the stream's, even if the recognizer removes it.
         self._named = base.graph.grammars[turn] if isinstance(turn, str) else turn
@@ -40,8 +42,13 @@ class _Turn:
     def pipeline(self) -> Pipeline:
         if (base := self._current()) is not self._base:
             is_gone = isinstance(self._turn, str) and self._turn not in base.graph.grammars
-            self._base, self._own = base, base.only(self._named if is_gone else self._turn)
+            own = base.only(self._named if is_gone else self._turn)
+            self._base, self._own = base, self._boosted(own)
         return self._own
+
+    def _boosted(self, pipeline: Pipeline) -> Pipeline:
+        graph = pipeline.graph.boosting(self._terms)
+        return pipeline if graph is pipeline.graph else replace(pipeline, graph=graph)
 
 
 class Stream:
@@ -61,7 +68,11 @@ class Stream:
 
         The conditioner may have heard the audio's future, if that is a file's.
         """
-        self._turn, self._conditioner, self._options = _Turn(current), conditioner, options
+        self._turn, self._conditioner, self._options = (
+            _Turn(current, options.boosted),
+            conditioner,
+            options,
+        )
         self.use(grammar)
         condition, pipeline = conditioner.condition(), self._turn.pipeline()
         self._endpointer = Endpointer(self._turn.pipeline, options, conditioner.rate, condition)

@@ -29,6 +29,7 @@ from wfst_asr.search.verdict import Doubt, has_speech, rivals_of, weighed
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 # A wildcard is never far behind, so it would push out a word whose beginning is unclear.
 _WILDCARD_WIDENING = 2.0
+_RESCORING_WIDENING = 1.5  # of the lattice beam
 _SPELLING_NARROWING = 0.55
 _CLOSED_WIDENING = 3.0  # of the token beam, where unknown words cannot be spelt out
 
@@ -102,7 +103,12 @@ class Utterance(ExitStack):
         has_rivals = self._is_users and (RISK in calibration.weights or calibration.greedy)
         has_rivals = has_rivals and not is_dictation
         is_plain = self._request.nbest == 1 and not self._request.lattice
-        self.search = search(self._request, has_rivals and is_plain)
+        self._rescorer = pipeline.engine.rescorer if self._is_users and is_dictation else None
+        first = Request(lattice=True) if self._rescorer else self._request
+        if self._rescorer and not self._request.lattice:
+            options = replace(options, lattice_beam=options.lattice_beam * _RESCORING_WIDENING)
+            self._options = options
+        self.search = search(first, has_rivals and is_plain)
         self._searches, self._has_rivals = [self.search], has_rivals
         if has_rivals and not is_plain:
             self._searches.append(search(Request(), True))
@@ -210,8 +216,12 @@ class Utterance(ExitStack):
         result = make_result(
             hypotheses, complete, self._request.distinct, seconds, self._request.nbest
         )
-        if self._request.lattice:
+        if self._request.lattice or self._rescorer:
             result = self._with_lattice(result)
+        if self._pipeline.engine.is_written and self._is_users and paths and paths[0].is_dictation:
+            from wfst_asr.search.written import as_written
+
+            result = as_written(result, self._pipeline.pronouncer.language)
         return result, paths[0] if complete else None
 
     def _weighed(
@@ -263,15 +273,19 @@ class Utterance(ExitStack):
 
     def _with_lattice(self, result: Result) -> Result:
         from wfst_asr.lattice.lattice import Lattice
-        from wfst_asr.lattice.table import Timing
+        from wfst_asr.lattice.table import ArcTable, Timing
 
         network, options, steps = self.network, self._options, self.search.traceback()
         rows, step = np.concatenate(self._searched) // self._stride, self._stride * self._frame_step
         parts = network.units.part if network.units.marks_words else None
         timing = Timing(parts, rows, step, options.acoustic_scale)
         steps, words = with_spelt_words(steps, network)
-        lattice = Lattice.from_traceback(steps, words, options.lattice_beam, timing)
-        return replace(result, lattice=lattice)
+        table = ArcTable.from_traceback(steps, words, options.lattice_beam, timing)
+        if self._rescorer and result.complete:
+            from wfst_asr.search.rescored import rescored
+
+            result = rescored(result, table, self._rescorer, self._request.nbest)
+        return replace(result, lattice=Lattice(table)) if self._request.lattice else result
 
     def _prefer_fixed_words(self, paths: list[DecodedPath]) -> None:
         """Whatever the weights, words that a rule has are not returned as free speech."""

@@ -111,6 +111,11 @@ def _cues(name: str, result: Result) -> list[Cue]:
 
     if result.cues:  # only those that were read as subtitles can have markup
         return [cue if cue.form else replace(cue, text=_as_text(cue.text)) for cue in result.cues]
+    if result.written:
+        from wfst_asr.search.captions import dictated_captions
+
+        cues = dictated_captions(_accepted(result), result.duration, name)
+        return [replace(cue, text=_as_text(cue.text)) for cue in cues]
     lines: list[list[Word]] = []
     for word in _accepted(result):
         fits = lines and sum(len(w.word) + 1 for w in lines[-1]) + len(word.word) <= _CUE_CHARACTERS

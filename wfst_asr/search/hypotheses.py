@@ -103,7 +103,9 @@ class DecodedPath:
         """The positions of the words that are free speech inside a grammar."""
         linked = self._network.words
         spoken = (label for label in self._labels if label not in linked.markers)
-        return {at for at, label in enumerate(spoken) if label in linked.free_speech}
+        return {
+            at for at, label in enumerate(spoken) if any(label in r for r in linked.free_speech)
+        }
 
     @cached_property
     def segments(self) -> np.ndarray:
@@ -277,6 +279,7 @@ def join_results(results: Sequence[Result], duration: float) -> Result:
         bandwidth=first.bandwidth,
         reason=first.reason,
         unsure_slot=first.unsure_slot,
+        written=any(result.written for result in kept),
     )
 
 

@@ -111,6 +111,7 @@ class Result(Hypothesis):
         cues: in the alignment of subtitles or plain text, each one's `start`, `end` and `text`.
         reason: why it is rejected: "no-speech", "out-of-grammar", "unsure-slot" or "ambiguous".
         unsure_slot: if it is rejected for one slot alone, the name of that slot.
+        written: whether its words have figures, capitals and stops.
     """
 
     complete: bool
@@ -124,6 +125,7 @@ class Result(Hypothesis):
     cues: list[Cue] | None = field(default=None, repr=False)
     reason: str | None = field(default=None, repr=False)
     unsure_slot: str | None = field(default=None, repr=False)
+    written: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--format json` prints. An alignment's has phones and states too."""

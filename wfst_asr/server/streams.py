@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wfst_asr.errors import InputError
+from wfst_asr.grammar.boost import Term
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.stream import Stream
 from wfst_asr.search.search import Request
@@ -29,6 +30,7 @@ class StreamRequest:
     nbest: int = 1
     phrases: tuple[str, ...] = ()
     wakes: bool = False
+    boosted: tuple[Term, ...] = ()
 
 
 class Heard(NamedTuple):
@@ -60,7 +62,7 @@ def open_stream(worker: Worker, key: int, request: StreamRequest) -> None:
     own = _for_phrases(worker.base, request.phrases) if request.phrases else None
     if not (own or worker.pipeline.graph.grammars):
         raise InputError("this server has no grammar; start it with --grammar or --lm")
-    stream = _stream(worker, lambda: own or worker.pipeline, converter.rate, request.nbest)
+    stream = _stream(worker, lambda: own or worker.pipeline, converter.rate, request)
 
     def feed(samples: np.ndarray, last: bool) -> list[Any]:
         events = stream.feed(samples) + (stream.finish() if last else [])
@@ -79,12 +81,15 @@ def close_stream(worker: Worker, key: int) -> None:
     worker.streams.pop(key, None)
 
 
-def _stream(worker: Worker, current: Callable[[], Pipeline], rate: int, nbest: int = 1) -> Stream:
+def _stream(
+    worker: Worker, current: Callable[[], Pipeline], rate: int, request: StreamRequest | None = None
+) -> Stream:
     settings = worker.settings
+    nbest, boosted = (request.nbest, request.boosted) if request else (1, ())
     options = recognition.stream_options(
         worker.base, Request(nbest), settings.detector, settings.endpoints, partials=True
     )
-    return recognition.open_stream(current, rate, options)
+    return recognition.open_stream(current, rate, replace(options, boosted=boosted))
 
 
 @lru_cache(_KEPT_PHRASE_LISTS)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from wfst_asr.errors import InputError
+from wfst_asr.grammar.boost import Term, read_terms
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.pipeline.events import Event
 from wfst_asr.search.hypotheses import join_results
@@ -22,6 +23,7 @@ from wfst_asr.server.streams import StreamRequest
 
 Reply = dict[str, Any]
 _MAX_ALTERNATIVES = 20
+_MOST_BOOSTED = 1000  # their pronunciations may have to be guessed, in a process that others share
 _PLACE = re.compile(rf"{CLIENT_SOURCE}(?::(\d+))?(?::\d+)?: (.*)")
 
 
@@ -113,6 +115,8 @@ class VoskSession:
         self._words = bool(config.get("words", self._words))
         self._details = bool(config.get("details", self._details))
         task = replace(task, pcm=Pcm.checked(rate), nbest=self._alternatives or 1)
+        if "boost" in config:
+            task = replace(task, boosted=self._terms(config["boost"] or []))
         if task != self._task or phrases != self._phrases:
             await self._end_stream()
         if phrases != self._phrases:
@@ -123,6 +127,16 @@ class VoskSession:
                 task = replace(task, phrases=())
                 self._listen_in((await self._pool.confine(phrases))[0])
         self._task, self._phrases = task, phrases
+
+    def _terms(self, given: object) -> tuple[Term, ...]:
+        """A string would name a file, which is not a client's to read."""
+        if not isinstance(given, list | dict):
+            raise InputError(
+                'boost must be a list of phrases, as in ["Grafana", "pull request /3/"]'
+            )
+        if len(given) > _MOST_BOOSTED or len(str(given)) > self._client.limits.max_grammar_size:
+            raise Refusal("too-large", f"boost has too many terms; give at most {_MOST_BOOSTED:,}")
+        return read_terms(given)
 
     async def _try_grammar(self, text: str | None) -> Reply:
         """None is the server's. One that is refused changes nothing, and the connection stays."""

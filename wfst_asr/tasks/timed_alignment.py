@@ -16,9 +16,9 @@ from wfst_asr.audio.spool import Spool
 from wfst_asr.errors import InputError, UnknownWords
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
+from wfst_asr.search.captions import captions
 from wfst_asr.search.result import Mismatch, Result, Word
 from wfst_asr.tasks.alignment import Aligned, align_tokens, alignment_result
-from wfst_asr.tasks.captions import captions
 from wfst_asr.tasks.transcripts import Token, tokens_of
 from wfst_asr.transcripts.cues import Cue
 from wfst_asr.transcripts.subtitles import moved

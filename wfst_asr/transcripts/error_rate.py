@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from wfst_asr.transcripts.alternations import choices_of, nearest
 from wfst_asr.transcripts.word_alignment import Pair, align_words
 from wfst_asr.util.files import fold
 
@@ -42,16 +43,30 @@ class ErrorRate:
         )
 
 
-def error_rate(references: Transcripts, hypotheses: Transcripts) -> ErrorRate:
-    """Compares transcripts by id as sclite does, ignoring case. A missing one counts as empty."""
-    return counted(aligned(references, hypotheses))
+def error_rate(
+    references: Transcripts, hypotheses: Transcripts, *, characters: bool = False
+) -> ErrorRate:
+    """Compares transcripts by id as sclite does, ignoring case. A missing one counts as empty.
+
+    A reference may have alternations, as in `{ ok / okay }`. With `characters`, those are
+    counted in place of words, and spaces are not.
+    """
+    return counted(aligned(references, hypotheses, characters))
 
 
-def aligned(references: Transcripts, hypotheses: Transcripts) -> dict[str, list[Pair]]:
-    return {
-        name: align_words(folded_words(reference), folded_words(hypotheses.get(name, "")))
-        for name, reference in references.items()
-    }
+def aligned(
+    references: Transcripts, hypotheses: Transcripts, characters: bool = False
+) -> dict[str, list[Pair]]:
+    def units(words: Sequence[str]) -> list[str]:
+        return list("".join(words) if characters else words)
+
+    alignments = {}
+    for name, reference in references.items():
+        said, found = folded_words(reference), units(folded_words(hypotheses.get(name, "")))
+        if places := choices_of(said):
+            said = nearest([[tuple(units(way)) for way in ways] for ways in places], found)
+        alignments[name] = align_words(units(said), found)
+    return alignments
 
 
 def counted(alignments: Mapping[str, list[Pair]]) -> ErrorRate:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 Pair = tuple[str | None, str | None]  # None where a word was inserted or deleted
-_SUBSTITUTION, _GAP = 4, 3
+SUBSTITUTION, GAP = 4, 3
 _PAIRED, _INSERTED, _DELETED = range(3)  # in the order in which sclite breaks ties
 _MOST_CELLS = 1 << 26
 
@@ -23,14 +23,14 @@ def align_words(said: Sequence[str], found: Sequence[str]) -> list[Pair]:
         return align_words(said[:a], found[:b]) + align_words(said[a:], found[b:])
 
     numbers = {word: number for number, word in enumerate(found)}
-    row, gaps = np.array([numbers[word] for word in found]), _GAP * np.arange(len(found) + 1)
+    row, gaps = np.array([numbers[word] for word in found]), GAP * np.arange(len(found) + 1)
     moves, costs = np.full((len(said) + 1, len(found) + 1), _INSERTED, np.int8), gaps
     for i, word in enumerate(said, 1):
         paired = np.append(
-            costs[0] + _GAP + 1, costs[:-1] + _SUBSTITUTION * (row != numbers.get(word, -1))
+            costs[0] + GAP + 1, costs[:-1] + SUBSTITUTION * (row != numbers.get(word, -1))
         )
-        costs = np.minimum.accumulate(np.minimum(paired, costs + _GAP) - gaps) + gaps
-        inserted = np.append(False, costs[1:] == costs[:-1] + _GAP)
+        costs = np.minimum.accumulate(np.minimum(paired, costs + GAP) - gaps) + gaps
+        inserted = np.append(False, costs[1:] == costs[:-1] + GAP)
         moves[i] = np.where(costs == paired, _PAIRED, np.where(inserted, _INSERTED, _DELETED))
     pairs: list[Pair] = []
     i, j = len(said), len(found)

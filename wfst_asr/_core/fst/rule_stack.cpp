@@ -3,9 +3,10 @@
 namespace wfst {
 
 RuleStack::RuleStack(std::vector<MachinePtr> machines, std::vector<Label> offsets,
-                     std::vector<int32_t> callees, int32_t max_depth)
+                     std::vector<int32_t> callees, int32_t max_depth, std::vector<float> tolls)
     : machines_(std::move(machines)), offsets_(std::move(offsets)), callees_(std::move(callees)),
-      max_depth_(max_depth) {
+      max_depth_(max_depth), tolls_(std::move(tolls)) {
+  require(tolls_.empty() || tolls_.size() == callees_.size(), "each label needs a toll");
   require(!machines_.empty() && machines_.size() == offsets_.size(),
           "there must be a root machine, and one offset for each machine");
   for (Label offset : offsets_) require(offset >= 0, "an offset is negative");
@@ -40,7 +41,8 @@ void RuleStack::expand(Key key, std::vector<Move>& moves) {
       moves.push_back({arc.input, Label(output), arc.weight, after});
     } else if (depth(key.c) < max_depth_) {
       if (const State start = machines_[callee]->start(); start != kNone)
-        moves.push_back({arc.input, Label(output), arc.weight, {callee, start, push(after)}});
+        moves.push_back({arc.input, Label(output), arc.weight + (tolls_.empty() ? 0 : tolls_[output]),
+                         {callee, start, push(after)}});
     }
   }
   if (key.c == kNone) return;

@@ -3,7 +3,7 @@
 // Meaning: an arc whose output is a call stands for any path through the called machine.
 // Machine 0 is the root. Each machine's outputs are shifted by its own offset, so that machines
 // with separate symbol tables can be joined; `callees` gives the machine that each shifted label
-// calls, or kNone.
+// calls, or kNone. `tolls` is empty, or has a further cost for each label's call.
 // Preconditions: no machine reaches a call to itself without reading input (left recursion),
 // and the machines share no lazy operand.
 // Cost: a state takes time linear in its arcs. With recursion there are infinitely many states.
@@ -17,7 +17,7 @@ class RuleStack : public LazyMachine {
  public:
   // Calls that would nest deeper than `max_depth` are left out.
   RuleStack(std::vector<MachinePtr> machines, std::vector<Label> offsets,
-            std::vector<int32_t> callees, int32_t max_depth);
+            std::vector<int32_t> callees, int32_t max_depth, std::vector<float> tolls = {});
 
  private:
   // Keys are (machine, its state, frame). A frame is the key to return to; kNone is no frame.
@@ -34,6 +34,7 @@ class RuleStack : public LazyMachine {
   std::vector<Label> offsets_;
   std::vector<int32_t> callees_;
   int32_t max_depth_;
+  std::vector<float> tolls_;
   KeyTable frames_;
   std::vector<int32_t> depths_;
 };

@@ -93,9 +93,11 @@ void bind_machines(nb::module_& m) {
       .def(nb::init<std::shared_ptr<UnigramTree>, MachinePtr, bool>());
   nb::class_<RuleStack, LazyMachine>(m, "RuleStack")
       .def("__init__", [](RuleStack* self, std::vector<MachinePtr> machines,
-                          std::vector<Label> offsets, Vector<int32_t> callees, int32_t max_depth) {
-        new (self) RuleStack(std::move(machines), std::move(offsets), copied(callees), max_depth);
-      });
+                          std::vector<Label> offsets, Vector<int32_t> callees, int32_t max_depth,
+                          std::optional<Vector<float>> tolls) {
+        new (self) RuleStack(std::move(machines), std::move(offsets), copied(callees), max_depth,
+                             tolls ? copied(*tolls) : std::vector<float>());
+      }, "machines"_a, "offsets"_a, "callees"_a, "max_depth"_a, "tolls"_a = nb::none());
 }
 
 void bind_search(nb::module_& m) {

@@ -13,8 +13,8 @@ from functools import cached_property, partial, reduce
 import numpy as np
 import torch
 
-from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
+from wfst_asr.util.devices import find_device
 from wfst_asr.util.sharing import Lock
 
 # Where states share a codebook, a log density is shifted so that the codebook's highest peak is

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from wfst_asr.acoustic.devices import find_device
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
+from wfst_asr.util.devices import find_device
 
 _LEAST_POSTERIOR = 1e-20
 

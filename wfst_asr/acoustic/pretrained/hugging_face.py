@@ -47,7 +47,7 @@ class TransformersNetwork(DropsCaches):
 
     def _on(self, device: str) -> Any:
         if device not in self._models:
-            from wfst_asr.acoustic.devices import find_device
+            from wfst_asr.util.devices import find_device
 
             place = find_device(device)
             model, report = pretrained("AutoModelForCTC", self.name, output_loading_info=True)

@@ -12,15 +12,15 @@ from wfst_asr.grammar.semantics.numerals import (
     then,
 )
 from wfst_asr.grammar.tree import Expansion, Repeat, either, optional
+from wfst_asr.languages import english_figures
 from wfst_asr.languages.english_numbers import FRACTIONS, SCALES, UNITS, digits_of, value_of
 
 Words = Sequence[str]
 Slots = Mapping[str, str]
 
-MONTHS = {
-    "january": 31, "february": 28, "march": 31, "april": 30, "may": 31, "june": 30, "july": 31,
-    "august": 31, "september": 30, "october": 31, "november": 30, "december": 31,
-}  # fmt: skip
+MONTHS = dict(
+    zip(english_figures.MONTHS, (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31), strict=True)
+)
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _NEAR_DAYS = (
     "today",

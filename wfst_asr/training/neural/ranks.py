@@ -9,8 +9,8 @@ from datetime import timedelta
 import torch
 from torch import distributed
 
-from wfst_asr.acoustic.devices import find_device
 from wfst_asr.errors import InputError
+from wfst_asr.util.devices import find_device
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from wfst_asr.acoustic.calibration import Calibration
-from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.acoustic.model import Model
@@ -44,6 +43,7 @@ from wfst_asr.training.neural.module import TrainedModule
 from wfst_asr.training.neural.ranks import Ranks
 from wfst_asr.training.neural.store import Ragged, Shard
 from wfst_asr.training.options import TrainingOptions
+from wfst_asr.util.devices import seeded
 from wfst_asr.util.parallel import Workers
 
 _FIRST = Stage("first alignments", 0.13)

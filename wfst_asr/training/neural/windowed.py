@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from wfst_asr.acoustic.devices import seeded
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
 from wfst_asr.acoustic.neural.windowed import (
     BUILT_IN,
@@ -25,6 +24,7 @@ from wfst_asr.training.checkpoints import State, Step
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
+from wfst_asr.util.devices import seeded
 
 _BATCH, _LEAST_STEPS = 256, 300
 _SHARDS_AT_ONCE = 12  # are in memory, and shuffled together

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from wfst_asr.errors import Place
 from wfst_asr.search.result import Word
@@ -11,6 +11,7 @@ from wfst_asr.transcripts.cues import Cue
 from wfst_asr.transcripts.sentences import Break, pieces_of
 
 _LINE, _MOST_CHARACTERS = 42, 84  # a player shows two lines
+_MOST_WRAPPED = 72  # which can be broken in two such lines, whatever word is in the middle
 # In seconds:
 _LONG_PAUSE = 3.0  # which even a sentence is broken at
 _BRIEF, _BRIEF_PAUSE = 1.0, 0.6  # a sentence too brief to read joins a neighbour this near
@@ -27,7 +28,26 @@ class _Stretch:
     times: tuple[float, float] | None
 
 
-def captions(text: str, words: Sequence[Word], duration: float, source: str) -> list[Cue]:
+def dictated_captions(words: Sequence[Word], duration: float, source: str) -> list[Cue]:
+    """Returns cues of at most two lines for words that have their capitals and stops."""
+    starts = accumulate((len(word.word) + 1 for word in words), initial=0)
+    placed = [replace(word, start_char=at) for word, at in zip(words, starts, strict=False)]
+    text = " ".join(word.word for word in words)
+    cues = captions(text, placed, duration, source, _MOST_WRAPPED) if words else []
+    return [replace(cue, text=_in_lines(cue.text)) for cue in cues]
+
+
+def _in_lines(text: str) -> str:
+    blanks = [at for at, letter in enumerate(text) if letter == " "]
+    if len(text) <= _LINE or not blanks:
+        return text
+    at = min(blanks, key=lambda at: abs(2 * at + 1 - len(text)))
+    return f"{text[:at]}\n{text[at + 1 :]}"
+
+
+def captions(
+    text: str, words: Sequence[Word], duration: float, source: str, most: int = _MOST_CHARACTERS
+) -> list[Cue]:
     """Returns cues that hold the whole text, given its aligned `words` with their offsets."""
     pieces = [_Stretch(*piece, None) for piece in pieces_of(text)]
     firsts = [piece.first for piece in pieces]
@@ -35,7 +55,7 @@ def captions(text: str, words: Sequence[Word], duration: float, source: str) -> 
         at = bisect_right(firsts, word.start_char or 0) - 1
         start = (pieces[at].times or (word.start,))[0]
         pieces[at] = replace(pieces[at], times=(start, word.end))
-    parts = [part for sentence in _sentences(pieces) for part in _parts(sentence)]
+    parts = [part for sentence in _sentences(pieces) for part in _parts(sentence, most)]
     cues = []
     for stretch in _timed(_without_brief(parts), duration):
         lines = (line.strip() for line in text[stretch.first : stretch.last].split("\n"))
@@ -65,15 +85,15 @@ def _sentences(pieces: Sequence[_Stretch]) -> Iterator[Sequence[_Stretch]]:
             first = end
 
 
-def _parts(sentence: Sequence[_Stretch]) -> Iterator[_Stretch]:
+def _parts(sentence: Sequence[_Stretch], most: int) -> Iterator[_Stretch]:
     """Cuts a sentence that is too long for a cue, where it can at a comma or a pause."""
     first, last = 0, sentence[-1].last
-    while (size := last - (begin := sentence[first].first)) > _MOST_CHARACTERS:
-        even = size / -(-size // _MOST_CHARACTERS)
+    while (size := last - (begin := sentence[first].first)) > most:
+        even = size / -(-size // most)
         merits: dict[int, float] = {}
         for end in range(first + 1, len(sentence)):
             piece = sentence[end - 1]
-            if piece.last - begin > _MOST_CHARACTERS and merits:
+            if piece.last - begin > most and merits:
                 break
             if piece.after > Break.NEVER:
                 unevenness = abs(piece.last - begin - even) / even

@@ -1,0 +1,1 @@
+"""What boosting, neural rescoring and written text gain in dictation."""

@@ -1,0 +1,175 @@
+"""Spoken English numbers, amounts, percentages, dates and times, as they are written."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from wfst_asr.languages.english_numbers import (
+    SCALES,
+    TENS,
+    UNITS,
+    digits_of,
+    ordinal_word,
+    spell,
+    value_of,
+)
+
+MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
+)  # fmt: skip
+_CURRENCIES = {"dollar": "$", "dollars": "$", "euro": "€", "euros": "€"}
+_DAYTIMES = {
+    (*words,): f"{half}.m."
+    for half in "ap"
+    for words in ([half, "m"], [f"{half}.", "m."], [f"{half}.m."], [f"{half}m"])
+}
+_BEFORE_TIMES = ("at", "until", "till", "by", "around", "before", "after")
+_DIGITS = ("oh", *UNITS[:10])
+_CARDINALS = {*UNITS, *TENS, *SCALES}
+_ORDINALS = set(map(ordinal_word, _CARDINALS))
+_IN_NUMBERS = _CARDINALS | _ORDINALS | {"and"}
+_LONGEST = 24  # words of a number
+
+Words = Sequence[str]
+# The words that a figure stands for, and its text. A rule returns it for the words from a place.
+Figure = tuple[int, str]
+Rule = Callable[[Words, int], Figure | None]
+
+
+def figures(words: Words) -> Iterator[tuple[int, int, str]]:
+    """Yields the start, the end and the text of each figure among some lower-case words."""
+    at = 0
+    while at < len(words):
+        found = [figure for rule in _RULES if (figure := rule(words, at))]
+        size, text = max(found, key=lambda figure: figure[0], default=(1, ""))
+        if text:
+            yield at, at + size, text
+        at += size
+
+
+def _whole(words: Words, at: int, ordinal: bool = False) -> tuple[int, int] | None:
+    """Returns the length and the value of the longest well-formed number from here."""
+    end = at + (words[at : at + 1] == ["a"])
+    while end < min(len(words), at + _LONGEST) and words[end] in _IN_NUMBERS:
+        end += 1
+    for stop in range(end, at, -1):
+        said = list(words[at:stop])
+        if said[-1] in (_ORDINALS if ordinal else _CARDINALS) and said[0] != "and":
+            if said[0] == "a" and said[1] not in SCALES:
+                return None
+            value, plain = int(value_of(said)), [{"a": "one"}.get(w, w) for w in said if w != "and"]
+            hundreds = [*spell(value // 100), "hundred", *spell(value % 100) * bool(value % 100)]
+            joins = all(said[n - 1] in SCALES for n, word in enumerate(said) if word == "and")
+            if joins and (plain == spell(value, ordinal) or (plain == hundreds and value < 10**4)):
+                return stop - at, value
+    return None
+
+
+def _two_digits(words: Words, at: int) -> tuple[int, int] | None:
+    """From "oh one" to "ninety nine"."""
+    if words[at : at + 1] == ["oh"] and (unit := _whole(words[: at + 2], at + 1)):
+        return (2, unit[1]) if 0 < unit[1] < 10 else None
+    found = _whole(words, at)
+    return found if found and 10 <= found[1] < 100 else None
+
+
+def _amount(words: Words, at: int) -> Figure | None:
+    """A number below ten stays a word, unless it has decimals or a unit."""
+    if not (whole := _whole(words, at)):
+        return None
+    end, value = at + whole[0], whole[1]
+    text, scale = str(value) if 2000 < value < 2100 else f"{value:,}", words[end - 1]
+    if SCALES.get(scale, 0) >= 10**6 and value // SCALES[scale] < 1000:
+        text = f"{value // SCALES[scale]} {scale}"
+    if words[end : end + 1] == ["point"] and (count := _run_of_digits(words, end + 1)):
+        text, end = f"{text}.{digits_of(words[end + 1 : end + 1 + count])}", end + 1 + count
+        if end < len(words) and SCALES.get(words[end], 0) >= 10**6:
+            text, end = f"{text} {words[end]}", end + 1
+    for unit in (["percent"], ["per", "cent"]):
+        if words[end : end + len(unit)] == unit:
+            return end + len(unit) - at, f"{text}%"
+    if end < len(words) and (sign := _CURRENCIES.get(words[end])):
+        text, end = f"{value:,}" if text.isdecimal() else text, end + 1
+        after = end + (words[end : end + 1] == ["and"])
+        cents = _whole(words, after) if text[-1].isdigit() and "." not in text else None
+        if cents and cents[1] < 100 and words[after + cents[0] :][:1] in (["cent"], ["cents"]):
+            text, end = f"{text}.{cents[1]:02}", after + cents[0] + 1
+        return end - at, sign + text
+    is_vague = words[at] == "a" and whole[0] == 2  # as in "a thousand times"
+    return end - at, "" if is_vague or (text.isdecimal() and value < 10) else text
+
+
+def _run_of_digits(words: Words, at: int) -> int:
+    return next((n for n, word in enumerate(words[at:]) if word not in _DIGITS), len(words) - at)
+
+
+def _digit_string(words: Words, at: int) -> Figure | None:
+    count = _run_of_digits(words, at)
+    is_string = count > 3 and set(words[at : at + count]) != {"oh"}
+    return (count, digits_of(words[at : at + count])) if is_string else None
+
+
+def _year(words: Words, at: int) -> Figure | None:
+    """In pairs, as in "nineteen oh five", or a decade."""
+    if words[at] not in (*UNITS[11:], "twenty") or at + 1 == len(words):
+        return None
+    century, decade = int(value_of(words[at : at + 1])), words[at + 1].replace("ies", "y")
+    if decade != words[at + 1] and decade in TENS:
+        return 2, f"{century}{digits_of([decade])}s"
+    rest = _two_digits(words, at + 1)
+    return (1 + rest[0], f"{century}{rest[1]:02}") if rest else None
+
+
+def _ordinal(words: Words, at: int) -> Figure | None:
+    if not (found := _whole(words, at, ordinal=True)):
+        return None
+    size, value = found
+    after = words[at + size : at + size + 2]
+    is_day = len(after) == 2 and after[0] == "of" and after[1] in MONTHS and value <= 31
+    if is_day:
+        return size + 2, f"{_with_ending(value)} of {after[1].capitalize()}"
+    is_timing = words[at + size - 1] == "second" and words[at - 1 : at] == ["a"]
+    return (size, _with_ending(value)) if value >= 10 and not is_timing else None
+
+
+def _with_ending(number: int) -> str:
+    return f"{number:,}{spell(number, ordinal=True)[-1][-2:]}"
+
+
+def _date(words: Words, at: int) -> Figure | None:
+    if words[at] not in MONTHS or at + 1 == len(words):
+        return None
+    month, end = words[at].capitalize(), at + 1 + (words[at + 1] == "the")
+    if day := _whole(words, end, ordinal=True):
+        is_verb = words[at] in ("may", "march") and words[at - 1 : at] in (["i"], ["we"], ["you"])
+        if day[1] > 31 or is_verb:
+            return None
+        end += day[0]
+        if year := _any_year(words, end):
+            return end + year[0] - at, f"{month} {day[1]}, {year[1]}"
+        return end - at, f"{month} {_with_ending(day[1])}"
+    year = _any_year(words, at + 1)
+    return (1 + year[0], f"{month} {year[1]}") if year else None
+
+
+def _any_year(words: Words, at: int) -> Figure | None:
+    if at < len(words) and (year := _year(words, at)):
+        return year
+    found = _whole(words, at)
+    return (found[0], str(found[1])) if found and 1000 <= found[1] < 2100 else None
+
+
+def _time(words: Words, at: int) -> Figure | None:
+    if words[at] not in UNITS[1:13]:
+        return None
+    text, end = str(UNITS.index(words[at])), at + 1
+    if words[end : end + 1] == ["o'clock"]:
+        return 2, f"{text} o'clock"
+    if (minutes := _two_digits(words, end)) and minutes[1] < 60:
+        text, end = f"{text}:{minutes[1]:02}", end + minutes[0]
+    for said, daytime in _DAYTIMES.items():
+        if tuple(words[end : end + len(said)]) == said:
+            return end + len(said) - at, f"{text} {daytime}"
+    return (end - at, text) if ":" in text and at and words[at - 1] in _BEFORE_TIMES else None
+
+
+_RULES: tuple[Rule, ...] = (_time, _date, _year, _digit_string, _ordinal, _amount)
