@@ -1,17 +1,17 @@
 # Home Assistant's format. `area` is left to be filled at run time.
 language: en
 intents:
-  TurnOn:
+  HassTurnOn:
     data:
       - sentences:
           - "<turn> (on;[the] {name}) [in the {area}]"
-  Dim:
+  HassLightSet:
     data:
       - sentences:
           - "(dim|set) [the] {name} to {level:brightness}[ ]%"
         requires_context:
           domain: light
-  Remember:
+  HassShoppingListAddItem:
     data:
       - sentences:
           - "add {item} to (my|the) [shopping] list"
@@ -28,3 +28,10 @@ lists:
 expansion_rules:
   turn: "(turn|switch)"
 skip_words: [please, can you]
+responses:
+  errors:
+    no_intent: Sorry, I only know the lights, the kettle and the shopping list
+  intents:
+    HassTurnOn: {default: Switched on}
+    HassLightSet: {default: "Set to {{ slots.brightness }} percent"}
+    HassShoppingListAddItem: {default: "Added {{ slots.item }}"}

@@ -14,6 +14,7 @@ import numpy as np
 from wfst_asr.acoustic.model import LexiconSource, Model
 from wfst_asr.acoustic.scorer import Scorer, unpadded
 from wfst_asr.audio.audio import as_audio
+from wfst_asr.audio.raw import RawRate, encoding_of, raw_format
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import FrontEnd
 from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
@@ -22,7 +23,7 @@ from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features, analyse, given_features
 from wfst_asr.pipeline.variants import Voice
-from wfst_asr.search.options import SPOTTING_THRESHOLD, SearchKeywords
+from wfst_asr.search.options import SPOTTING_THRESHOLD, WAKE_THRESHOLD, SearchKeywords
 from wfst_asr.search.result import Hit, Result
 from wfst_asr.search.search import Request
 from wfst_asr.tasks import recognition
@@ -49,6 +50,8 @@ else:  # for tools that evaluate annotations
     BoostSource = SentenceScorer = Any
     Fst = Tensor = Factory = Entries = Endpoints = Stream = Profile = SpeakerStore = Any
 
+_USUAL_RATE = RawRate(16000)  # an object of its own, which tells that no rate was given
+
 
 class Recognizer:
     """Recognises the sentences of its grammars. Threads may share one, and processes copy it.
@@ -65,6 +68,7 @@ class Recognizer:
             or folder, or a function from a list of sentences to their natural-log probabilities.
         rescore_weight: of its costs, beside the search's.
         written: whether dictation gets figures, capitals and the ends of sentences.
+        home_assistant: a language whose built-in intents to load, as in `load_grammar`.
         dictation: the n-gram model for free speech inside a grammar.
         lexicon: a dictionary, as a file or a dict, whose words add to, or replace, the model's.
         machines: your own transducers by their stages: "H", "C" and "L" or, in place of a
@@ -127,6 +131,7 @@ class Recognizer:
         rescore: PathLike | SentenceScorer | None = None,
         rescore_weight: float | None = None,
         written: bool = False,
+        home_assistant: str | None = None,
         **options: Unpack[SearchKeywords],
     ) -> None:
         with text_encoding(encoding):
@@ -142,6 +147,9 @@ class Recognizer:
             )  # fmt: skip
         self.model, self.options, self._lock = self.pipeline.model, self.pipeline.options, Lock()
         self._spotter: Spotter | None = None
+        if home_assistant:
+            with self._reading():
+                grammar = load_grammar(grammar, home_assistant=home_assistant)
         if grammar is not None:
             self.add_grammar(grammar)
         if lm is not None:
@@ -247,6 +255,7 @@ class Recognizer:
         lattice: bool = False,
         grammar: GrammarSource | None = None,
         boost: BoostSource | None = None,
+        raw_encoding: str | None = None,
     ) -> Result:
         """Recognises a recording. One of over a minute is cut as by `transcribe`, and joined.
 
@@ -260,7 +269,9 @@ class Recognizer:
             grammar: what to listen for, this time only: the name of a loaded grammar, or
                 anything that `load_grammar` takes.
             boost: further terms to boost, this time only.
+            raw_encoding: "mulaw" or "alaw", for bytes or a file without a header.
         """
+        sample_rate = raw_format(sample_rate, raw_encoding)
         request, pipeline = Request(nbest, distinct, lattice), self.pipeline.only(grammar, boost)
         return recognition.recognize(pipeline, [audio], sample_rate, request)[0]
 
@@ -293,17 +304,21 @@ class Recognizer:
         endpoints: Endpoints | None = None,
         grammar: GrammarSource | None = None,
         boost: BoostSource | None = None,
+        raw_encoding: str | None = None,
     ) -> list[Result]:
         """Returns a result for each utterance of a recording of any length, cut as by `stream`."""
         request = Request(nbest, distinct)
         options = recognition.stream_options(self.pipeline, request, detector, endpoints)
         return recognition.transcribe(
-            self.pipeline.only(grammar, boost), audio, sample_rate, options
+            self.pipeline.only(grammar, boost),
+            audio,
+            raw_format(sample_rate, raw_encoding),
+            options,
         )
 
     def stream(
         self,
-        sample_rate: int = 16000,
+        sample_rate: int = _USUAL_RATE,
         *,
         nbest: int = 1,
         distinct: str = "words",
@@ -312,16 +327,48 @@ class Recognizer:
         partials: bool = True,
         grammar: GrammarSource | None = None,
         boost: BoostSource | None = None,
+        raw_encoding: str | None = None,
+        keys: bool = False,
+        barge_in: str = "sound",
+        no_input: float | None = None,
+        max_speech: float | None = None,
+        wake: Sequence[str] | Mapping[str, float | None] = (),
+        wake_threshold: float = WAKE_THRESHOLD,
+        follow_up: float = 0.0,
     ) -> Stream:
         """Returns a stream, which listens to audio as it comes.
 
-        The `detector` of speech is "energy" or "gmm". `grammar` is as for `Stream.use`. `boost`
-        has further terms for this stream alone.
+        Args:
+            sample_rate: in hertz. It is 16,000 by default, and 8,000 for mu-law and A-law.
+            nbest, distinct: as for `recognize`.
+            detector: what finds speech: "energy" or "gmm".
+            endpoints: the pauses that end an utterance.
+            partials: whether to give "partial" events.
+            grammar: as for `Stream.use`.
+            boost: further terms to boost, for this stream alone.
+            raw_encoding: that of the bytes that it is fed: "pcm16", "mulaw" or "alaw".
+            keys: whether to give "key" events for keypad tones, which then fill the grammar.
+            barge_in: what gives "speech_started": any "sound", or only evidence of "speech".
+            no_input: the seconds without an answer that give a "no_input" event.
+            max_speech: the seconds after which an utterance is cut, and rejected as "too-long".
+            wake: phrases, one of which must come before each command. A mapping gives each its
+                own threshold.
+            wake_threshold: the least confidence of the others.
+            follow_up: the seconds after a result in which the next needs no wake phrase.
         """
+        from wfst_asr.tasks.phrase_lists import thresholds_of
+
+        rate = raw_format(None if sample_rate is _USUAL_RATE else sample_rate, raw_encoding)
         request = Request(nbest, distinct)
-        options = recognition.stream_options(self.pipeline, request, detector, endpoints, partials)
-        options = replace(options, boosted=self.pipeline.terms(boost))
-        return recognition.open_stream(lambda: self.pipeline, sample_rate, options, grammar)
+        phrases = [wake] if isinstance(wake, str) else wake
+        options = replace(
+            recognition.stream_options(self.pipeline, request, detector, endpoints, partials),
+            boosted=self.pipeline.terms(boost), raw_encoding=encoding_of(rate), keys=keys,
+            barge_in=barge_in, no_input=no_input, max_speech=max_speech, follow_up=follow_up,
+            wake=thresholds_of(phrases, wake_threshold) if phrases else {},
+        )  # fmt: skip
+        rate = sample_rate if rate is None else rate
+        return recognition.open_stream(lambda: self.pipeline, rate, options, grammar)
 
     def spot(
         self,

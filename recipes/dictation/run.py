@@ -85,7 +85,7 @@ def rescore(sets: Sets, language_model: str, **options: Any) -> Rows:
 
 def written(voices: Sequence[Recording], **options: Any) -> Rows:
     """Compares with the sentences as Common Voice wrote them, less commas and quotes."""
-    sentences = {}
+    sentences: dict[str, str] = {}
     for table in {recording.path.parents[1] / "validated.tsv" for recording in voices}:
         rows = csv.DictReader(
             table.read_text().splitlines(), delimiter="\t", quoting=csv.QUOTE_NONE

@@ -67,7 +67,8 @@ def main(corpus: Path | None, out: Path, start: str, stop: str, jobs: int, **neu
     tuning = [r for r in spoken if not zlib.crc32(repr(r.words).encode()) % _TUNING_SHARE]
     training = [r for r in spoken if r not in tuning]
     stages, model = Stages(out, start, stop), out / "mboshi.model"
-    options = neural | {"epochs": 60, "width": 256, "blocks": 3} if neural["encoder"] else {}
+    head: dict[str, Any] = {"epochs": 60, "width": 256, "blocks": 3}
+    options = neural | head if neural["encoder"] else {}
 
     def prepare() -> None:
         write_data(out / "train", training)

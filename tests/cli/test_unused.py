@@ -40,9 +40,9 @@ def test_the_options_without_effect_are_named(run, command, flags):
 
 def test_repeated_options(run):
     assert run("ngram", "a.txt", "-o", "lm").exit_code == 0
-    repeated = "--lm absent --lm lm --duration AA=1:9 --duration AA=1:40 --duration B=1:40"
+    repeated = "--beam 9 --beam 12 --duration AA=1:9 --duration AA=1:40 --duration B=1:40"
     done = run(*DECODE.split(), "--grammar", "g.gram", *repeated.split())
     assert [line for line in done.stderr.splitlines() if "more than once" in line] == [
         f"warning: {flag} is given more than once; only the last is used"
-        for flag in ("--lm", "--duration AA")
+        for flag in ("--beam", "--duration AA")
     ]

@@ -153,7 +153,7 @@ def test_cut_off_and_newer_files_are_refused(write):
         with pytest.raises(InputError, match="cut off"):
             load_grammar(write("G.fst", data[:length]))
     with pytest.raises(InputError, match="upgrade"):
-        load_grammar(write("G.fst", data.replace(b"grammar 2 ", b"grammar 9 ")))
+        load_grammar(write("G.fst", data.replace(b"grammar 3 ", b"grammar 9 ")))
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,14 @@
 import io
 import json
 import os
+import time
 import wave
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import pytest
+import soundfile
 import soxr
 from websockets.exceptions import ConnectionClosed
 
@@ -183,3 +185,23 @@ def test_a_connection_boosts_its_own_terms(serve, speech, write):
     ):
         assert own.text(speech) == SAID.capitalize() + "."
         assert "daughter" in other.text(speech)
+
+
+def test_telephone_clients(serve, speech, dialling):
+    server = serve("--grammar", dialling, "--raw-rate", 16000, "--max-idle", 1)
+    with server.vosk(options={"subprotocols": ["ws"]}) as client:
+        assert client.link.subprotocol == "ws"
+        time.sleep(2.5)  # its library answers the pings
+        assert client.text(speech) == SAID
+        assert client.ask("nonsense")["text"] == ""
+    file = io.BytesIO()
+    soundfile.write(file, np.frombuffer(speech, "<i2"), 16000, "ULAW", format="RAW")
+    with server.vosk(raw_encoding="mulaw") as client:
+        assert client.text(file.getvalue()) == SAID
+
+
+def test_the_words_of_a_phrase_list_may_come_in_any_order(server, speech):
+    with server.vosk(
+        sample_rate=16000, phrase_list=["office at doctor", "the call please"]
+    ) as client:
+        assert client.text(speech) == SAID

@@ -2,8 +2,11 @@
 
 import asyncio
 import json
+import os
 import signal
 import socket
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -178,3 +181,36 @@ def test_bytes_that_are_no_event(strict, sent, code):
 def test_an_utterance_over_the_limit_is_refused(strict, speech):
     error = Error.from_event(exchange(strict, *audio(speech))[-1])
     assert error.code == "too-long" and "1 s" in error.text
+
+
+HERE = "turn on the lights in here"
+
+
+@pytest.fixture
+def home(serve, write):
+    areas = write("areas.txt", "kitchen\nhall")
+    return serve(
+        "--home-assistant", "en", "--satellite", "s.one=kitchen", "--list", f"area={areas}"
+    )
+
+
+def test_a_sentence_gets_its_satellites_area_or_is_not_recognised(home):
+    asked = [Transcript(HERE, {"satellite_id": name}) for name in ("s.one", "s.two")]
+    known, unknown = exchange(home, *asked)
+    assert Entity("area", "kitchen") in Intent.from_event(known).entities
+    assert "Turned on" in known.data["text"]
+    assert (unknown.type, unknown.data["text"][:5]) == ("not-recognized", "Sorry")
+
+
+@pytest.mark.needs
+def test_with_home_assistants_own_integration(request, tmp_path):
+    if not (python := os.environ.get("WFST_ASR_HASS_PYTHON")):
+        pytest.skip("WFST_ASR_HASS_PYTHON names no Python that has Home Assistant")
+    turns = ["s.one", HERE, "s.two", HERE, "s.two", "turn on the hall lights", "s.one", "sing"]
+    port, client = request.getfixturevalue("home").wyoming_port, Path(__file__).parent
+    printed = subprocess.check_output(
+        [python, client / "hass_client.py", str(port), tmp_path, *turns]
+    )
+    answers = list(map(json.loads, printed.splitlines()))
+    assert [lights for _, lights in answers] == [["light.kitchen"], [], ["light.hall"], []]
+    assert [text.split()[0] for text, _ in answers] == ["Turned", "Sorry,", "Turned", "Sorry,"]

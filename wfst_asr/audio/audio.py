@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wfst_asr.audio import raw
 from wfst_asr.audio.files import Blocks, file_blocks, name_of
 from wfst_asr.audio.formats import HEAD_BYTES, kind_of, refuse_playlist
 from wfst_asr.audio.samples import as_samples, checked_rate, one_channel
@@ -20,7 +21,7 @@ AUDIO_SUFFIXES = (
     ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".rf64", ".wv", ".m4a", ".m4b", ".aac",
     ".amr", ".awb", ".3ga", ".wma", ".weba", ".mka", ".ac3", ".webm", ".mp4", ".m4v", ".mkv",
     ".mov", ".3gp", ".3g2", ".3gpp", ".avi", ".ogv", ".wmv", ".flv", ".mpg", ".mpeg", ".m2ts",
-    ".mts",
+    ".mts", *raw.COMPANDED_SUFFIXES,
 )  # fmt: skip
 LONG_SECONDS = 60.0
 _MOST_HELD = 1 << 29  # samples
@@ -132,6 +133,8 @@ def _is_samples(item: Any) -> bool:
 
 def _is_file(source: Any, sample_rate: int | None) -> bool:
     if isinstance(source, bytes | bytearray | memoryview):
+        if len(source) and raw.encoding_of(sample_rate) != raw.PLAIN:
+            return True
         head = bytes(source[:HEAD_BYTES])
         refuse_playlist(head, name_of(source))
         return kind_of(head) is not None

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
+from wfst_asr.audio import raw
 from wfst_asr.audio.formats import HEAD_BYTES, Part, broken, kind_of, parts, refuse_playlist
 from wfst_asr.audio.missing_ends import MOST_SECONDS, MOST_SHARE, Run, note_missing_end
 from wfst_asr.audio.ogg_pages import with_whole_packets
@@ -48,6 +49,15 @@ def file_blocks(source: Any, raw_rate: int | None, name: str, run: Run | None = 
     with reading(name), _seekable(source, name) as file:
         if not (head := os.pread(file.fileno(), HEAD_BYTES, 0)):
             raise InputError(f"{name}: the file is empty; record or copy it again")
+        if suffix in raw.COMPANDED_SUFFIXES and raw.encoding_of(raw_rate) == raw.PLAIN:
+            raw_rate = raw.raw_format(raw_rate, raw.COMPANDED_SUFFIXES[suffix])
+        may_be_raw = suffix in ("", ".raw", ".pcm", *raw.COMPANDED_SUFFIXES) or not kind_of(head)
+        is_companded = raw.encoding_of(raw_rate) != raw.PLAIN and may_be_raw
+        if is_companded and not head.startswith(raw.SURE_HEADERS):
+            rate, encoding = checked_rate(raw_rate, name), raw.encoding_of(raw_rate)
+            while data := file.read(_BLOCK_FRAMES):
+                yield rate, raw.expanded(data, encoding)[:, None]
+            return
         if not kind_of(head) and (suffix in (".raw", ".pcm") or (raw_rate and not suffix)):
             refuse_playlist(head, name)
             yield from _raw_blocks(file, raw_rate, name)

@@ -14,7 +14,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from wfst_asr.audio import mp3_frames
+from wfst_asr.audio import mp3_frames, raw
 from wfst_asr.audio.files import Blocks, at_first_rate, file_blocks, name_of, scratch_file
 from wfst_asr.audio.formats import HEAD_BYTES, SIGNATURES, kind_of, refuse_playlist
 from wfst_asr.audio.samples import MAX_CHANNELS, checked_rate, one_channel
@@ -95,7 +95,7 @@ class _Pipe:
 
 
 def piped_audio(file: BinaryIO, raw_rate: int) -> tuple[int, Iterator[np.ndarray]]:
-    """The rate and the samples of any audio. What has no header is 16-bit at `raw_rate`.
+    """The rate and the samples of any audio. What has no header is raw at `raw_rate`.
 
     A source that is live ends wherever it is stopped, so no stated length is checked.
     """
@@ -120,7 +120,13 @@ def without_header(data: bytes, rate: int) -> bytes:
 
 
 def _piped_blocks(pipe: _Pipe, raw_rate: int, name: str) -> Blocks:
-    if pipe.begin() is None:
+    if raw.encoding_of(raw_rate) != raw.PLAIN and pipe.peek(4) not in raw.SURE_HEADERS:
+        while data := pipe.take(_READ_AT_ONCE):
+            yield (
+                checked_rate(raw_rate, name),
+                raw.expanded(data, raw.encoding_of(raw_rate))[:, None],
+            )
+    elif pipe.begin() is None:
         refuse_playlist(pipe.peek(_SIGNATURE_BYTES), name)
         yield from _plain_blocks(pipe, checked_rate(raw_rate, name), 1, "PCM_16", 2)
     while pipe.kind:

@@ -57,7 +57,8 @@ def compile_command(
 
 @click.command("parse")
 @click.argument("grammar")
-@click.argument("words", nargs=-1, required=True)
+@click.argument("words", nargs=-1)
+@shared.home_assistant_option
 @shared.rule_option
 @shared.list_option
 @shared.context_option
@@ -65,20 +66,32 @@ def compile_command(
 def parse_command(
     grammar: str,
     words: tuple[str, ...],
+    home_assistant: str | None,
     rules: tuple[str, ...],
     lists: tuple[str, ...],
     context: dict[str, str],
     language: str | None,
 ) -> None:
-    """Check typed WORDS against a grammar, and print what they mean as JSON."""
+    """Check typed WORDS against a grammar, and print what they mean as JSON.
+
+    With --home-assistant, GRAMMAR has your own sentences, and may be left out.
+    """
+    source: str | None = grammar
+    if home_assistant and not (words and (os.path.exists(grammar) or grammar.endswith(".yaml"))):
+        source, words, grammar = None, (grammar, *words), "Home Assistant"
+    if not words:
+        raise click.UsageError("Missing argument 'WORDS...'.")
     sentence, files = " ".join(words), {name: Path(path) for name, path in shared.pairs(lists)}
     sentence = os.fsencode(sentence).decode(errors="replace")  # UTF-8, whatever the locale
-    compiled = load_grammar(grammar, context=context, language=language)
+    compiled = load_grammar(
+        source, context=context, language=language, home_assistant=home_assistant
+    )
     matcher = matcher_of(compiled, rules or None, files)
     if (parse := matcher.parse(sentence)) is None:
-        log.info('%s does not accept "%s": %s', grammar, sentence, matcher.refusal(sentence))
+        log.info('%s does not accept "%s": %s', grammar, sentence, matcher.why_not(sentence))
         sys.exit(1)
-    click.echo(json.dumps(asdict(parse), ensure_ascii=False))
+    record = {key: value for key, value in asdict(parse).items() if value or key != "response"}
+    click.echo(json.dumps(record, ensure_ascii=False))
 
 
 @click.command("check")

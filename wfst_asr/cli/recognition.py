@@ -100,6 +100,7 @@ grammar_options = shared.together(
     shared.rule_option,
     shared.list_option,
     shared.context_option,
+    shared.home_assistant_option,
     click.option(
         "--dictation",
         metavar="FILE",
@@ -138,6 +139,7 @@ def make_recognizer(
     lists: tuple[str, ...] = (),
     context: Mapping[str, str] | None = None,
     machines: tuple[str, ...] = (),
+    home_assistant: str | None = None,
     **options: Any,
 ) -> Recognizer:
     stages: dict[str, Any] = {}
@@ -147,7 +149,7 @@ def make_recognizer(
     if (
         needs_grammar
         and not grammars
-        and not lm
+        and not (lm or home_assistant)
         and not {"G", "LG", "CLG", "HCLG"} & set(map(str.upper, stages))
     ):
         raise InputError("say what can be said: give --grammar FILE, or --lm en-us for dictation")
@@ -164,7 +166,8 @@ def make_recognizer(
         raise InputError("groups are kept in a store; give --store DIR")
     recognizer = Recognizer(**shared.given_options(options))
     with text_encoding(options.get("encoding")):
-        add_grammars(recognizer, grammars, ngrams_of(lm, lm_weights), lists, rules, context)
+        ngrams = ngrams_of(lm, lm_weights)
+        add_grammars(recognizer, grammars, ngrams, lists, rules, context, home_assistant)
     unused.check_model(recognizer.model)
     if grammars:
         unused.check_grammars(recognizer.grammars)
@@ -186,10 +189,17 @@ def add_grammars(
     lists: tuple[str, ...],
     rules: tuple[str, ...],
     context: Mapping[str, str] | None = None,
+    home_assistant: str | None = None,
 ) -> None:
     """As the options say. A server does this again when their files change."""
     sources: list[str | Grammar] = list(grammars)
     language = recognizer.pipeline.engine.language
+    if home_assistant:
+        from wfst_asr.grammar.formats.home_assistant import is_custom
+
+        custom = list(filter(is_custom, grammars))
+        sources = [source for source in grammars if source not in custom]
+        sources.append(load_grammar(custom, context=context, home_assistant=home_assistant))
     if lm:
         sources.append(lm)
         recognizer.pipeline.warn_of_unused_words(lm)

@@ -6,10 +6,10 @@ import click
 
 # The options of a recognizer that a newcomer can pass over, by the names of their flags.
 SECTIONS = {
-    "Grammars and words": "rule list context dictation language lexicon strict "
+    "Grammars and words": "rule list context home-assistant dictation language lexicon strict "
     "letter-to-sound encoding",
-    "Dictation": "lm-weights rescore rescore-weight",
-    "Input": "raw-rate allow-commands ctc ctc-blank ctc-frame-step",
+    "Dictation": "lm-weights boost written rescore rescore-weight",
+    "Input": "raw-rate raw-encoding allow-commands ctc ctc-blank ctc-frame-step",
     "Alternatives": "nbest distinct nbest-beam lattices lattice-beam",
     "Rejection": "reject threshold rejection-beam confidence-penalty garbage-rank wildcard-cost",
     "Speakers and noise": "speaker store group adapt fast-speech compensate-noise normalisation "

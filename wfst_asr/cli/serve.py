@@ -9,11 +9,13 @@ from typing import Any
 
 import click
 
+from wfst_asr.audio.raw import TELEPHONE_RATE, encoding_of
 from wfst_asr.cli import recognition, shared
 from wfst_asr.cli.sections import SECTIONS, Sectioned
 from wfst_asr.errors import InputError, log
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.server.limits import Limits
+from wfst_asr.server.pcm import Pcm
 from wfst_asr.server.streams import warm_up
 from wfst_asr.server.worker import StreamSettings, Worker
 from wfst_asr.util.default_data import NEURAL
@@ -58,6 +60,15 @@ class _Serve(Sectioned):
 )  # fmt: skip
 @click.option("--wyoming-port", default=10300, type=_PORT, show_default=True, metavar="N")
 @click.option("--wyoming/--no-wyoming", default=True, help="Whether to speak Wyoming.")
+@click.option(
+    "--satellite", "satellites", multiple=True, metavar="ID=AREA",
+    help="The area of a Home Assistant satellite, by its entity or device id. May be repeated.",
+)  # fmt: skip
+@click.option(
+    "--raw-rate", "--sample-rate", "--default-rate", "raw_rate", type=int, metavar="HZ",
+    callback=shared.with_raw_encoding, help="Of Vosk's clients that state none.  [default: 8000]",
+)  # fmt: skip
+@shared.raw_encoding_option
 @shared.jobs_option
 @click.option(
     "--allow-origin", "origins", multiple=True, metavar="URL",
@@ -83,6 +94,9 @@ def serve_command(
     lists: tuple[str, ...],
     rules: tuple[str, ...],
     context: dict[str, str] | None,
+    home_assistant: str | None,
+    satellites: tuple[str, ...],
+    raw_rate: int | None,
     phrases: tuple[str, ...],
     host: str,
     port: int,
@@ -103,7 +117,7 @@ def serve_command(
         from wfst_asr.server import access, reloading, service
     except ModuleNotFoundError as error:
         raise InputError(f"serve needs {error.name}; install wfst-asr's extra [server]") from None
-    if not (grammars or lm or phrases or options["machines"]):
+    if not (grammars or lm or home_assistant or phrases or options["machines"]):
         raise InputError("say what can be said: give --grammar FILE, --lm en-us or --phrase TEXT")
     if options["device"] != "cpu":
         raise InputError(
@@ -126,11 +140,17 @@ def serve_command(
         ngrams = recognition.ngrams_of(lm, lm_weights)
         files = reloading.GrammarFiles(
             recognizer,
-            lambda own: recognition.add_grammars(own, grammars, ngrams, lists, rules, context),
+            lambda own: recognition.add_grammars(
+                own, grammars, ngrams, lists, rules, context, home_assistant
+            ),
         )
-        settings = StreamSettings(detector, Endpoints(*endpoints or ()), phrases, wake_threshold)
+        rate = TELEPHONE_RATE if raw_rate is None else raw_rate
+        settings = StreamSettings(
+            detector, Endpoints(*endpoints or ()), phrases, wake_threshold,
+            dict(shared.pairs(satellites)), Pcm.checked(rate, encoding=encoding_of(rate)),
+        )  # fmt: skip
         worker, model = Worker(recognizer.pipeline, settings), Path(options["model"]).name
-        language = recognizer.model.language or "en"
+        language = options["language"] or home_assistant or recognizer.model.language or "en"
         warm_up(worker)
         shown = grammars[0] if grammars else None
         server = service.Service(worker, files, limits, who, tls, jobs, model, language, shown)

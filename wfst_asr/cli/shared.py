@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import click
 
+from wfst_asr.audio import raw
 from wfst_asr.errors import InputError, log
 from wfst_asr.search.options import Duration, SearchOptions
 
@@ -84,9 +85,29 @@ allow_commands_option = click.option(
     is_flag=True,
     help="Run the commands in a wav.scp. Only for files you trust.",
 )
-raw_rate_option = click.option(
-    "--raw-rate", type=int, metavar="HZ", help="The sample rate of .raw and .pcm files (16-bit)."
-)
+raw_encoding_option = click.option(
+    "--raw-encoding", type=click.Choice(raw.ENCODINGS), is_eager=True, expose_value=False,
+    callback=lambda ctx, _, value: ctx.meta.update(raw_encoding=value),
+    help="Of raw audio: 16-bit samples, or the telephone's at 8 kHz.  [default: pcm16]",
+)  # fmt: skip
+
+
+def with_raw_encoding(ctx: click.Context, _: click.Parameter, rate: int | None) -> int | None:
+    """Returns the value of --raw-rate, which also carries that of --raw-encoding."""
+    return raw.raw_format(rate, ctx.meta.get("raw_encoding"))
+
+
+raw_rate_option = together(
+    click.option(
+        "--raw-rate", type=int, metavar="HZ", callback=with_raw_encoding,
+        help="The sample rate of .raw and .pcm files.",
+    ),
+    raw_encoding_option,
+)  # fmt: skip
+home_assistant_option = click.option(
+    "--home-assistant", metavar="LANGUAGE",
+    help="Use Home Assistant's built-in intents, with your own YAML grammars merged over them.",
+)  # fmt: skip
 
 
 def search_options(command: Command) -> Command:

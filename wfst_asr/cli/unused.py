@@ -141,7 +141,7 @@ def _of_any(command: str, values: Mapping[str, Any]) -> Unused:
     if command != "serve":  # whose clients ask for hypotheses, and send grammars
         if values.get("nbest", 1) == 1:
             yield "distinct nbest_beam", "only one hypothesis is sought"
-        if values.get("grammars") == ():
+        if values.get("grammars") == () and not values.get("home_assistant"):
             yield "context dictation", "there is no --grammar"
             if values["lm"] and command != "adapt":
                 yield "threshold", "the results of an n-gram model are not held to a threshold"
@@ -155,17 +155,22 @@ def _of_any(command: str, values: Mapping[str, Any]) -> Unused:
         yield "threshold", "--no-reject keeps every result"
     if values.get("scheduler") and command == "decode":
         yield "jobs", "the cluster's workers do the work"
+    if command == "listen" and not values["wake"]:
+        yield "wake_threshold follow_up", "there is no --wake"
     if command in ("show", "verify") and not _may_be_raw(values["audio"]):
         yield "raw_rate", "the file states its own rate"
     if command in ("listen", "serve", "spot", "align"):
         yield "skip_silence", f"{command} has no pass that looks for long silences"
     grammars = [values["grammar"]] if "grammar" in values else values.get("grammars", ())
-    if all(Path(grammar).suffix.lower() in _NOT_INTENTS for grammar in grammars):
+    are_others = all(Path(grammar).suffix.lower() in _NOT_INTENTS for grammar in grammars)
+    if are_others and not values.get("home_assistant"):
         yield "context", "no grammar is a file of Home Assistant's intents"
 
 
 def _may_be_raw(path: str | Path) -> bool:
-    return Path(path).suffix.lower() in ("", ".raw", ".pcm")
+    from wfst_asr.audio.raw import COMPANDED_SUFFIXES
+
+    return Path(path).suffix.lower() in ("", ".raw", ".pcm", *COMPANDED_SUFFIXES)
 
 
 def _check_repeats(ctx: click.Context) -> None:

@@ -29,12 +29,14 @@ else:  # for tools that evaluate annotations
 
 __all__ = ["MAIN", "Grammar"]
 
-FORMAT, VERSION = "wfst-asr-grammar", 2
+FORMAT, VERSION = "wfst-asr-grammar", 3
 _MAX_WRITTEN_STATES = 3_000_000
 
 
 class Grammar(WordMachine):
     """G: a transducer from words to words and markers. Make one with `load_grammar`."""
+
+    not_understood = ""  # what a Home Assistant grammar answers to any other sentence
 
     def __init__(
         self,
@@ -63,6 +65,14 @@ class Grammar(WordMachine):
     def rules(self) -> list[str]:
         """The top-level rules."""
         return [text for kind, text in self.markers.values() if kind is Kind.RULE]
+
+    @property
+    def is_for_keys(self) -> bool:
+        """Whether it is a DTMF grammar, whose words are a telephone's keys."""
+        is_small = len(self.symbols) < 1000 and bool(self.words)
+        return self.source.startswith("builtin:dtmf/") or (
+            is_small and set(self.words) <= set("0123456789ABCD*#")
+        )
 
     @cached_property
     def slots(self) -> list[str]:

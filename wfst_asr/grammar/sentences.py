@@ -15,6 +15,7 @@ from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, is_reserved, read_list
 from wfst_asr.grammar.punctuation import bare
+from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.semantics.meaning import Parse, Reading
 from wfst_asr.grammar.typed import is_unspaced, joined_words, spoken_forms
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
@@ -26,7 +27,7 @@ _FREE_COST = 20.0  # for each such word and each word of a wildcard, so that fix
 _FORM_COST = 0.5  # for each less likely way to read a token
 _LETTER_COST, _MOST_FREE_LETTERS = 1.0, 60  # of free speech in a script without spaces
 _MAX_STATES = 2_000_000
-_MAX_SHOWN = 20
+_MAX_SHOWN, _MOST_READINGS = 20, 16
 
 _ANY_WORDS = WordMachine(
     DICTATION,
@@ -101,9 +102,17 @@ class Matcher:
                     passing.add(label)
         self._passing = np.array(sorted(passing), np.int32)
 
-    def parse(self, sentence: str) -> Parse | None:
-        found = self.readings(sentence)
-        return found[0][0].parse if found else None
+    def parse(self, sentence: str, context: Context | None = None) -> Parse | None:
+        """Returns the likeliest reading for which the grammar's context, or this one, suffices."""
+        for count in (1, _MOST_READINGS):
+            found = [reading.within(context) for reading, _ in self.readings(sentence, count)]
+            if not found or (whole := [reading for reading in found if not reading.lacking]):
+                return whole[0].parse if found else None
+        return None
+
+    def has_word(self, token: str) -> bool:
+        """Returns whether the grammars have the words of a typed token."""
+        return any(way and self._labels.keys() >= set(way) for way in spoken_forms(token))
 
     def readings(self, sentence: str, count: int = 1) -> list[tuple[Reading, float]]:
         """The cheapest paths, with their costs."""
@@ -146,6 +155,13 @@ class Matcher:
                     word = tokens[count] if count < len(tokens) else None
                     return Refusal(" ".join(tokens[:count]), word, expected, may_end)
         return Refusal("", tokens[0] if tokens else None, [], False)
+
+    def why_not(self, sentence: str) -> str:
+        """Returns why `parse` refuses a sentence, in words."""
+        if found := self.readings(sentence):
+            key = found[0][0].lacking[0]
+            return f"it needs the speaker's {key}; give --context {key}=NAME"
+        return str(self.refusal(sentence))
 
     def _after(self, lattice: Sequence[Link], state: int) -> tuple[list[str], bool]:
         """The words that can follow a state of the lattice, and whether the end can."""

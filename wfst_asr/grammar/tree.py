@@ -102,6 +102,7 @@ class RuleSet:
         opening: markers that every sentence begins with.
         language: the code of the language of its built-in rules and `ranges`; "" for English.
         ranges: rules of numbers, which get their words when they are compiled.
+        not_understood: what to answer to a sentence that it lacks.
     """
 
     name: str
@@ -115,6 +116,7 @@ class RuleSet:
     opening: list[Mark] = field(default_factory=list)
     language: str = ""
     ranges: dict[str, Numbers] = field(default_factory=dict)
+    not_understood: str = ""
 
 
 def sequence(items: Sequence[Expansion]) -> Expansion:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,18 +13,20 @@ import numpy as np
 from wfst_asr.errors import InputError, Place, find_name
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.linker import Switch
-from wfst_asr.grammar.markers import DICTATION, UNKNOWN, check_word
+from wfst_asr.grammar.markers import DICTATION, UNKNOWN, WILDCARD, check_word
+from wfst_asr.grammar.surroundings import between_wildcards
 from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.phones import GARBAGE
 from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.network import Copies, Network
 from wfst_asr.util.default_data import DEFAULT
 from wfst_asr.util.files import PathLike, fold
-from wfst_asr.util.sharing import Lock
+from wfst_asr.util.sharing import DropsCaches, Lock
 
 if TYPE_CHECKING:
     from wfst_asr.grammar.boost import Term
     from wfst_asr.grammar.lists import Entries
+    from wfst_asr.grammar.sentences import Matcher
     from wfst_asr.network.stages import Stages
 
 _KEPT_TURNS, _KEPT_BOOSTS = 64, 4
@@ -60,7 +63,7 @@ class _Caches:
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class Graph(DropsCaches):
     """It never changes. Each change returns a new graph, which shares the unchanged parts.
 
     A switch does not touch the network: the search is told which labels are blocked. After any
@@ -207,6 +210,32 @@ class Graph:
         if not names:
             raise InputError("no grammar is on; add one, or enable one")
         return names
+
+    @cached_property
+    def matcher(self) -> Matcher | None:
+        """What matches typed sentences. An n-gram model would give them no meaning."""
+        from wfst_asr.grammar.sentences import Matcher
+
+        closed = {name: g for name, g in self.grammars.items() if UNKNOWN not in g.lists}
+        return Matcher(closed, self.lists, self.off) if closed else None
+
+    def has_keypad_grammar(self) -> bool:
+        return any(
+            grammar.is_for_keys and (name, None) not in self.off
+            for name, grammar in self.grammars.items()
+        )
+
+    def among_speech(self) -> Graph | None:
+        """Returns a graph whose sentences may have any speech before and after, if it can."""
+        grammars = self.grammars.values()
+        if self.stages or any(g.stays_lazy or UNKNOWN in g.lists for g in grammars):
+            return None
+
+        def make() -> Graph:
+            wrapped = {name: between_wildcards(g) for name, g in self.grammars.items()}
+            return self._changed(grammars=wrapped)
+
+        return replace(self._kept(WILDCARD, make), off=self.off)
 
     def tied_states(self) -> np.ndarray:
         """Returns the tied states that the grammars which are on can use, in rising order."""

@@ -1,22 +1,25 @@
 """Cutting audio into utterances: by its energy, and by what the grammar says of its words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 import soxr
 
 from wfst_asr.acoustic.emissions import with_moments
+from wfst_asr.audio.raw import PLAIN
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.conditioner import Condition
 from wfst_asr.frontend.detectors import Detector, EnergyDetector, GmmDetector
 from wfst_asr.grammar.boost import Term
+from wfst_asr.pipeline.barge_in import SURE_SPEECH, SpeechEvidence
 from wfst_asr.pipeline.events import Event
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import Features
 from wfst_asr.pipeline.utterance import Utterance
 from wfst_asr.search.hypotheses import DecodedPath
-from wfst_asr.search.result import NO_SPEECH, Result
+from wfst_asr.search.result import NO_SPEECH, TOO_LONG, Result
 from wfst_asr.search.search import Request
 
 # All is done a tenth of a second at a time, however the audio arrives. Lengths are in those.
@@ -27,6 +30,7 @@ _LONG, _LONGEST = 200, 600  # an utterance this long ends at any pause, and this
 _BATCH = 3  # are searched at once, since small blocks score slowly
 _ONSET_SECONDS = 0.03
 _FINAL_MARGIN = 6.0  # a sentence may end if that costs at most this much more than the best path
+BARGE_INS = ("sound", "speech")
 
 Learner = Callable[[Pipeline, Features, Result, DecodedPath | None], None]
 
@@ -50,6 +54,21 @@ class StreamOptions:
     partials: bool
     learn: Learner | None = None
     boosted: tuple[Term, ...] = ()
+    raw_encoding: str = PLAIN
+    keys: bool = False
+    barge_in: str = "sound"
+    no_input: float | None = None
+    max_speech: float | None = None
+    wake: Mapping[str, float] = field(default_factory=dict)
+    follow_up: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.barge_in not in BARGE_INS:
+            raise InputError(f"barge_in must be 'sound' or 'speech', not {self.barge_in!r}")
+        for name in ("no_input", "max_speech", "follow_up"):
+            value = getattr(self, name)
+            if not (value is None or (isinstance(value, Real) and float(value) >= 0)):
+                raise InputError(f"{name} must be a number of seconds, not {value!r}")
 
 
 @dataclass(eq=False)
@@ -61,6 +80,8 @@ class OpenUtterance:
     heard: list[np.ndarray] = field(default_factory=list)  # kept for learning
     analysed: list[tuple[int, np.ndarray]] = field(default_factory=list)  # kept to be heard whole
     numbers: list[int] = field(default_factory=list)  # of frames that the normaliser still holds
+    start: Event | None = None  # until there is evidence of speech
+    evidence: SpeechEvidence | None = None
     ticks: int = 0
     text: str = ""
     stable: str = ""
@@ -111,6 +132,12 @@ class Endpointer:
     def now(self) -> float:
         return round(self._frames * self._step, 4)
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether an utterance is open that has speech, or is too new to tell."""
+        now = self.open
+        return bool(now and (now.ticks <= 2 * _BATCH or now.utterance.has_speech()))
+
     def tick(self, samples: np.ndarray, last: bool = False) -> list[Event]:
         samples = self.condition.corrected(samples)
         if self._resampler:
@@ -129,7 +156,9 @@ class Endpointer:
             self.open = OpenUtterance(
                 pipeline, utterance, self._options.endpoints.incomplete, analysed[:0]
             )
-            events.append(Event("speech_started", round(max(onset, 0) * self._step, 4)))
+            if self._options.barge_in == "speech" and not self._hears_again:
+                self.open.evidence = SpeechEvidence(pipeline.engine, model)
+            self.open.start = Event("speech_started", round(max(onset, 0) * self._step, 4))
         if self.open is None:
             self._normaliser.pause(len(analysed))
         else:
@@ -151,15 +180,28 @@ class Endpointer:
         events = []
         # A scorer that needs the whole pause may hold back the end of the speech, too.
         pausing = self._quiet == _LEAD_OUT or (self._quiet > _LEAD_OUT and not self._allows_gaps)
+        waits = bool(now.start) and self._options.barge_in == "speech"
+        if waits and now.evidence and self._quiet < _LEAD_OUT:
+            new = self._waiting if now.ticks == 1 else self._waiting[-1:]
+            waits = not now.evidence.is_speech([part for _, part in new])
         due = self._quiet < _LEAD_OUT and len(self._waiting) >= _BATCH
         if (pausing or due) and (self._search(now, len(self._waiting), pausing) or pausing):
             events += self._review(now)
+        if now.start and (not waits or now.utterance.has_speech(SURE_SPEECH)):
+            events, now.start = [now.start, *events], None
+        elif now.start:
+            events, now.text, now.stable = [], "", ""
         # In noise that the detector takes for speech, the search knows better.
         after_words = now.utterance.searched_seconds - now.words_end if now.text else 0
         silence = max(self._quiet / TICKS_A_SECOND, after_words)
         is_too_long = now.ticks >= (_LONGEST if silence < 0.25 else _LONG)
-        if last or is_too_long or silence >= now.patience:
-            events.append(self._end(now))
+        most = self._options.max_speech
+        is_cut = bool(most and now.ticks > most * TICKS_A_SECOND and silence < 0.25)
+        if last or is_too_long or is_cut or silence >= now.patience:
+            final = self._end(now, is_cut and not now.start)
+            if now.start and final.result and final.result.rejected:
+                return events  # it was a noise, of which the program has not been told
+            events += [now.start, final] if now.start else [final]
         return events
 
     def _search(
@@ -194,7 +236,7 @@ class Endpointer:
             return [Event("partial", self.now, now.text, now.stable)]
         return []
 
-    def _end(self, now: OpenUtterance) -> Event:
+    def _end(self, now: OpenUtterance, is_cut: bool) -> Event:
         in_silence = self._quiet > _LEAD_OUT  # then what waits may lead in the next utterance
         with now.utterance:
             self.open = None
@@ -208,6 +250,8 @@ class Endpointer:
         result = now.utterance.apply_threshold(result, hz, pipeline)
         if not result.text:  # a click, or a mute
             result = replace(result, rejected=True, reason=result.reason or NO_SPEECH)
+        if is_cut and result.reason != NO_SPEECH:
+            result = replace(result, rejected=True, reason=TOO_LONG, unsure_slot=None)
         if self._options.learn:
             features = Features(np.concatenate(now.heard), self._step, bandwidth=hz)
             self._options.learn(pipeline, features, result, path)

@@ -2,39 +2,43 @@
 
 from __future__ import annotations
 
-from collections import deque
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wfst_asr.audio import raw
 from wfst_asr.audio.audio import as_samples
 from wfst_asr.audio.live import without_header
 from wfst_asr.errors import InputError
-from wfst_asr.frontend.conditioner import Condition, Conditioner
-from wfst_asr.grammar.boost import Term
+from wfst_asr.frontend.conditioner import Conditioner
 from wfst_asr.grammar.formats.load import GrammarSource
-from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, Endpointer, StreamOptions
+from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, StreamOptions
 from wfst_asr.pipeline.events import Event
+from wfst_asr.pipeline.listener import Listener, UtteranceListener
 from wfst_asr.pipeline.pipeline import Pipeline
-from wfst_asr.search.result import Result
+from wfst_asr.search.result import NO_SPEECH, Result
 
-_KEPT_TICKS = 30  # can be heard again
-_REVISABLE_TICKS = 20  # of an utterance, unless some of its words are stable sooner
-_BAND_TICKS = 3  # of an utterance, from one judgement of its bandwidth to the next
+if TYPE_CHECKING:
+    from wfst_asr.pipeline.keypad import Keypad
+
+Opener = Callable[[Callable[[], Pipeline], Conditioner, StreamOptions], Listener]
 
 
 class _Turn:
     """What one stream listens for, among the lists and pronunciations that there are now."""
 
-    def __init__(self, current: Callable[[], Pipeline], terms: tuple[Term, ...]) -> None:
-        self._current, self._terms = current, terms
+    def __init__(self, current: Callable[[], Pipeline], options: StreamOptions) -> None:
+        self._current, self._terms = current, options.boosted
+        self._may_be_empty = bool(options.wake)
 
     def use(self, source: GrammarSource | None) -> None:
         base = self._current()
         own = self._boosted(base.only(turn := base.turn(source)))
-        own.graph.tied_states()  # is made now, and not when someone speaks
+        if own.graph.grammars or not self._may_be_empty:
+            own.graph.tied_states()  # is made now, and not when someone speaks
         # A grammar that is named stays the stream's, even if the recognizer removes it.
         self._named = base.graph.grammars[turn] if isinstance(turn, str) else turn
         self._turn, self._base, self._own = turn, base, own
@@ -63,23 +67,21 @@ class Stream:
         conditioner: Conditioner,
         options: StreamOptions,
         grammar: GrammarSource | None = None,
+        open_listener: Opener = UtteranceListener,
     ) -> None:
         """`current` gives the recognizer's pipeline as it is now.
 
         The conditioner may have heard the audio's future, if that is a file's.
         """
-        self._turn, self._conditioner, self._options = (
-            _Turn(current, options.boosted),
-            conditioner,
-            options,
-        )
+        self._turn, self._options = _Turn(current, options), options
+        self._rate, self._ticks, self._closed = conditioner.rate, 0, False
+        self._keypad: Keypad | None = None
+        self._deadline = math.inf  # the tick of a "no_input" event
         self.use(grammar)
         condition, pipeline = conditioner.condition(), self._turn.pipeline()
-        self._endpointer = Endpointer(self._turn.pipeline, options, conditioner.rate, condition)
+        self._listener = open_listener(self._turn.pipeline, conditioner, options)
         self._tick_samples = conditioner.rate // TICKS_A_SECOND
         self._bytes, self._samples = b"", np.zeros(0, np.float32)
-        self._kept: deque[np.ndarray] = deque(maxlen=_KEPT_TICKS)  # since the last final event
-        self._ticks, self._speaking, self._closed = 0, False, False
         self.results: list[Result] = []
         # Loads what scoring needs now, and not when someone speaks.
         pipeline.front_end.prepare()
@@ -88,11 +90,20 @@ class Stream:
     def use(self, grammar: GrammarSource | None) -> None:
         """Listens for this grammar alone, from the next utterance on. No other stream is affected.
 
+        The time until a "no_input" event starts again.
+
         Args:
             grammar: the name of a loaded grammar, anything that `load_grammar` takes, or None
                 for the grammars that the recognizer has on.
         """
         self._turn.use(grammar)
+        self._wait_for_input()
+        if not self._keypad and (
+            self._options.keys or self._turn.pipeline().graph.has_keypad_grammar()
+        ):
+            from wfst_asr.pipeline.keypad import Keypad
+
+            self._keypad = Keypad(self._rate, lambda: self._turn.pipeline().graph, self._ticks)
 
     def __enter__(self) -> Stream:
         return self
@@ -102,13 +113,19 @@ class Stream:
             self.finish()
 
     def feed(self, chunk: Any) -> list[Event]:
-        """Takes samples: an array, a tensor, or 16-bit bytes, perhaps with a WAV header."""
+        """Returns the events of more samples: an array, a tensor, or bytes in the raw encoding.
+
+        16-bit bytes may begin with a WAV header.
+        """
         if self._closed:
             raise InputError("this stream is finished; open another")
-        if isinstance(chunk, bytes | bytearray | memoryview):
+        is_bytes = isinstance(chunk, bytes | bytearray | memoryview)
+        if is_bytes and self._options.raw_encoding != raw.PLAIN:
+            chunk = raw.expanded(chunk, self._options.raw_encoding)
+        elif is_bytes:
             data = self._bytes + bytes(chunk)
             if not (self._ticks or len(self._samples)):
-                data = without_header(data, self._conditioner.rate)
+                data = without_header(data, self._rate)
             chunk, self._bytes = data[: len(data) // 2 * 2], data[len(data) // 2 * 2 :]
         samples, size, events = as_samples(chunk), self._tick_samples, []
         if len(self._samples):
@@ -132,42 +149,24 @@ class Stream:
         return self.results[-1] if self.results else None
 
     def _tick(self, samples: np.ndarray, last: bool = False) -> list[Event]:
-        self._conditioner.hear(samples)
-        self._kept.append(samples.copy())
         self._ticks += 1
-        condition = self._condition(last)
-        if condition is self._endpointer.condition:
-            found = self._endpointer.tick(samples, last)
-        else:
-            found = self._again(condition, last)
-
-        events = []
-        for event in found:
-            if event.kind != "speech_started" or not self._speaking:  # else it was heard again
-                events.append(event)
-            self._speaking = event.kind != "final"
-            if event.result:
-                self.results = [*self.results[-99:], event.result]
-                self._kept.clear()
+        events: list[Event] = []
+        if self._keypad:
+            samples, events = self._keypad.tick(samples, last)
+            events = [event for event in events if event.kind != "key" or self._options.keys]
+        if len(samples) or last:
+            events += self._listener.tick(samples, last)
+        for result in (event.result for event in events if event.result):
+            self.results = [*self.results[-99:], result]
+            if result.reason != NO_SPEECH:
+                self._wait_for_input()
+        is_busy = self._listener.is_busy or (self._keypad and self._keypad.typed)
+        if self._ticks >= self._deadline and not (is_busy or last):
+            self._deadline = math.inf
+            events.append(Event("no_input", self._ticks / TICKS_A_SECOND))
         return events
 
-    def _condition(self, last: bool) -> Condition:
-        """As it seems now, unless too much has been made of the utterance under the old one."""
-        old, now = self._endpointer.condition, self._endpointer.open
-        if now and (now.stable or now.ticks > _REVISABLE_TICKS):
-            return old
-        if now and self._conditioner.judges_band and (last or now.ticks % _BAND_TICKS == 0):
-            self._conditioner.judge_band(np.concatenate(self._kept))
-        return self._conditioner.revised(old)
-
-    def _again(self, condition: Condition, last: bool) -> list[Event]:
-        """Hears the kept ticks again, under a better condition."""
-        rate, told = self._conditioner.rate, self._endpointer.now
-        if now := self._endpointer.open:
-            now.utterance.close()
-        start = (self._ticks - len(self._kept)) * self._tick_samples / rate
-        self._endpointer = Endpointer(self._turn.pipeline, self._options, rate, condition, start)
-        *earlier, latest = self._kept
-        events = [event for samples in earlier for event in self._endpointer.tick(samples)]
-        events += self._endpointer.tick(latest, last)
-        return [event for event in events if event.kind != "partial" or event.time > told]
+    def _wait_for_input(self) -> None:
+        """With a wake word, the time counts from that, and its listener keeps it."""
+        seconds = None if self._options.wake else self._options.no_input
+        self._deadline = self._ticks + TICKS_A_SECOND * seconds if seconds else math.inf

@@ -19,17 +19,18 @@ from wfst_asr.search.hypotheses import DecodedPath, Timeline, make_result
 from wfst_asr.search.options import SearchOptions
 from wfst_asr.search.outside import outside_rivals
 from wfst_asr.search.rejection import RejectionPath
-from wfst_asr.search.result import NO_SPEECH, Hypothesis, Result
+from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, Hypothesis, Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
-from wfst_asr.search.risks import Rival
+from wfst_asr.search.risks import Rival, speech_in
 from wfst_asr.search.search import Progress, Request, Search
 from wfst_asr.search.spelt import with_spelt_words
-from wfst_asr.search.verdict import Doubt, has_speech, rivals_of, weighed
+from wfst_asr.search.verdict import Doubt, rivals_of, weighed
 
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 # A wildcard is never far behind, so it would push out a word whose beginning is unclear.
 _WILDCARD_WIDENING = 2.0
 _RESCORING_WIDENING = 1.5  # of the lattice beam
+SPEECH_COST = 5.0  # speech gains at least this much on silence in a syllable's time
 _SPELLING_NARROWING = 0.55
 _CLOSED_WIDENING = 3.0  # of the token beam, where unknown words cannot be spelt out
 
@@ -91,7 +92,7 @@ class Utterance(ExitStack):
 
         def search(request: Request, rivals: bool) -> Search:
             new = Search(
-                self.network, hmms, options, request, states, blocked, pipeline.step, rivals,
+                self.network, hmms, self._options, request, states, blocked, pipeline.step, rivals,
                 token_beam,
             )  # fmt: skip
             self.callback(new.close)
@@ -107,13 +108,13 @@ class Utterance(ExitStack):
         first = Request(lattice=True) if self._rescorer else self._request
         if self._rescorer and not self._request.lattice:
             options = replace(options, lattice_beam=options.lattice_beam * _RESCORING_WIDENING)
-            self._options = options
+        self._options = options
         self.search = search(first, has_rivals and is_plain)
         self._searches, self._has_rivals = [self.search], has_rivals
         if has_rivals and not is_plain:
             self._searches.append(search(Request(), True))
         self.rivals: list[Rival] = []
-        self.doubt = Doubt(0.0)
+        self.doubt, self._lacks_context = Doubt(0.0), False
         # The scorer's rows are kept if some of them may be searched again.
         self._rows: list[np.ndarray] | None = (
             [] if has_rivals and self.network.words.has_decoys else None
@@ -177,6 +178,16 @@ class Utterance(ExitStack):
         for search in self._searches:
             search.advance(scores)
 
+    def flush(self) -> None:
+        """Searches the last rows, which the look-ahead has held back. None may follow."""
+        for search in self._searches:
+            search.advance(self._no_scores, last=True)
+
+    def has_speech(self, least: float = SPEECH_COST) -> bool:
+        """Returns whether a syllable's time so far is this much likelier speech than a pause."""
+        gain = speech_in(self._rejection.totals(), self._pipeline.step)
+        return self._options.acoustic_scale * gain > least
+
     def progress(self) -> tuple[Progress, DecodedPath]:
         progress = self.search.progress()
         return progress, DecodedPath(progress.path, self.network, self.timeline())
@@ -188,8 +199,7 @@ class Utterance(ExitStack):
 
         A script that fails raises its error, unless the audio `goes_on` to further utterances.
         """
-        for search in self._searches:
-            search.advance(self._no_scores, last=True)
+        self.flush()
         found, timeline = self.search.paths(), self.timeline()
         paths = others = [DecodedPath(path, self.network, timeline) for path in found]
         if len(self._searches) > 1:
@@ -206,6 +216,7 @@ class Utterance(ExitStack):
                 hypothesis = path.hypothesis()
                 if complete and not hypotheses:
                     hypothesis = self._weighed(hypothesis, path, others)
+                    self._lacks_context = bool(path.reading.lacking)
                 hypotheses.append(hypothesis)
             except InputError as error:
                 if not (hypotheses or goes_on):
@@ -249,7 +260,7 @@ class Utterance(ExitStack):
         with Utterance(pipeline, self._model, weighs=False) as again:
             again.scorer, again._stride = StatelessScorer(self.scorer.score), 1
             again.feed(np.concatenate(self._rows or [])[chosen], last=True)
-            again.search.advance(again._no_scores, last=True)
+            again.flush()
             paths = [path for path in again.search.paths() if path.complete]
             return DecodedPath(paths[0], again.network, again.timeline()) if paths else None
 
@@ -265,9 +276,10 @@ class Utterance(ExitStack):
         if not pipeline.engine.rejects or (
             result.complete and self.doubt.confidence >= pipeline.threshold
         ):
-            return replace(result, rejected=False, bandwidth=hz)
+            reason = NO_CONTEXT if self._lacks_context and pipeline.engine.rejects else None
+            return replace(result, rejected=bool(reason), reason=reason, bandwidth=hz)
         reason, slot = self.doubt.reason()
-        if not has_speech(self._rejection.totals(), pipeline.step, self._options.acoustic_scale):
+        if not self.has_speech():
             reason, slot = NO_SPEECH, None
         return replace(result, rejected=True, bandwidth=hz, reason=reason, unsure_slot=slot)
 

@@ -136,6 +136,19 @@ class DecodedPath:
             return math.inf
         return round(float(self.timeline.ends[self.bounds[self.spans[-1].stop] - 1]), 4)
 
+    def phones_of_open_word(self) -> int:
+        """Returns how many phones the path has passed of a word that has not ended."""
+        ended = max(
+            [0, *(span.stop for span in self.spans[-1:]), *(p + 1 for p in self.pauses[-1:])]
+        )
+        return len(self.phones) - ended
+
+    def times(self, first: int, last: int) -> tuple[float, float]:
+        """Returns the seconds at which one word starts, and another ends."""
+        rows = self.bounds[self.spans[first].start], self.bounds[self.spans[last].stop]
+        (start,), (end,) = self.timeline.seconds(*np.array(rows)[:, None])
+        return start, end
+
     def phrase_confidence(self, first: int, last: int) -> float:
         """Returns the confidence of a spotted phrase, which is these words."""
         if self.timeline.calibration.greedy:

@@ -12,7 +12,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.lexicon.transducer import LexiconCosts
 
 MAX_DURATION = 10_000
-SPOTTING_THRESHOLD = 0.75
+SPOTTING_THRESHOLD, WAKE_THRESHOLD = 0.75, 0.85
 _SHORT_FRAMES = 150  # of 10 ms
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,6 +12,7 @@ else:  # for tools that evaluate annotations
     Cue = Lattice = Any
 
 NO_SPEECH, OUTSIDE, UNSURE, AMBIGUOUS = "no-speech", "out-of-grammar", "unsure-slot", "ambiguous"
+NO_CONTEXT, TOO_LONG = "no-context", "too-long"
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ class Result(Hypothesis):
         bandwidth: the highest frequency in the audio, if the model expects higher ones.
         stretch: with `fast_speech`, the factor by which it was slowed to the usual rate.
         cues: in the alignment of subtitles or plain text, each one's `start`, `end` and `text`.
-        reason: why it is rejected: "no-speech", "out-of-grammar", "unsure-slot" or "ambiguous".
+        reason: why it is rejected: "no-speech", "out-of-grammar", "unsure-slot", "ambiguous",
+            "no-context" or "too-long".
         unsure_slot: if it is rejected for one slot alone, the name of that slot.
         written: whether its words have figures, capitals and stops.
     """
@@ -181,3 +183,19 @@ def word_record(word: Word, with_phones: bool) -> dict[str, Any]:
     if word.speaker is not None:
         record["speaker"] = word.speaker
     return record
+
+
+def later(result: Result, seconds: float) -> Result:
+    """Returns the result with the times of its words and phones moved on by so many seconds."""
+
+    def moved(span: Any, **parts: Any) -> Any:
+        start, end = round(span.start + seconds, 4), round(span.end + seconds, 4)
+        return replace(span, start=start, end=end, **parts)
+
+    def with_moved_words(found: Any) -> Any:
+        words = [moved(word, phones=tuple(map(moved, word.phones))) for word in found.words]
+        return replace(found, words=words)
+
+    if not seconds:
+        return result
+    return replace(with_moved_words(result), nbest=list(map(with_moved_words, result.nbest)))

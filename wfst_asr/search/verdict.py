@@ -12,9 +12,8 @@ from wfst_asr.acoustic.calibration import RISK
 from wfst_asr.errors import InputError
 from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.result import AMBIGUOUS, OUTSIDE, UNSURE, Hypothesis
-from wfst_asr.search.risks import Rival, Role, pieces_of, speech_in
+from wfst_asr.search.risks import Rival, Role, pieces_of
 
-_SPEECH_COST = 5.0  # speech gains at least this much on silence in a syllable's time
 _DECOY_COST, _DECOY_WEIGHT = 5.0, 0.8  # one that fits this much better is as likely as the result
 _SURE = 0.9999  # nothing is certain
 
@@ -114,11 +113,6 @@ def weighed(
             slots[slot], overall = round(slots[slot] * share, 4), round(overall * share, 4)
     doubt = Doubt(closed, risks, wordless)
     return replace(hypothesis, confidence=overall, slot_confidence=slots), doubt
-
-
-def has_speech(totals: np.ndarray, step: float, scale: float) -> bool:
-    """Returns whether any stretch of an utterance sounds more like speech than like a pause."""
-    return scale * speech_in(totals, step) > _SPEECH_COST
 
 
 def _from_words(hypothesis: Hypothesis, path: DecodedPath, rivals: Sequence[Rival]) -> list[Risk]:

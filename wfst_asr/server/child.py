@@ -18,6 +18,8 @@ from wfst_asr.errors import InputError, log
 from wfst_asr.server.limits import Refusal
 
 _LOW_PRIORITY = 5  # any lower, and its client would starve on a busy machine
+# The event loop keeps no task alive, and a child may be dropped before it has been reaped.
+ENDINGS: set[asyncio.Task[None]] = set()
 
 Target = TypeVar("Target")
 Answer = TypeVar("Answer")
@@ -77,6 +79,8 @@ class Child(Generic[Target]):
         self._end: Ended | None = None
         self._is_reaped = False
         self.ended = asyncio.create_task(self._converse(ours))
+        ENDINGS.add(self.ended)
+        self.ended.add_done_callback(ENDINGS.discard)
 
     async def call(
         self,

@@ -42,7 +42,7 @@ class Clients:
         """Lets no more in, and gives those who are speaking so many seconds."""
         self.stops_at = asyncio.get_running_loop().time() + grace
         for client in self._all:
-            client.hurry()
+            client.reschedule()
 
 
 class Client:
@@ -84,7 +84,12 @@ class Client:
             metrics.refusals.labels("idle").inc()
             raise ConnectionError("the client does not read") from None
 
-    def hurry(self) -> None:
+    def renew(self) -> None:
+        """Starts its idle time again."""
+        self._idle_at = self._now() + self.limits.max_idle
+        self.reschedule()
+
+    def reschedule(self) -> None:
         if self._timeout and not self._timeout.expired():
             self._timeout.reschedule(self._deadline())
 

@@ -1,18 +1,19 @@
 """The grammar for a Vosk client's list of phrases."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from wfst_asr.errors import InputError, Place
-from wfst_asr.fst.flat import FlatFst, make_arcs
+from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.phrases import phrase_grammar
 from wfst_asr.pipeline.pipeline import Pipeline
 
-_AGAIN_COST = 6.0  # for each phrase or word after the first. Less finds words in any speech.
+_DISCOUNT = 0.5  # the share of each history's probability that backs off, as in Vosk
 
 
 def needs_guesses(pipeline: Pipeline, words: Iterable[str]) -> bool:
@@ -21,10 +22,9 @@ def needs_guesses(pipeline: Pipeline, words: Iterable[str]) -> bool:
 
 
 def phrase_loop(phrases: Sequence[str]) -> Grammar:
-    """Any row of the phrases and of their single words.
+    """Returns a backed-off bigram of the phrases, as Vosk estimates it.
 
-    Vosk estimates an n-gram model from the list, so its clients count on that: they give all ten
-    digits as one phrase.
+    Its clients count on that: they give all ten digits as one phrase.
     """
     source = "phrase_list"
     grammar = phrase_grammar(source, source, [(Place(source), phrase) for phrase in phrases])
@@ -32,14 +32,30 @@ def phrase_loop(phrases: Sequence[str]) -> Grammar:
         raise InputError(f"{source}: it has no words; give some, or leave it out")
     tree = grammar.machines[MAIN]
     assert isinstance(tree, FlatFst)
-    words, loose = np.array(list(grammar.word_labels.values())), len(tree.finals)
-    finals = np.append(tree.finals, np.float32(0))
-    ends = np.flatnonzero(np.isfinite(finals))
-    arcs = [
-        tree.arcs,
-        make_arcs(words, words, math.log(len(words)), loose),
-        make_arcs(0, 0, finals[ends] + _AGAIN_COST, tree.start),
-    ]
-    sources = np.concatenate([tree.sources, np.full(len(words), tree.start), ends])
-    grammar.machines[MAIN] = FlatFst.from_arrays(finals, sources, np.concatenate(arcs))
+    pairs = _word_pairs(tree)
+    after, ending = Counter[int](), Counter[int]()
+    for (history, word), count in pairs.items():
+        after[history] += count
+        ending[word] += count
+    # State n follows word n, and state 0 starts. As a word, 0 is the end.
+    empty = len(grammar.symbols)
+    costs = {pair: -math.log((1 - _DISCOUNT) * n / after[pair[0]]) for pair, n in pairs.items()}
+    costs |= {(empty, word): -math.log(n / ending.total()) for word, n in ending.items()}
+    arcs = [(history, word, word, cost, word) for (history, word), cost in costs.items() if word]
+    arcs += [(history, 0, 0, -math.log(_DISCOUNT), empty) for history in after]
+    finals = {history: cost for (history, word), cost in costs.items() if not word}
+    grammar.machines[MAIN] = FlatFst.from_arcs(arcs, finals)
     return grammar
+
+
+def _word_pairs(tree: FlatFst) -> Counter[tuple[int, int]]:
+    """Returns how often each label follows another in a prefix tree. 0 begins and ends a phrase."""
+    arcs, pairs = tree.arcs[["output", "next"]].tolist(), Counter[tuple[int, int]]()
+    into = {state: (word, s) for (word, state), s in zip(arcs, tree.sources.tolist(), strict=True)}
+    for state in np.flatnonzero(np.isfinite(tree.finals)).tolist():
+        following = 0
+        while state in into:
+            word, state = into[state]
+            pairs[word, following], following = pairs[word, following] + 1, word
+        pairs[0, following] += 1
+    return pairs

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import soxr
 
+from wfst_asr.audio import raw
 from wfst_asr.audio.live import without_header
 from wfst_asr.audio.samples import checked_rate, one_channel
 from wfst_asr.errors import InputError
@@ -18,14 +19,19 @@ _USUAL_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 
 @dataclass(frozen=True)
 class Pcm:
-    """Interleaved little-endian integers of `width` bytes. As in WAV, single bytes are unsigned."""
+    """Interleaved little-endian integers of `width` bytes. As in WAV, single bytes are unsigned,
+    unless their `encoding` is mu-law or A-law.
+    """
 
     rate: int
     width: int = 2
     channels: int = 1
+    encoding: str = raw.PLAIN
 
     @classmethod
-    def checked(cls, rate: Any, width: Any = 2, channels: Any = 1) -> "Pcm":
+    def checked(cls, rate: Any, width: Any = 2, channels: Any = 1, encoding: Any = None) -> "Pcm":
+        if (encoding := raw.encoding_of(raw.raw_format(None, encoding))) != raw.PLAIN:
+            return cls(checked_rate(rate, "the audio"), 1, 1, encoding)
         if width not in (1, 2, 3, 4):
             raise InputError(f"a width of {width!r:.40} is impossible; give 1, 2, 3 or 4 bytes")
         if not isinstance(channels, int) or not 1 <= channels <= _MAX_CHANNELS:
@@ -55,7 +61,9 @@ class Converter:
 
     def samples(self, data: bytes, last: bool) -> np.ndarray:
         """Bytes that are left over at the end are dropped."""
-        if (self._pcm.width, self._pcm.channels) == (2, 1):
+        if self._pcm.encoding != raw.PLAIN:
+            samples = raw.expanded(data, self._pcm.encoding)
+        elif (self._pcm.width, self._pcm.channels) == (2, 1):
             data = data if self._has_begun else self._without_header(data)
             samples = np.frombuffer(data, "<i2", len(data) // 2) * np.float32(2**-15)
         else:

@@ -11,7 +11,7 @@ from typing import Any, Concatenate
 from wfst_asr.errors import InputError, log
 from wfst_asr.pipeline.events import Event
 from wfst_asr.server import metrics
-from wfst_asr.server.child import Answer, Child, Ended, P
+from wfst_asr.server.child import ENDINGS, Answer, Child, Ended, P
 from wfst_asr.server.grammars import needs_guesses
 from wfst_asr.server.limits import Limits, Refusal
 from wfst_asr.server.own_grammar import Preparation, adopt_own, compile_own
@@ -113,9 +113,10 @@ class Pool:
     async def close(self) -> None:
         for task in (*self._keepers, *self._preparations.values()):
             task.cancel()
-        for child in (children := [*self._shared, *self._confined]):
+        for child in (*self._shared, *self._confined):
             child.kill()
-        await asyncio.wait([child.ended for child in children])
+        if ENDINGS:
+            await asyncio.wait(ENDINGS, timeout=5)
 
     def _start(self) -> Child[Worker]:
         child = Child(self.worker, _STUCK_SECONDS)

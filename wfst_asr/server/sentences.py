@@ -1,21 +1,15 @@
 """Typed sentences in a decoding process."""
 
-from functools import lru_cache
-
-from wfst_asr.grammar.markers import UNKNOWN
+from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.semantics.meaning import Parse
-from wfst_asr.grammar.sentences import Matcher
-from wfst_asr.network.graph import Graph
 from wfst_asr.server.worker import Worker
 
-
-def parse_sentence(worker: Worker, sentence: str) -> Parse | None:
-    matcher = _matcher(worker.pipeline.graph)
-    return matcher.parse(sentence) if matcher else None
+_NOT_UNDERSTOOD = "Sorry, I did not understand that"
 
 
-@lru_cache(1)
-def _matcher(graph: Graph) -> Matcher | None:
-    """An n-gram model would take any sentence, and give it no meaning."""
-    closed = {name: g for name, g in graph.grammars.items() if UNKNOWN not in g.lists}
-    return Matcher(closed, graph.lists, graph.off) if closed else None
+def parse_sentence(worker: Worker, sentence: str, context: Context) -> Parse | str:
+    """Returns the meaning of a sentence, or what to answer if it has none."""
+    graph = worker.pipeline.graph
+    parse = graph.matcher.parse(sentence, context) if graph.matcher and sentence.strip() else None
+    answers = (grammar.not_understood for grammar in graph.grammars.values())
+    return parse or next(filter(None, answers), _NOT_UNDERSTOOD)

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wfst_asr.errors import InputError
+from wfst_asr.frontend.conditioner import Conditioner
 from wfst_asr.grammar.boost import Term
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.stream import Stream
 from wfst_asr.search.search import Request
 from wfst_asr.server.grammars import phrase_loop
 from wfst_asr.server.pcm import Converter, Pcm
-from wfst_asr.server.wake import WakeListener
 from wfst_asr.server.worker import Worker
 from wfst_asr.tasks import recognition
+from wfst_asr.tasks.wake_words import PhraseDetector
 
 _KEPT_PHRASE_LISTS = 16
 
@@ -31,6 +32,7 @@ class StreamRequest:
     phrases: tuple[str, ...] = ()
     wakes: bool = False
     boosted: tuple[Term, ...] = ()
+    keys: bool = False
 
 
 class Heard(NamedTuple):
@@ -54,9 +56,9 @@ def open_stream(worker: Worker, key: int, request: StreamRequest) -> None:
     if request.wakes:
         spotter = worker.spotter
         assert spotter
-        waking = replace(worker.base, graph=spotter.graph)
-        stream = _stream(worker, lambda: waking, converter.rate)
-        wake = WakeListener(spotter, stream, converter.rate, worker.settings.wake_threshold)
+        least = dict.fromkeys(spotter.phrases, worker.settings.wake_threshold)
+        conditioner = Conditioner(converter.rate, worker.base.front_end.top_hz)
+        wake = PhraseDetector(spotter, least, conditioner)
         worker.streams[key] = converter, wake.feed
         return
     own = _for_phrases(worker.base, request.phrases) if request.phrases else None
@@ -84,12 +86,12 @@ def close_stream(worker: Worker, key: int) -> None:
 def _stream(
     worker: Worker, current: Callable[[], Pipeline], rate: int, request: StreamRequest | None = None
 ) -> Stream:
-    settings = worker.settings
-    nbest, boosted = (request.nbest, request.boosted) if request else (1, ())
+    settings, request = worker.settings, request or StreamRequest(Pcm(rate))
     options = recognition.stream_options(
-        worker.base, Request(nbest), settings.detector, settings.endpoints, partials=True
+        worker.base, Request(request.nbest), settings.detector, settings.endpoints, partials=True
     )
-    return recognition.open_stream(current, rate, replace(options, boosted=boosted))
+    options = replace(options, boosted=request.boosted, keys=request.keys)
+    return recognition.open_stream(current, rate, options)
 
 
 @lru_cache(_KEPT_PHRASE_LISTS)

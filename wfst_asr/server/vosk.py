@@ -12,7 +12,7 @@ from wfst_asr.grammar.boost import Term, read_terms
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.pipeline.events import Event
 from wfst_asr.search.hypotheses import join_results
-from wfst_asr.search.result import Hypothesis, Result
+from wfst_asr.search.result import Hypothesis, Result, later
 from wfst_asr.server.child import Child
 from wfst_asr.server.clients import Client, refusal_for
 from wfst_asr.server.limits import Refusal
@@ -36,12 +36,12 @@ class VoskSession:
 
     def __init__(self, pool: Pool, client: Client, about: Callable[[], Reply]) -> None:
         self._pool, self._client, self._about = pool, client, about
-        self._task, self._phrases = StreamRequest(Pcm(8000)), list[str]()
+        self._task, self._phrases = StreamRequest(pool.worker.settings.audio), list[str]()
         self._words, self._details, self._alternatives = True, False, 0
         self._own: Child | None = None  # the process that has this client's grammar
         self._listening: Listening | None = None
         self._offset = self._speech_start = 0.0
-        self._partial = ""
+        self._partial = self._keys = ""
         self._finals: list[Result] = []
         self.is_over = False
 
@@ -85,17 +85,21 @@ class VoskSession:
         most = self._client.limits.max_utterance
         if self._client.is_speaking and self._listening.seconds - self._speech_start > most:
             text = f"the utterance was cut at the limit of {most:g} s; pause between sentences"
-            return await self.finish() | error_reply(refusal_for(Refusal("too-long", text)))
-        return self._final() if self._finals else {"partial": self._partial}
+            return error_reply(refusal_for(Refusal("too-long", text))) | await self.finish()
+        keys, self._keys = {"keys": self._keys} if self._keys else {}, ""
+        return (self._final() if self._finals else {"partial": self._partial}) | keys
 
     def _note(self, events: Sequence[Event]) -> None:
         for event in events:
+            if event.kind == "key":
+                self._keys += event.text
+                continue
             self._client.is_speaking = event.kind != "final"
             self._partial = _written(event.text) if event.kind == "partial" else ""
             if event.kind == "speech_started":
                 self._speech_start = event.time
             if event.result:
-                self._finals.append(_later(event.result, self._offset))
+                self._finals.append(later(event.result, self._offset))
 
     async def _end_stream(self) -> None:
         if self._listening:
@@ -114,7 +118,9 @@ class VoskSession:
         self._alternatives = min(max(alternatives, 0), _MAX_ALTERNATIVES)
         self._words = bool(config.get("words", self._words))
         self._details = bool(config.get("details", self._details))
-        task = replace(task, pcm=Pcm.checked(rate), nbest=self._alternatives or 1)
+        pcm = Pcm.checked(rate, encoding=config.get("raw_encoding", task.pcm.encoding))
+        keys = bool(config.get("keys", task.keys))
+        task = replace(task, pcm=pcm, nbest=self._alternatives or 1, keys=keys)
         if "boost" in config:
             task = replace(task, boosted=self._terms(config["boost"] or []))
         if task != self._task or phrases != self._phrases:
@@ -187,7 +193,8 @@ class VoskSession:
 
 
 def error_reply(refusal: Refusal) -> Reply:
-    return {"error": refusal.text, "reason": refusal.reason}
+    """Jitsi reads `text` in any reply that has no `partial`."""
+    return {"error": refusal.text, "reason": refusal.reason, "text": ""}
 
 
 def _whole_number(config: dict[str, Any], key: str, default: int) -> int:
@@ -199,19 +206,6 @@ def _whole_number(config: dict[str, Any], key: str, default: int) -> int:
 
 def _written(text: str) -> str:
     return " ".join("[unk]" if is_wildcard(word) else word for word in text.split())
-
-
-def _later(result: Result, seconds: float) -> Result:
-    """Times count from the start of the connection, also after `reset`."""
-
-    def moved(found: Hypothesis) -> Any:
-        words = [
-            replace(w, start=round(w.start + seconds, 4), end=round(w.end + seconds, 4))
-            for w in found.words
-        ]
-        return replace(found, words=words)
-
-    return replace(moved(result), nbest=list(map(moved, result.nbest))) if seconds else result
 
 
 def _by_line(message: str) -> list[Reply]:

@@ -134,6 +134,7 @@ class WebFront:
         link = _Socket(
             timeout=LINGER_SECONDS,
             autoping=False,
+            protocols=("ws",),  # Asterisk asks for it
             compress=False,
             max_msg_size=self._clients.limits.max_message + 1,
         )
@@ -181,10 +182,25 @@ class WebFront:
 
 
 async def _next(link: _Socket, client: Client) -> bytes | str | None:
-    """None if the client has gone. Pings are answered, but do not count as messages."""
-    while (message := await link.receive()).type in (WSMsgType.PING, WSMsgType.PONG):
+    """Returns the next message, or None if the client has gone.
+
+    A quiet client is sent a ping, and stays if it answers. Asterisk would never connect again.
+    """
+    is_asked = False
+    while True:
+        try:
+            message = await link.receive(None if is_asked else client.limits.max_idle / 2)
+        except TimeoutError:
+            await link.ping()
+            is_asked = True
+            continue
         if message.type is WSMsgType.PING:
             await link.pong(message.data)
+        elif message.type is not WSMsgType.PONG:
+            break
+        elif is_asked and not client.is_speaking:
+            is_asked = False
+            client.renew()
         await asyncio.sleep(0)
     if getattr(message.data, "code", None) == WSCloseCode.MESSAGE_TOO_BIG:
         raise too_large(client.limits)

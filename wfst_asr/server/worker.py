@@ -3,9 +3,9 @@
 They are in `streams.py`, `sentences.py`, `replacing.py` and `own_grammar.py`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,25 @@ from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.pipeline.endpointer import Endpoints
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.options import SPOTTING_THRESHOLD
-from wfst_asr.server.pcm import Converter
+from wfst_asr.server.pcm import Converter, Pcm
 from wfst_asr.tasks.spotting import Spotter
 
 
 @dataclass(frozen=True)
 class StreamSettings:
-    """How all streams listen."""
+    """How all streams listen.
+
+    Attributes:
+        areas: that of each Home Assistant satellite, by its entity id or its device id.
+        audio: the format of a Vosk client that states none.
+    """
 
     detector: str = "energy"
     endpoints: Endpoints = Endpoints()  # noqa: RUF009
     wake_phrases: tuple[str, ...] = ()
     wake_threshold: float = SPOTTING_THRESHOLD
+    areas: Mapping[str, str] = field(default_factory=dict)
+    audio: Pcm = Pcm(8000)  # noqa: RUF009
 
 
 class Worker:

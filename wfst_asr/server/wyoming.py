@@ -1,8 +1,9 @@
 """Wyoming, as Home Assistant speaks it: speech to text, intents and wake words."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
+from functools import lru_cache
 from typing import Any
 
 from wyoming import info
@@ -16,6 +17,7 @@ from wyoming.wake import Detection, NotDetected
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.semantics.meaning import Parse
+from wfst_asr.search.result import NO_CONTEXT
 from wfst_asr.server import VERSION, metrics
 from wfst_asr.server.clients import LINGER_SECONDS, Client, Clients, refusal_for, too_large
 from wfst_asr.server.limits import Limits, Refusal
@@ -24,7 +26,7 @@ from wfst_asr.server.pool import Listening, Pool
 from wfst_asr.server.reloading import Grammars
 from wfst_asr.server.sentences import parse_sentence
 from wfst_asr.server.streams import StreamRequest
-from wfst_asr.server.wake import named_phrases
+from wfst_asr.util.files import fold
 
 _NAME = "wfst-asr"
 _MAX_SENTENCE = 1000  # characters. Matching them holds up a process that others share.
@@ -196,9 +198,7 @@ class _Session:
             raise InputError("this server has no wake word; start it with --phrase")
         if not names:
             return list(self._phrases)
-        if not isinstance(names, list) or not (
-            found := named_phrases(map(str, names), self._phrases)
-        ):
+        if not isinstance(names, list) or not (found := _named_phrases(names, self._phrases)):
             raise InputError(f"no such wake word; use one of: {', '.join(self._phrases)}")
         return found
 
@@ -238,7 +238,12 @@ class _Session:
             return replies
         for event in found:
             text = " ".join(word for word in event.text.split() if not is_wildcard(word))
-            if event.result and text and not event.result.rejected:
+            # Home Assistant's own agent knows the area that a sentence may need.
+            if (
+                event.result
+                and text
+                and (not event.result.rejected or event.result.reason == NO_CONTEXT)
+            ):
                 self._sentences.append(text)
             so_far = self._sentences + [text] * bool(text and not event.result)
             replies += self._showing(" ".join(so_far))
@@ -257,10 +262,32 @@ class _Session:
     async def _recognize(self, text: Any, context: Any) -> Eventable:
         if not isinstance(text, str):
             raise InputError("the event has no text; give the sentence to recognise")
-        parse = None
-        if text.strip() and len(text) <= _MAX_SENTENCE:
-            parse = await self._pool.call(self._pool.least_busy(), parse_sentence, _sendable(text))
-        return _intent(parse, context) if parse else NotRecognized(context=context)
+        sentence = _sendable(text) if len(text) <= _MAX_SENTENCE else ""
+        known = _speakers_context(context, self._pool.worker.settings.areas)
+        found = await self._pool.call(self._pool.least_busy(), parse_sentence, sentence, known)
+        return NotRecognized(found, context) if isinstance(found, str) else _intent(found, context)
+
+
+def _speakers_context(context: Any, areas: Mapping[str, str]) -> dict[str, str]:
+    """Returns the area of the satellite that Home Assistant names, if the user has given it."""
+    given = context if isinstance(context, dict) else {}
+    names = [str(given[key])[:200] for key in ("satellite_id", "device_id") if given.get(key)]
+    for name in (name for name in names if name in areas):
+        return {"area": areas[name]}
+    if names:
+        _note_unknown_satellite(names[0])
+    return {}
+
+
+@lru_cache(100)
+def _note_unknown_satellite(name: str) -> None:
+    log.info('The satellite %r has no area. For "in here", give --satellite ID=AREA', name)
+
+
+def _named_phrases(names: list[Any], phrases: Sequence[str]) -> list[str]:
+    """Clients write wake words as in "hey_jarvis"."""
+    wanted = {fold(str(name)).replace("_", " ") for name in names}
+    return [phrase for phrase in phrases if fold(phrase).replace("_", " ") in wanted]
 
 
 def _intent(parse: Parse, context: Any) -> Intent:
@@ -270,7 +297,7 @@ def _intent(parse: Parse, context: Any) -> Intent:
     entities = [
         Entity(key, value) for key, value in values.items() if (key, value) != ("intent", name)
     ]
-    return Intent(name, entities, context=context)
+    return Intent(name, entities, parse.response, context)
 
 
 def _pcm(data: dict[str, Any]) -> Pcm:

@@ -76,7 +76,12 @@ def open_stream(
     from wfst_asr.pipeline.stream import Stream
 
     rate = as_audio([], sample_rate).rate
-    return Stream(current, Conditioner(rate, current().front_end.top_hz), options, grammar)
+    conditioner = Conditioner(rate, current().front_end.top_hz)
+    if not options.wake:
+        return Stream(current, conditioner, options, grammar)
+    from wfst_asr.tasks.commands import WakeListener
+
+    return Stream(current, conditioner, options, grammar, WakeListener)
 
 
 def transcribe(
@@ -112,6 +117,13 @@ def _recognize(
     if is_plain and pipeline.engine.may_cut and not isinstance(source, Features):
         source = open_audio(source, sample_rate)
         if isinstance(source, LongAudio) or source.seconds > LONG_SECONDS:
+            results = transcribe(pipeline, source, None, stream_options(pipeline, request))
+            return join_results(results, round(source.seconds, 4))
+    if pipeline.graph.has_keypad_grammar() and not isinstance(source, Features):
+        from wfst_asr.frontend.tones import ToneDetector
+
+        source = as_audio(source, sample_rate)
+        if ToneDetector(source.rate).feed(source.samples):
             results = transcribe(pipeline, source, None, stream_options(pipeline, request))
             return join_results(results, round(source.seconds, 4))
     features = _stretched(pipeline, analyse(pipeline, source, sample_rate))

@@ -11,6 +11,7 @@ from wfst_asr.grammar.markers import WILDCARD, Kind, read_marker
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import stretches
 from wfst_asr.pipeline.utterance import Utterance
+from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.result import Hit
 
 
@@ -43,19 +44,23 @@ class Spotter:
         with Utterance(pipeline, pipeline.voice.model(hz), None, self.graph) as utterance:
             for frames, last in pieces:
                 utterance.feed(frames, last)
-            result, path = utterance.finish()
+            _, path = utterance.finish()
+        return self.hits_on(path) if path else iter(())
+
+    def hits_on(self, path: DecodedPath) -> Iterator[tuple[Hit, list[float]]]:
+        """Yields each phrase that has ended on a path, with the features of its confidence."""
         first = said = 0
-        for symbol in path.symbols if path else []:
+        for symbol in path.symbols:
             match read_marker(symbol):
                 case None:
                     said += 1
                 case Kind.OPEN, _:
                     first = said
-                case Kind.CLOSE, number if path:
-                    features = path.phrase_features(first, said - 1)
-                    times = result.words[first].start, result.words[said - 1].end
+                case Kind.CLOSE, number:
+                    times = path.times(first, said - 1)
                     confidence = path.phrase_confidence(first, said - 1)
-                    yield Hit(self.phrases[int(number)], *times, confidence), features
+                    hit = Hit(self.phrases[int(number)], *times, confidence)
+                    yield hit, path.phrase_features(first, said - 1)
 
 
 def _is_phrase(text: object) -> bool:

@@ -79,11 +79,9 @@ def test_context():
     assert meanings(load_grammar(fixed, context={"area": "hall"}), *said) == expected
     open_ = load_grammar(intents("start {name}", block=block), context={"area": "hall"})
     assert meanings(open_, *said, lists={"name": names}) == expected
-    # What nobody knows is not held against a sentence; what is known is.
-    assert meanings(load_grammar(fixed), "start x", "start lamp", lists={"name": ["x"]}) == [
-        {"name": "x", "on": True},
-        None,
-    ]
+    # A plain name needs no domain, but a sentence needs its area.
+    assert meanings(open_, "start x", lists={"name": ["x"]}) == [expected[0] | {"name": "x"}]
+    assert meanings(load_grammar(fixed), "start lamp") == [None]
     assert not load_grammar(fixed, context={"old": True}).parse("start lamp")
 
 

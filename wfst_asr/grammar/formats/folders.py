@@ -1,6 +1,7 @@
 """A folder as one grammar: Home Assistant's YAML files, or a Rhasspy profile."""
 
 from pathlib import Path
+from typing import Any
 
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.formats.hassil import merged, read_hassil
@@ -16,12 +17,17 @@ def read_folder(folder: Path, context: Context) -> RuleSet:
     if paths := _files(folder, "sentences.ini", "intents/**/*.ini"):
         texts = [(str(path), read_text(path)) for path in paths]
         return read_rhasspy(texts, str(folder), folder / "slots")
-    if paths := _files(folder, "**/*.yaml", "**/*.yml"):
-        data = merged((str(path), read_typed(read_text(path), str(path))) for path in paths)
-        return read_hassil(data, folder.resolve().name, str(folder), context)
+    if documents := yaml_documents(folder):
+        return read_hassil(merged(documents), folder.resolve().name, str(folder), context)
     raise InputError(
         f"{folder}: this is a folder with no .yaml file and no sentences.ini; name a grammar file"
     )
+
+
+def yaml_documents(folder: Path) -> list[tuple[str, Any]]:
+    """Returns the name and the content of each YAML file, at any depth."""
+    paths = map(str, _files(folder, "**/*.yaml", "**/*.yml"))
+    return [(path, read_typed(read_text(path), path)) for path in paths]
 
 
 def _files(folder: Path, *patterns: str) -> list[Path]:

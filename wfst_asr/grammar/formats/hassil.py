@@ -25,12 +25,20 @@ _INLINE_RANGE = re.compile(r"(-?[\d.]*\d) ?\.\. ?(-?\d[\d.]*)(?:, ?(-?[\d.]+))?"
 # For each kind of table, the keys that are used, and those that have no bearing on recognition.
 _SHARED = ("lists", "expansion_rules")
 _KEYS = {
-    "the file": (("language", "intents", "skip_words", "settings", *_SHARED), ("responses",)),
+    "the file": (("language", "intents", "skip_words", "settings", "responses", *_SHARED), ()),
     "'settings'": (("ignore_whitespace",), ("filter_with_regex",)),
     "an intent": (("data",), ()),
     "a block": (
-        ("sentences", "slots", "requires_context", "excludes_context", "settings", *_SHARED),
-        ("response", "metadata"),
+        (
+            "sentences",
+            "slots",
+            "response",
+            "requires_context",
+            "excludes_context",
+            "settings",
+            *_SHARED,
+        ),
+        ("metadata",),
     ),
     "a context": (("value", "slot"), ()),
     "a list of values": (("values",), ()),
@@ -41,7 +49,11 @@ _KEYS = {
 _FRACTIONS = {None: "", "halves": "5", "tenths": "123456789"}
 _MAX_COPIED_ENTRIES = 30
 # No sentence is likelier than another. These only settle which meaning of one sentence wins.
-_FIXED_SLOT_COST, _ORDER_COST = 0.01, 1e-4
+_FIXED_SLOT_COST, _ORDER_COST, _BUILT_IN_COST = 0.01, 1e-4, 0.2
+_PLACES = ("area", "floor")
+BUILT_IN = {
+    "built in": True
+}  # the metadata of a block that the user's sentences take precedence over
 
 
 @dataclass(frozen=True)
@@ -95,12 +107,17 @@ def merged(documents: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return whole
 
 
-def _merge(old: Any, new: Any) -> Any:
+def merged_over(old: Any, new: Any) -> Any:
+    """Returns two documents as one, as `merged` does, where the new one is meant to replace."""
+    return _merge(old, new, warns=False)
+
+
+def _merge(old: Any, new: Any, warns: bool = True) -> Any:
     if isinstance(old, Mapping) and isinstance(new, Mapping):
-        return {**old, **{key: _merge(old.get(key), value) for key, value in new.items()}}
+        return {**old, **{key: _merge(old.get(key), value, warns) for key, value in new.items()}}
     if isinstance(old, list) and isinstance(new, list):
         return old + new
-    if None not in (old, new) and old != new:
+    if warns and None not in (old, new) and old != new:
         here, there = (place_of(value, Place("another file")) for value in (new, old))
         log.warning("%s: this replaces what %s gives; keep one of them", here, there)
     return old if new is None else new
@@ -174,6 +191,9 @@ class _Reader:
         result.language = str(data["language"]) if is_code(data.get("language")) else ""
         self._signs = templates.own_signs(language_of(result.language))
         self._is_unspaced = flag(_table(data, "settings", self._place).get("ignore_whitespace"))
+        self._is_unspaced = (
+            self._is_unspaced or result.language == "th"
+        )  # its intents do not say so
         self._made: dict[object, Ref] = {}
         self._chosen: dict[tuple[_List, str], tuple[int, ...]] = {}
         self._used: set[str] = set()
@@ -194,11 +214,18 @@ class _Reader:
             result.rules[intent] = tree.either(ways)
             result.public.append(intent)
         self._add_skip_words()
+        result.not_understood = self._response("errors", "no_intent") or ""
         defined = {f"<{name}>": at for name, (_, at) in self._common.rules.items()}
         defined |= {f"{{{name}}}": found.place for name, found in self._common.lists.items()}
         result.places |= {name: at for name, at in defined.items() if name not in self._used}
         self._unused.report()
         return result
+
+    def _response(self, *keys: object) -> str | None:
+        found = self._data.get("responses")
+        for key in keys:
+            found = found.get(str(key)) if isinstance(found, Mapping) else None
+        return str(found) if isinstance(found, str) and found.strip() else None
 
     def _add_skip_words(self) -> None:
         phrases = []
@@ -241,11 +268,18 @@ class _Reader:
         for sentence in expect(block["sentences"], list, "'sentences'", place):
             at = place_of(sentence, place)
             graph.add(templates.read_template(expect(sentence, str, "a sentence", at), at), at)
-        if not self._condition.allows(self._context):
+        # A sentence that fills no slot from its area cannot be given one later.
+        has_lists = any("{" in sentence for sentence in block["sentences"])
+        needed = [] if has_lists else [key for key in _PLACES if key not in copied]
+        if not self._condition.allows(self._context, needed) or any(
+            key in requires and key not in self._context for key in needed
+        ):
             return tree.VOID
         given = {key: value for key, value in self._context.items() if key in copied}
-        ending = json_marker(Kind.INTENT, [intent, fixed, copied, given])
+        response = self._response("intents", intent, block.get("response") or "default")
+        ending = json_marker(Kind.INTENT, [intent, fixed, copied, given, *filter(None, [response])])
         cost = _FIXED_SLOT_COST * (len(fixed) + 2 * len(copied.keys() - given.keys()))
+        cost += _BUILT_IN_COST * (block.get("metadata") is BUILT_IN)
         cost += _ORDER_COST * self._endings.setdefault(ending, len(self._endings) % 1000)
         return tree.Seq((graph.expansion(), tree.weighted(Mark(ending), cost)))
 

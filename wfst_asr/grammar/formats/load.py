@@ -16,7 +16,7 @@ from wfst_asr.grammar.formats.foreign import refuse_foreign
 from wfst_asr.grammar.formats.readers import GrammarFile, read
 from wfst_asr.grammar.formats.signatures import TRIE_MAGIC
 from wfst_asr.grammar.grammar import Grammar
-from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_name
+from wfst_asr.grammar.semantics.builtins import PREFIX, as_whole_answer, builtin_name
 from wfst_asr.grammar.semantics.context import Context
 from wfst_asr.grammar.tree import Ref, RuleSet
 from wfst_asr.grammar.yaml_data import expect, json_value
@@ -40,12 +40,13 @@ _TEXT = "grammar"  # the source of what comes from no file
 
 
 def load_grammar(
-    source: GrammarSource,
+    source: GrammarSource | None = None,
     *,
     encoding: str | None = None,
     context: Context | None = None,
     files: bool = True,
     language: str | None = None,
+    home_assistant: str | None = None,
 ) -> Grammar:
     """Compiles a grammar or n-gram file, the text of one, a list of phrases, or a machine.
 
@@ -58,12 +59,19 @@ def load_grammar(
             import or a reference to another file is refused. It suits text from strangers.
         language: the code of the language of its built-in rules and ranges, such as "de". By
             default it is the one that the grammar declares, or else English.
+        home_assistant: a language whose built-in intents to load. `source` then has your own
+            sentences, if any, which are merged over those: YAML files, folders or dicts.
     """
     context = json_value(expect(context, Mapping, "it", Place("context")), Place("context"))
     code = language_of(language).code
     try:
         with text_encoding(encoding):
-            found = _load(source, context, files)
+            if home_assistant:
+                from wfst_asr.grammar.formats.home_assistant import read_intents
+
+                found: Grammar | RuleSet = read_intents(home_assistant, source, context)
+            else:
+                found = _load(source, context, files, code)
     except RecursionError:
         name = source if isinstance(source, os.PathLike) or _is_path(source, files) else _TEXT
         raise InputError(f"{name}: the rules nest too deep; flatten them") from None
@@ -72,7 +80,10 @@ def load_grammar(
     found.language = code or (found.language if is_code(found.language) else "")
     from wfst_asr.grammar.compile.cached import compiled
 
-    return compiled(found, keep=isinstance(source, os.PathLike) or _is_path(source, files))
+    is_stored = bool(home_assistant) or isinstance(source, os.PathLike) or _is_path(source, files)
+    grammar = compiled(found, keep=is_stored)
+    grammar.not_understood = found.not_understood
+    return grammar
 
 
 def _is_path(source: object, files: bool) -> bool:
@@ -82,14 +93,16 @@ def _is_path(source: object, files: bool) -> bool:
     return not (is_text or re.match(JSON_PHRASES, source))
 
 
-def _load(source: GrammarSource, context: Context, files: bool) -> Grammar | RuleSet:
+def _load(
+    source: GrammarSource | None, context: Context, files: bool, language: str
+) -> Grammar | RuleSet:
     if isinstance(source, Grammar):
         return source
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, context)
     if isinstance(source, str) and (builtin := builtin_name(source)):
         name, rule = builtin.partition("?")[0], Ref(PREFIX + builtin, Place(source))
-        return RuleSet(name, source, {name: rule}, [name])
+        return RuleSet(name, source, {name: as_whole_answer(rule, language)}, [name])
     if isinstance(source, str) and not _is_path(source, files):
         name = "phrases" if re.match(JSON_PHRASES, source) else _TEXT
         return _from_text(source.encode(errors="replace"), name, context, files)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
-from wfst_asr.grammar.markers import DICTATION
+from wfst_asr.grammar.markers import DICTATION, Kind, marker
 from wfst_asr.grammar.semantics import calendar, numerals, other_numerals
 from wfst_asr.grammar.semantics.calendar import Slots, Words
 from wfst_asr.grammar.semantics.numerals import (
@@ -23,6 +23,7 @@ from wfst_asr.grammar.semantics.numerals import (
     then,
 )
 from wfst_asr.grammar.tree import NULL, Expansion, Repeat, either, optional
+from wfst_asr.languages.codes import language_of
 from wfst_asr.languages.english_numbers import LIMIT, UNITS, digits_of, value_of
 from wfst_asr.languages.language import Language
 
@@ -35,6 +36,18 @@ _NO = (
     "no", "nope", "nah", "wrong", "incorrect", "false", "negative", "no way", "no thanks",
     "no thank you", "that's wrong", "absolutely not", "certainly not", "of course not",
 )  # fmt: skip
+_MORE_YES = (
+    "please", "that's right", "that's correct", "that is right", "that is correct", "that's it",
+    "it is", "it was", "i do", "i am", "i did", "i have", "i would", "correct", "sure", "of course",
+)  # fmt: skip
+_MORE_NO = (
+    "that's wrong", "that is wrong", "that's not right", "that's not correct", "that's incorrect",
+    "that's not it", "it isn't", "it's not", "it is not", "it wasn't", "i don't", "i do not",
+    "i didn't", "i am not", "i'm not", "i haven't",
+)  # fmt: skip
+_HESITATIONS, _OPENINGS = ("um", "uh", "er"), ("it's", "it is", "that's", "that is", "well")
+_CLOSINGS = ("please", "thanks", "thank you")
+_ASIDE_COST = 5.0  # of any of those, which breaths and noises would otherwise become
 _CODE_WORDS = (
     "alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel", "india", "juliet",
     "kilo", "lima", "mike", "november", "oscar", "papa", "quebec", "romeo", "sierra", "tango",
@@ -61,6 +74,43 @@ def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | Non
 def _digit_parts() -> list[tuple[Expansion, int]]:
     digit = said("oh", *UNITS[:10])
     return [(digit, 1), (then("double", digit), 2), (then("triple", digit), 3)]
+
+
+def _boolean() -> Expansion:
+    yes, no = said("yes", "yeah", "yep"), said("no", "nope")
+    longer = [
+        part_of(then(yes, either([said(*_MORE_YES), yes])), "answer", "yes"),
+        part_of(said("that is right", "that is correct"), "answer", "yes"),
+        then(no, either([said(*_MORE_NO), no])),
+        said(*_MORE_NO[1:6]),
+    ]
+    return either([said(*_YES, *_NO), tree.weighted(either(longer), 2.0)])
+
+
+def _boolean_value(words: Words, slots: Slots) -> bool:
+    return " ".join(words) in _YES or "answer" in slots
+
+
+def _aside(*phrases: str) -> Expansion:
+    """Returns an optional phrase whose words are part of no value."""
+    skip = tree.Mark(marker(Kind.SKIP))
+    ways = [then(*(p for word in phrase.split() for p in (skip, word))) for phrase in phrases]
+    return optional(tree.weighted(either(ways), _ASIDE_COST))
+
+
+def as_whole_answer(rule: tree.Ref, language: str) -> Expansion:
+    """Returns a built-in rule with what callers say around it, such as "um" and "please"."""
+    if rule.rule == DICTATION or not language_of(language or "en").is_english:
+        return rule
+    before = [_aside(*_HESITATIONS)] if _is_a_string(rule.rule) else []
+    if rule.rule != f"{PREFIX}boolean":
+        before.append(_aside(*_OPENINGS))
+    return tree.valued(then(*before, rule, _aside(*_CLOSINGS)), ["only"])
+
+
+def _is_a_string(name: str) -> bool:
+    """Returns whether it is a rule of letters or digits, in which "uh" could be one more."""
+    return name.removeprefix(PREFIX).startswith(("digits", "spelling", "phone"))
 
 
 def _number() -> Expansion:
@@ -162,7 +212,7 @@ BUILTINS = {
     "number": Builtin(_number, _number_value),
     "digits": Builtin(_digits, lambda words, _: digits_of(words), has_length=True),
     "ordinal": Builtin(_ordinal, _number_value),
-    "boolean": Builtin(lambda: said(*_YES, *_NO), lambda words, _: " ".join(words) in _YES),
+    "boolean": Builtin(_boolean, _boolean_value),
     "date": Builtin(calendar.date, calendar.date_value),
     "time": Builtin(calendar.time, calendar.time_value),
     "duration": Builtin(calendar.duration, calendar.duration_value),
@@ -175,7 +225,7 @@ NAMES = (*BUILTINS, "dictation")
 
 def builtin_name(uri: str) -> str | None:
     """Returns what `builtin:NAME` or VoiceXML's `builtin:grammar/NAME` names, with parameters."""
-    match = re.fullmatch(r"builtin:(?:grammar/|speech/)?(\S+)", uri)
+    match = re.fullmatch(r"builtin:(?:grammar/|speech/|dtmf/)?(\S+)", uri)
     return match[1] if match else None
 
 
@@ -217,7 +267,8 @@ def _other_rule(
 
 @cache
 def _rule(name: str, *lengths: int | None) -> Expansion:
-    return tree.valued(BUILTINS[name].expansion(*lengths), ["builtin", name])
+    hesitation = NULL if _is_a_string(name) else _aside(*_HESITATIONS)
+    return tree.valued(then(hesitation, BUILTINS[name].expansion(*lengths)), ["builtin", name])
 
 
 def _lengths(query: str, place: Place) -> tuple[int, int | None]:

@@ -68,6 +68,31 @@ def _day_of_month(months: Sequence[str], days: range) -> Expansion:
     )
 
 
+def _in_numbers() -> Expansion:
+    """The month, the day and perhaps the year, as in "eleven twenty seven fifty seven"."""
+
+    def number(numbers: range | tuple[int, ...], name: str) -> Expansion:
+        digits = [" ".join(UNITS[int(d)] for d in str(n)) for n in numbers if n > 9]
+        spelt = [digits_text.replace("zero", "oh") for digits_text in digits]
+        padded = numerals.two_digits(numbers)
+        return part_of(either([cardinals(numbers), padded, said(*digits, *spelt)]), name)
+
+    slash, ways = optional(said("slash")), []
+    for length in (28, 30, 31):
+        months = tuple(n for n, days in enumerate(MONTHS.values(), 1) if days == length)
+        days = range(1, length + 1 + (length == 28))
+        ways.append(then(number(months, "month"), slash, number(days, "day")))
+    year = either([_years(), _short_year(by_digit=True)])
+    return then(either(ways), tree.Choice((then(slash, year), tree.NULL), (0.0, _RARE)))
+
+
+def _short_year(by_digit: bool = False) -> Expansion:
+    ways = [numerals.two_digits(range(1, 100))]
+    if by_digit:
+        ways.append(tree.weighted(Repeat(said("oh", *UNITS[:10]), 2, 2), _RARE))
+    return part_of(either(ways), "year")
+
+
 def date() -> Expansion:
     year, weekday = then(optional(said("of")), _years()), said(*WEEKDAYS)
     days = [
@@ -76,7 +101,7 @@ def date() -> Expansion:
     ]
     in_month = either(
         [
-            then(either(days), optional(year)),
+            then(either(days), optional(either([year, tree.weighted(_short_year(), 2 * _RARE)]))),
             then(_day_of_month(["february"], range(29, 30)), optional(_years(leap=True))),
             then("the", part_of(numerals.ordinals(range(1, 32)), "day")),
         ]
@@ -87,8 +112,14 @@ def date() -> Expansion:
             then(part_of(said(*MONTHS), "month"), year),
             then(optional(said("this", "next", "last")), weekday),
             said(*_NEAR_DAYS),
+            tree.weighted(_in_numbers(), _RARE),
         ]
     )
+
+
+def _day_or_month(text: str) -> int:
+    words = text.split()
+    return int(digits_of(words) if words[0] in ("oh", *UNITS[:10]) else value_of(words))
 
 
 def date_value(words: Words, slots: Slots) -> str:
@@ -97,11 +128,11 @@ def date_value(words: Words, slots: Slots) -> str:
         return " ".join(words)
     year = slots.get("year", "").split()
     in_pairs = SCALES.keys().isdisjoint(year)
-    parts = [
-        (digits_of(year) if in_pairs else str(value_of(year))) or "XXXX",
-        f"{list(MONTHS).index(slots['month']) + 1:02}" if "month" in slots else "XX",
-        *([f"{_number(slots, 'day'):02}"] if "day" in slots else []),
-    ]
+    parts = [((digits_of(year) if in_pairs else str(value_of(year))) or "").rjust(4, "X"), "XX"]
+    if month := slots.get("month"):
+        number = list(MONTHS).index(month) + 1 if month in MONTHS else _day_or_month(month)
+        parts[1] = f"{number:02}"
+    parts += [f"{_day_or_month(slots['day']):02}"] if "day" in slots else []
     return "-".join(parts)
 
 

@@ -10,7 +10,7 @@ _DAYS = "(february [the] (thirtieth | thirty) | <short> [the] thirty (first | on
 _OTHER_ORDER = "[the] (thirtieth of february | thirty first of <short>)"
 _UNSURE = "[no i'm] not sure | [i] (don't | do not) know | no i don't know | no idea"
 # A tag marks what is no decoy, but would be taken for one if it were not there.
-_ANSWER = "(no i (do | don't | did | didn't)) {answer}"
+_ANSWER = "(no (i (do | don't | did | didn't | do not) | i'm not)) {answer}"
 # The rules' lengths do not hold here, so a string that is too short or too long is found.
 DECOYS = {
     "digits": "<builtin.digits>",

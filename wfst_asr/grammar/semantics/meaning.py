@@ -1,5 +1,6 @@
 """What the output symbols along a path through G mean."""
 
+import copy
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from typing import Any
 
 from wfst_asr.errors import InputError
 from wfst_asr.grammar.markers import Kind, read_marker
-from wfst_asr.grammar.semantics.context import unwrapped
+from wfst_asr.grammar.semantics.context import Context, unwrapped
 from wfst_asr.grammar.semantics.nesting import in_written_order
 from wfst_asr.grammar.semantics.scripts import Application, Tag, evaluate
 from wfst_asr.grammar.semantics.slots import Slots
@@ -23,6 +24,7 @@ class Parse:
         slots: the tags' strings.
         intent: the name of what is asked for, if the grammar gives one.
         meaning: any JSON value. With plain tags alone, it equals `slots`.
+        response: the text or template that a Home Assistant grammar answers with.
     """
 
     text: str
@@ -31,6 +33,7 @@ class Parse:
     rule: str | None
     intent: str | None = None
     meaning: Any = field(default=None, hash=False)
+    response: str | None = field(default=None, repr=False, compare=False)
 
 
 class Reading:
@@ -43,6 +46,7 @@ class Reading:
 
     def __init__(self, symbols: Iterable[str], grammar: str | None = None) -> None:
         self.grammar = grammar
+        self._context: Context = {}
         self.rule: str | None = None
         self.spoken: list[str] = []
         self._symbols = list(symbols)
@@ -66,6 +70,20 @@ class Reading:
                     self.grammar = name
         self.text = " ".join(written)
 
+    def within(self, context: Context | None) -> "Reading":
+        """Returns the reading for a speaker of whom this is known, such as the area."""
+        if not context:
+            return self
+        other = copy.copy(self)
+        other._context = context
+        vars(other).pop("_interpreted", None)
+        return other
+
+    @property
+    def lacking(self) -> list[str]:
+        """The keys of the context that the sentence needs and lacks. It then has no meaning."""
+        return self._interpreted[2]
+
     @property
     def parse(self) -> Parse:
         return self._interpreted[0]
@@ -79,9 +97,9 @@ class Reading:
         }
 
     @cached_property
-    def _interpreted(self) -> tuple[Parse, dict[str, list[int]]]:
+    def _interpreted(self) -> tuple[Parse, dict[str, list[int]], list[str]]:
         try:
-            interpreter = _Interpreter(in_written_order(self._symbols))
+            interpreter = _Interpreter(in_written_order(self._symbols), self._context)
             meaning, slots, positions = interpreter.result()
         except InputError:
             raise
@@ -89,18 +107,22 @@ class Reading:
             raise InputError(
                 f"the markers of the grammar {self.grammar} are damaged; compile it again"
             ) from None
+        if interpreter.lacking:  # without its area, a command would act on the whole house
+            return Parse(self.text, {}, self.grammar, self.rule, None, {}), {}, interpreter.lacking
         named = meaning.get("intent") if isinstance(meaning, dict) else None
         parse = Parse(self.text, slots, self.grammar, self.rule, interpreter.intent, meaning)
         if parse.intent is None and isinstance(named, str):
             parse = replace(parse, intent=named)
-        return parse, positions
+        return replace(parse, response=interpreter.response), positions, []
 
 
 class _Interpreter:
     """Plain tags go to `Slots`, and spans through their steps."""
 
-    def __init__(self, symbols: Iterable[str]) -> None:
+    def __init__(self, symbols: Iterable[str], context: Context) -> None:
+        self._context, self.lacking = context, list[str]()
         self.intent: str | None = None
+        self.response: str | None = None
         self._spoken: list[str] = []
         self._slots = Slots(self._spoken)
         self._spans = [(Span(0), 0)]  # with the number of tags that came before each
@@ -127,8 +149,10 @@ class _Interpreter:
                 tag = Tag(*json.loads(text))
                 (span.scripts if tag.rule else self._headers).append(tag)
             case Kind.INTENT:
-                self.intent, self._defaults, copied, given = json.loads(text)
-                context = given | span.context
+                self.intent, self._defaults, copied, given, *response = json.loads(text)
+                context = given | dict(self._context) | span.context
+                self.lacking = sorted(copied.keys() - context.keys())
+                self.response = response[0] if response else None
                 for key in copied.keys() & context.keys():
                     self._defaults.setdefault(copied[key], unwrapped(context[key]))
             case _:

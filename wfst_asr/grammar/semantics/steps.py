@@ -171,6 +171,7 @@ def _convert(span: Span, place: str, name: str, *arguments: str) -> None:
 STEPS: dict[str, Callable[..., None]] = {
     "is": _is,
     "words": _words,
+    "only": lambda span: None,  # the one value inside it, without the skipped words
     "builtin": _builtin,
     "number": _number,
     "summed": _summed,

@@ -1,0 +1,1 @@
+"""Wake words, commands among other talk, barge-in and keypad tones."""

@@ -1,0 +1,54 @@
+"""A wake word, and then a command."""
+
+import numpy as np
+import pytest
+
+from recipes.assistant.run import events
+from recipes.assistant.scenes import CASES, NO_WAKE, scenes
+from wfst_asr import Recognizer
+from wfst_asr.audio.audio import read_audio
+
+PLACES = "#JSGF V1.0; public <a> = at (home | the office) {where};"
+
+
+def quiet(seconds):
+    return np.random.default_rng(0).normal(0, 3e-4, round(16000 * seconds)).astype("f4")
+
+
+def kinds(found):
+    return [(e.kind, e.text) for _, e in found if e.kind not in ("partial", "speech_started")]
+
+
+@pytest.fixture(scope="module")
+def parts(neural, demo, dialling):
+    """The demo, as "please call the doctor" and "at the office"."""
+    samples, words = read_audio(demo).samples, Recognizer(dialling, neural).recognize(demo).words
+    return np.split(samples, [round(16000 * words[4].start)])
+
+
+def test_a_command_needs_its_wake_word_unless_it_follows_up(neural, parts):
+    recognizer, (wake, command) = Recognizer(PLACES, neural), parts
+    audio = np.concatenate([command, quiet(2), wake, command, quiet(2), command, quiet(7)])
+    options = {"wake": ["call the doctor"], "wake_threshold": 0.3}
+    first = [("wake", "call the doctor"), ("final", "at the office")]
+    assert kinds(events(recognizer, audio, **options)) == first
+    more = [first[1], ("no_input", "")]
+    assert kinds(events(recognizer, audio, **options, follow_up=4)) == first + more
+
+
+def test_the_time_limit_and_spotting_alone(neural, parts):
+    audio = np.concatenate([parts[0], quiet(4), parts[1], quiet(2)])
+    options = {"wake": {"call the doctor": 0.3}, "no_input": 2}
+    woken = [("wake", "call the doctor")]
+    assert kinds(events(Recognizer(PLACES, neural), audio, **options)) == [*woken, ("no_input", "")]
+    assert kinds(events(Recognizer(model=neural), audio, **options)) == woken
+
+
+@pytest.mark.parametrize("case", [*CASES, NO_WAKE])
+def test_real_wake_words_and_orders(case, corpora, neural):
+    recognizer, right = Recognizer(corpora / "coffee" / "coffee.gram", neural), 0
+    for scene in scenes(corpora, case, 1, 6):
+        for seconds, event in events(recognizer, scene.samples, wake=[scene.phrase]):
+            if event.result and not event.result.rejected:
+                right += event.result.slots == scene.slots and seconds < scene.end + 2
+    assert right == 0 if case == NO_WAKE else right >= 4

@@ -1,0 +1,189 @@
+"""A wake word, and then a command, though others may be talking too."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_asr.audio.recent import RecentAudio
+from wfst_asr.audio.scene import FARTHER_DB, Scene
+from wfst_asr.frontend.conditioner import Conditioner
+from wfst_asr.grammar.fillers import filler_of
+from wfst_asr.pipeline.endpointer import TICKS_A_SECOND, StreamOptions
+from wfst_asr.pipeline.events import Event
+from wfst_asr.pipeline.listener import UtteranceListener
+from wfst_asr.pipeline.pipeline import Pipeline
+from wfst_asr.pipeline.recording import analyse, decode
+from wfst_asr.pipeline.watch import Watch
+from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, Result, later
+from wfst_asr.tasks.spotting import Spotter
+from wfst_asr.tasks.wake_words import KEPT_SECONDS, PhraseDetector
+
+# In seconds:
+_NO_INPUT, _MAX_SPEECH = 5.0, 15.0  # unless the stream has its own
+_BLOCK = 0.3  # is searched at once
+_SETTLED = 1.1  # of other sound after a sentence, before that counts as ended
+_MARGIN, _MOST_LEAD = 0.15, 1.5  # are heard around a sentence; of loud speech that runs into it
+_TAIL = 0.3  # after a wake word may still belong to it
+_FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
+
+
+class _Command:
+    """Listens for one command, from `start` on, in two ways at once.
+
+    One is a plain stream, which needs a pause after the command. The other has wildcards around
+    the grammar. It finds where a command lies among other talk, and that stretch is recognised.
+    """
+
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        conditioner: Conditioner,
+        options: StreamOptions,
+        audio: RecentAudio,
+        start: float,
+        seconds: float,
+        scene: Scene,
+    ) -> None:
+        self._scene = scene
+        self.pipeline, self._options, self._audio = pipeline, options, audio
+        self.start = self._heard = self._searched = self._judged = start
+        self.seconds, self._words_end = seconds, 0.0
+        self._plain = UtteranceListener(lambda: pipeline, conditioner, options, start)
+        self._watch = None
+        if graph := pipeline.graph.among_speech():
+            wide = replace(pipeline, graph=graph)
+            self._watch = Watch(wide, None, audio.rate, conditioner.condition(), start)
+        self.has_begun = False
+        self._refused: Result | None = None  # the user's latest words that were not understood
+
+    def catch_up(self, last: bool) -> tuple[list[Event], bool]:
+        """Returns the events up to now, and whether it is over."""
+        events, size = [], self._audio.rate // TICKS_A_SECOND
+        samples, now = self._scene.samples(self._audio, self._heard)[0], round(self._audio.now, 4)
+        for at in range(0, max(len(samples), 1), size):
+            events += self._plain.tick(samples[at : at + size], last and at + size >= len(samples))
+        self._heard = self._audio.now
+        plain = next((event.result for event in reversed(events) if event.result), None)
+        if self._watch and self._scene.mask is not None:  # in that noise it would end too early
+            plain = None
+        events = [e for e in events if e.kind == "partial" or not (self.has_begun or e.result)]
+        self.has_begun |= bool(events)
+
+        result = plain
+        if not (plain and _is_understood(plain)):
+            result = self._among_talk(bool(plain) or last) or plain
+        if result and not _is_understood(result):
+            is_users = result.reason != NO_SPEECH and self._is_near(result)
+            self._refused, result = result if is_users else self._refused, None
+        is_over = last or self._has_run_out() or bool(plain and self._refused)
+        result = result or (self._refused if is_over else None)
+        if result:
+            events.append(Event("final", now, result.text, result=result))
+        elif is_over and not last:
+            events.append(Event("no_input", now))
+        return events, bool(result) or is_over
+
+    def close(self) -> None:
+        self._plain.close()
+        if self._watch:
+            self._watch.close()
+
+    def _has_run_out(self) -> bool:
+        now, limit = self._audio.now, self.start + self.seconds
+        if now > limit + (self._options.max_speech or _MAX_SPEECH):
+            return True
+        if self._watch is None:
+            return now > limit and not self._plain.is_busy
+        return now > max(0 if self._refused else limit, self._words_end + 2 * _SETTLED)
+
+    def _is_near(self, result: Result) -> bool:
+        start = result.words[0].start if result.words else self._audio.now - 3
+        levels = self._audio.levels(max(start, self.start), self._audio.now)
+        return bool(levels.max() > self._scene.user - FARTHER_DB)
+
+    def _among_talk(self, is_due: bool) -> Result | None:
+        """Returns the result for a sentence that has ended, if there is a new one."""
+        audio = self._audio
+        if not self._watch or (audio.now < self._searched + _BLOCK - 1e-6 and not is_due):
+            return None
+        found = self._watch.hear(self._scene.samples(self._audio, self._searched)[0], False)
+        self._searched = audio.now
+        words = [w for w in found[1].words() if not filler_of(w.word)] if found else []
+        if not (found and words):
+            return None
+        start, end = words[0].start, words[-1].end
+        self._words_end = end
+        is_settled = audio.now >= end + _SETTLED and found[0].final_excess < _FINAL_MARGIN
+        if end <= self._judged + _BLOCK or not (is_due or is_settled):
+            return None
+        self._judged = end
+        # Words that run into the sentence may be a part of it, or may negate it.
+        least = audio.levels(start, end).max() - FARTHER_DB
+        before = audio.levels(max(start - _MOST_LEAD, self.start + _TAIL), start)[::-1] > least
+        gaps = np.flatnonzero(np.convolve(before, np.ones(3), "full")[2:] == 0)
+        start -= (gaps[0] if len(gaps) else len(before)) / TICKS_A_SECOND
+        samples, start = self._scene.samples(
+            self._audio, max(start - _MARGIN, self.start), end + _MARGIN
+        )
+        features = analyse(self.pipeline, samples, audio.rate)
+        model = self.pipeline.voice.model(features.bandwidth)
+        result = decode(self.pipeline, features, model, self._options.request)[0]
+        return replace(later(result, start), duration=round(audio.now, 4))
+
+
+def _is_understood(result: Result) -> bool:
+    return not result.rejected or result.reason == NO_CONTEXT
+
+
+class WakeListener:
+    """Gives a "wake" event for a wake phrase, and then one "final" or "no_input"."""
+
+    is_busy = False  # it keeps its own time
+
+    def __init__(
+        self, current: Callable[[], Pipeline], conditioner: Conditioner, options: StreamOptions
+    ) -> None:
+        self._current, self._conditioner, self._options = current, conditioner, options
+        spotter = Spotter(pipeline := current(), tuple(options.wake))
+        self._detector = PhraseDetector(spotter, options.wake, copy.copy(conditioner))
+        if pipeline.graph.grammars and (graph := pipeline.graph.among_speech()):
+            graph.tied_states()  # is made now, and not when someone speaks
+        self._command: _Command | None = None
+        self._follows: float | None = None  # when a turn without a wake word begins
+        self._scene = Scene(0.0)
+
+    def tick(self, samples: np.ndarray, last: bool = False) -> list[Event]:
+        events, audio, options = [], self._detector.audio, self._options
+        hits = self._detector.feed(samples, last)
+        command = self._command
+        if command and not command.has_begun and command.pipeline is not self._current():
+            self._listen(command.start, command.seconds)  # for the grammar that is now in use
+        if self._follows is not None:
+            self._listen(self._follows, options.follow_up)
+        for hit in hits:
+            events.append(Event("wake", hit.end, hit.phrase, confidence=hit.confidence))
+            self._scene = Scene.around(audio, hit.start, hit.end)
+            self._listen(hit.end, options.no_input or _NO_INPUT)
+        if self._command:
+            found, is_over = self._command.catch_up(last)
+            events += found
+            if is_over:
+                self._command.close()
+                self._command, audio.seconds = None, KEPT_SECONDS
+                self._follows = (
+                    audio.now if options.follow_up and found and found[-1].result else None
+                )
+        return events
+
+    def _listen(self, start: float, seconds: float) -> None:
+        if self._command:
+            self._command.close()
+        self._follows, audio, pipeline = None, self._detector.audio, self._current()
+        if pipeline.graph.grammars:
+            audio.seconds = KEPT_SECONDS + (self._options.max_speech or _MAX_SPEECH)
+            self._conditioner.hear(audio.between(start - 2)[0])
+            self._command = _Command(
+                pipeline, self._conditioner, self._options, audio, start, seconds, self._scene
+            )
