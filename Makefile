@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
+VENV ?= .venv-runtime
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 
-.PHONY: setup demo test lint bench fuzz check-wheel check-torchaudio clean
+.PHONY: setup runtime demo test lint docs bench fuzz check-wheel check-runtime check-arm check-torchaudio clean
 
 setup: $(INSTALLED)
 
@@ -11,9 +13,19 @@ setup: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt $(wildcard wfst_asr/_core/* wfst_asr/_core/*/*)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) scikit-build-core nanobind cmake ninja "setuptools>=70.1"
+	@# PyPI's torch for Linux brings gigabytes of CUDA, so PyTorch's own CPU build is tried first.
+	$(BIN)/pip show --quiet torch 2>/dev/null || \
+		$(PIP) --no-deps --retries 0 --timeout 10 --index-url $(TORCH_INDEX) torch 2>/dev/null || \
+		echo "PyTorch's index gave no CPU build of torch, so pip chooses one"
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation --editable ".[dev,cluster,plots,server]"
 	$(BIN)/python -m compileall -q wfst_asr
 	touch $@
+
+# An environment that only decodes.
+runtime:
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --no-compile -r runtime.txt
+	$(VENV)/bin/pip install --quiet --no-deps .
 
 demo: setup
 	@echo 'Recognising grammars/demo.flac (synthetic speech) with grammars/voice-dialling.gram'
@@ -50,6 +62,12 @@ fuzz: setup
 check-wheel: setup
 	.ci/check-install wheel
 
+check-runtime: setup
+	.ci/check-install runtime
+
+check-arm: setup
+	.ci/check-arm
+
 # torchaudio only loads beside its own torch, so it gets an environment of its own.
 check-torchaudio: setup
 	test -x build/torchaudio/bin/pip || $(PYTHON) -m venv build/torchaudio
@@ -57,4 +75,4 @@ check-torchaudio: setup
 	TORCHAUDIO_PYTHON=build/torchaudio/bin/python $(BIN)/pytest -q tests -k torchaudio
 
 clean:
-	rm -rf .venv build exp
+	rm -rf .venv .venv-runtime build exp

@@ -22,6 +22,7 @@ def dictation(folder: Path, report: Report) -> None:
     ours["en-us"].recognize(np.zeros(1000), 16000)  # loads torch
     systems: dict[str, Callable[[Path], str]] = {
         PEER: Peer().recognize,
+        f"{PEER}, one pass": Peer(None, 1e-48, None, fwdflat=False, bestpath=False).recognize,
         **{model: partial(text_of, recognizer) for model, recognizer in ours.items()},
     }
     texts, seconds = race(systems, [item.path for item in items])

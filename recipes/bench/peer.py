@@ -26,7 +26,11 @@ def text_of(recognizer: Any, path: Path) -> str:
 
 class Peer:
     def __init__(
-        self, grammar: str | None = None, beam: float = 1e-48, keywords: Path | None = None
+        self,
+        grammar: str | None = None,
+        beam: float = 1e-48,
+        keywords: Path | None = None,
+        **passes: bool,
     ) -> None:
         """Without a grammar or keywords it takes dictation. The beam is its default."""
         options = {
@@ -37,7 +41,7 @@ class Peer:
         }
         if grammar is None:
             spotting = {"lm": None, "kws": str(keywords)} if keywords else {}
-            self._decoder = pocketsphinx.Decoder(**options, **spotting)
+            self._decoder = pocketsphinx.Decoder(**options, **spotting, **passes)
             return
         self._decoder = pocketsphinx.Decoder(lm=None, bestpath=False, **options)
         self._decoder.add_jsgf_string("grammar", re.sub(r"\{.*?\}", "", grammar))

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
-import av
 import numpy as np
 
 from wfst_asr.audio.formats import SIGNATURES, broken
 from wfst_asr.errors import InputError, log
+from wfst_asr.util.extras import installed
+
+with installed():
+    import av
 
 # FFmpeg may use these readers and no protocol, so a file cannot lead it to another or to a host.
 _READERS = (*SIGNATURES, "mp3", "aac", "ac3", "eac3", "tta", "shn")

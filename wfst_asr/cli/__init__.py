@@ -15,6 +15,7 @@ import click
 from wfst_asr.cli import paths, process, unused
 from wfst_asr.errors import InputError, log
 from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.extras import MissingPackage
 from wfst_asr.util.runs import one_run
 
 # Each command's module, which is imported only when the command is used.
@@ -63,7 +64,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        module = importlib.import_module(f"wfst_asr.cli.{_COMMANDS[cmd_name]}")
+        try:
+            module = importlib.import_module(f"wfst_asr.cli.{_COMMANDS[cmd_name]}")
+        except MissingPackage as error:
+            return _unavailable(cmd_name, error)
         command = getattr(module, f"{cmd_name.replace('-', '_')}_command")
         if cmd_name != "speakers" and _ENCODING not in command.params:  # all others read text
             command.params.append(_ENCODING)
@@ -84,6 +88,16 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> None:
         with reporting(ctx), one_run():
             super().invoke(ctx)
+
+
+def _unavailable(name: str, error: MissingPackage) -> click.Command:
+    """Returns a command that says what to install, so that --help can still list the others."""
+
+    def refuse() -> None:
+        raise error
+
+    settings = {"ignore_unknown_options": True, "allow_extra_args": True}
+    return click.Command(name, settings, refuse, help=f"Not installed: {error}.")
 
 
 def _checked(callback: Callable[..., None]) -> Callable[..., None]:

@@ -12,6 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from wfst_asr.errors import InputError
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import PathLike, reading, write_atomically, writing
 
 # The first and the last row, and the first and the last column. None stands for all.
@@ -57,7 +58,8 @@ def list_archive(path: Path) -> Iterator[tuple[str, int]]:
 
 def write_archive(path: PathLike, matrices: Iterable[tuple[str, np.ndarray]]) -> None:
     """Writes an ark file, and the scp file that points into it."""
-    from kaldiio.matio import write_array
+    with installed():
+        from kaldiio.matio import write_array
 
     lines = []
     with writing(path) as file:
@@ -70,7 +72,8 @@ def write_archive(path: PathLike, matrices: Iterable[tuple[str, np.ndarray]]) ->
 
 
 def _kaldi_matrix(file: BinaryIO, path: Path) -> np.ndarray:
-    from kaldiio.matio import read_ascii_mat, read_matrix_or_vector
+    with installed():
+        from kaldiio.matio import read_ascii_mat, read_matrix_or_vector
 
     offset = file.tell()
     is_binary = file.read(2) == b"\0B"

@@ -7,14 +7,16 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
-import pynini
-
 from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.fst.machine import Machine
 from wfst_asr.fst.transducer import Arc, Chain, Symbols, Transducer
+from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import DropsCaches
+
+with installed():
+    import pynini
 
 
 class Composition(DropsCaches):

@@ -4,11 +4,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import pynini
-
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import PathLike, write_atomically
+
+with installed():
+    import pynini
 
 _MAX_ARCS = 2000
 SUFFIXES = (".dot", ".svg", ".png", ".pdf")

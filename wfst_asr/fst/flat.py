@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wfst_asr import _core
+from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import DropsCaches
 
 if TYPE_CHECKING:  # OpenFst is slow to import, and a list or an n-gram model needs none of it
@@ -27,6 +28,7 @@ STEP = np.dtype(
     align=True,
 )  # fmt: skip
 EPSILON = "<eps>"
+UNSPOKEN = {EPSILON, "<epsilon>", "#0", "<s>", "</s>", "<sil>"}  # as Kaldi and Sphinx write them
 
 # OpenFst's "const" file is a header and these two arrays, so whole machines cross in one copy.
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("epsilons", "<u4", 2)])
@@ -68,7 +70,8 @@ class FlatFst(DropsCaches):
 
     @classmethod
     def from_fst(cls, fst: pywrapfst.Fst) -> FlatFst:
-        import pywrapfst
+        with installed():
+            import pywrapfst
 
         data = pywrapfst.convert(fst, "const").write_to_string()
         *_, start, state_count, arc_count = _CONST_HEADER.unpack_from(data, len(_CONST_PREFIX))
@@ -99,8 +102,9 @@ class FlatFst(DropsCaches):
         return arrays | {"arcs": self.arcs.view(np.int32).reshape(-1, 4)}
 
     def to_fst(self) -> pynini.Fst:
-        import pynini
-        import pywrapfst
+        with installed():
+            import pynini
+            import pywrapfst
 
         states = np.zeros(len(self.finals), _STATE)
         states["final"], states["first"] = self.finals, self.offsets[:-1]
@@ -144,7 +148,8 @@ def make_arcs(*columns: np.ndarray | float) -> np.ndarray:
 
 
 def symbol_table(symbols: Iterable[str], name: str) -> pynini.SymbolTable:
-    import pynini
+    with installed():
+        import pynini
 
     table = pynini.SymbolTable(name)
     for label, symbol in enumerate(symbols):

@@ -1,9 +1,16 @@
 """Making an acceptor small, and seeing beforehand what would make an algorithm run away."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pynini
 
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.util.extras import installed
+
+if TYPE_CHECKING:
+    import pynini
 
 _WEIGHT_PRECISION = 1e-6
 _SAMPLES, _MOST_COPIED_ARCS = 16, 1_000_000
@@ -15,6 +22,9 @@ def optimise_acceptor(fst: pynini.Fst) -> pynini.Fst:
     Weights are not pushed towards the start, where a large one would make the search prefer
     silence to every sentence.
     """
+    with installed():
+        import pynini
+
     if _closures_explode(FlatFst.from_fst(fst.connect())):
         return fst
     fst = fst.rmepsilon()

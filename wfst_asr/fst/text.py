@@ -1,14 +1,20 @@
 """OpenFst's text forms of machines and of symbol tables."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pynini
 
 from wfst_asr.errors import Place
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import blank_separated, read_lines
+
+if TYPE_CHECKING:
+    import pynini
 
 
 def read_text_arcs(
@@ -43,6 +49,9 @@ def read_text_arcs(
 
 
 def read_symbol_table(path: Path) -> pynini.SymbolTable:
+    with installed():
+        import pynini
+
     table = pynini.SymbolTable(str(path))
     for place, line in read_lines(path):
         fields = line.split() if len(line.split()) == 2 else blank_separated(line)

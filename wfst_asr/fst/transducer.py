@@ -8,15 +8,16 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import pywrapfst
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.fst.flat import FlatFst
 from wfst_asr.fst.machine import CheckedMachine, Machine
+from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import DropsCaches
 
-UNSPOKEN = {EPSILON, "<epsilon>", "#0", "<s>", "</s>", "<sil>"}  # as Kaldi and Sphinx write them
+with installed():
+    import pywrapfst
 
 Side = Literal["input", "output"]
 Symbols = Mapping[int, str]

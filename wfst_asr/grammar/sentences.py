@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.shortest import cheapest_paths
 from wfst_asr.grammar.fillers import Filler, filler_of
 from wfst_asr.grammar.linker import Switch, link
 from wfst_asr.grammar.markers import DICTATION, ONE_WORD, WILDCARD, Kind, is_reserved, read_list
@@ -132,13 +132,10 @@ class Matcher:
     ) -> list[tuple[Reading, float]]:
         """As `readings`, through a lattice that starts in state 0."""
         composed, symbols = self._composed(lattice, finals)
-        best = pynini.shortestpath(composed.to_fst(), nshortest=count)
-        found, paths = [], best.paths()
-        while best.num_states() and not paths.done():
-            written = (symbols[label] for label in paths.olabels() if label)
-            found.append((Reading(written, self.linked.only), float(paths.weight())))
-            paths.next()
-        return sorted(found, key=lambda path: path[1])
+        return [
+            (Reading((symbols[label] for label in labels), self.linked.only), cost)
+            for labels, cost in cheapest_paths(composed, count)
+        ]
 
     def refusal(self, sentence: str) -> Refusal:
         """Free speech at the start would take any words, so it is the last resort."""

@@ -4,12 +4,15 @@ import re
 from collections.abc import MutableMapping
 
 import numpy as np
-import pynini
 
 from wfst_asr.errors import InputError
-from wfst_asr.fst.files import checked_flat, stored_name
+from wfst_asr.fst.files import checked_flat, read_stored, stored_name
 from wfst_asr.fst.flat import EPSILON, FlatFst, labelled, symbol_table
 from wfst_asr.lattice.table import WORD_ARC, ArcTable
+from wfst_asr.util.extras import installed
+
+with installed():
+    import pynini
 
 FORMAT, VERSION = "wfst-asr-lattice", 2
 _SETTINGS = re.compile(r"step=(\S+) acoustic-scale=(\S+)")
@@ -42,7 +45,7 @@ def from_stored(fst: pynini.Fst, source: str) -> ArcTable:
         raise InputError(f"{source}: not a lattice; write lattices with decode --lattices")
     if name == "words":  # of version 1
         fst = pynini.project(fst, "input")
-    checked_flat(fst, source)
+    checked_flat(read_stored(fst.write_to_string(), source), source)
     if fst.properties(pynini.CYCLIC, True):
         raise InputError(f"{source}: damaged (it has a cycle); make it again")
     arcs, labels = arcs_of(fst)

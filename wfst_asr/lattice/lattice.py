@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pynini
 
 from wfst_asr.errors import InputError
 from wfst_asr.fst.drawing import draw
@@ -26,8 +25,12 @@ from wfst_asr.lattice.neural import Rescorer, SentenceScorer
 from wfst_asr.lattice.rescoring import MAX_STATES, PRECISION, rescored
 from wfst_asr.lattice.table import ArcTable, Timing
 from wfst_asr.transcripts.error_rate import ErrorRate, Transcripts, error_rate, folded_words
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import PathLike, read_bytes, write_atomically
 from wfst_asr.util.sharing import DropsCaches
+
+with installed():
+    import pynini
 
 _MOST_DRAWN = 1000
 

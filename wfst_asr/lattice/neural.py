@@ -13,11 +13,14 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pynini
 
 from wfst_asr.errors import InputError
 from wfst_asr.lattice.table import ArcTable
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import PathLike
+
+with installed():
+    import pynini
 
 # From sentences to their natural-log probabilities.
 SentenceScorer: TypeAlias = Callable[[list[str]], Sequence[float]]

@@ -1,7 +1,6 @@
 """Putting another grammar's costs into a lattice."""
 
 import numpy as np
-import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
@@ -10,7 +9,11 @@ from wfst_asr.grammar.formats.load import GrammarSource, load_grammar
 from wfst_asr.grammar.linker import link
 from wfst_asr.lattice.files import arcs_of, untimed_at_their_source
 from wfst_asr.lattice.table import ArcTable
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import fold
+
+with installed():
+    import pynini
 
 PRECISION = 1e-4
 MAX_STATES = 5_000_000

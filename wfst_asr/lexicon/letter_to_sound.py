@@ -85,16 +85,20 @@ class LetterToSound(DropsCaches):
 
     @classmethod
     def load(cls, path: PathLike) -> LetterToSound:
-        from wfst_asr.fst.files import checked_flat, read_fst, stored_name
+        from wfst_asr.fst.files import checked_flat, read_stored, stored_name
 
-        fst = read_fst(read_bytes(path), str(path))
-        tables = fst.input_symbols(), fst.output_symbols()
-        if None in tables or stored_name(tables[0].name(), FORMAT, VERSION, str(path)) is None:
+        fst = read_stored(read_bytes(path), str(path))
+        letters, chunks = fst.inputs, fst.outputs
+        if (
+            not (letters and chunks)
+            or stored_name(letters.title, FORMAT, VERSION, str(path)) is None
+        ):
             raise InputError(f"{path}: not a letter-to-sound model; make one with wfst-asr g2p")
         flat = checked_flat(fst, str(path))
         return cls(
             flat.relabelled(flat.arcs["input"], flat.arcs["output"]),
-            *([symbol for _, symbol in table] for table in tables),
+            list(letters.words.values()),
+            list(chunks.words.values()),
         )
 
     def save(self, path: PathLike) -> None:

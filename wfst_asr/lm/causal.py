@@ -10,6 +10,7 @@ import numpy as np
 
 from wfst_asr.errors import InputError
 from wfst_asr.fst.prefix_tree import Sequences
+from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import DropsCaches
 from wfst_asr.util.transformers import pretrained
 
@@ -53,7 +54,8 @@ class CausalModel(DropsCaches):
         return [found[text] for text in texts]
 
     def _tree(self, texts: Sequence[tuple[int, ...]], masked: bool) -> list[float]:
-        import torch
+        with installed():
+            import torch
 
         sequences = Sequences()
         for text in texts:

@@ -4,7 +4,6 @@ import logging
 from functools import cached_property
 
 import numpy as np
-import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError, find_name, log
@@ -17,6 +16,10 @@ from wfst_asr.network.cascade import Cascade
 from wfst_asr.network.context import FLUSHED
 from wfst_asr.network.hmm_transducer import hmm_fst
 from wfst_asr.network.own_units import state_symbols
+from wfst_asr.util.extras import installed
+
+with installed():
+    import pynini
 
 MACHINES = ("G", "L", "L_disambig", "C", "H", "LG", "CLG", "HCLG")
 _MAX_G_ARCS = 1_000_000

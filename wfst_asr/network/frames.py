@@ -1,7 +1,6 @@
 """A graph as a stored machine that reads one tied state a frame, with each path in it once."""
 
 import numpy as np
-import pynini
 
 from wfst_asr import _core
 from wfst_asr.errors import InputError
@@ -11,6 +10,10 @@ from wfst_asr.grammar.word_machine import WordMachine
 from wfst_asr.lexicon.spellings import word_separators
 from wfst_asr.network.graph import Graph
 from wfst_asr.network.hmm_transducer import hmm_fst
+from wfst_asr.util.extras import installed
+
+with installed():
+    import pynini
 
 _MOST_STATES = 200_000
 _PRECISION = 1e-7

@@ -17,9 +17,9 @@ from weakref import WeakKeyDictionary
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import CtcHmms, Hmms
 from wfst_asr.errors import InputError, UnknownWords, find_name, log
-from wfst_asr.fst.flat import EPSILON, FlatFst
+from wfst_asr.fst.flat import EPSILON, UNSPOKEN, FlatFst
 from wfst_asr.fst.machine import lost_to_epsilon
-from wfst_asr.fst.transducer import UNSPOKEN, Side, Symbols, Transducer, compose_onto, one_state
+from wfst_asr.fst.transducer import Side, Symbols, Transducer, compose_onto, one_state
 from wfst_asr.grammar.fillers import is_wildcard
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.linker import link

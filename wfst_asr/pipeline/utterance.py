@@ -1,8 +1,10 @@
 """One utterance on its way from frames to a result."""
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.scorer import StatelessScorer, score_block
 from wfst_asr.errors import InputError, log
 from wfst_asr.grammar.fillers import filler_of
-from wfst_asr.grammar.semantics.decoys import decoy_grammar
+from wfst_asr.grammar.grammar import Grammar
+from wfst_asr.grammar.semantics.decoys import decoy_text
 from wfst_asr.grammar.semantics.meaning import Reading
 from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
@@ -23,6 +26,7 @@ from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, Hypothesis, Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
 from wfst_asr.search.risks import Rival, speech_in
 from wfst_asr.search.search import Progress, Request, Search
+from wfst_asr.search.shortlist import Shortlist, Word
 from wfst_asr.search.spelt import with_spelt_words
 from wfst_asr.search.verdict import Doubt, rivals_of, weighed
 
@@ -120,6 +124,7 @@ class Utterance(ExitStack):
             [] if has_rivals and self.network.words.has_decoys else None
         )
         self._rejection = RejectionPath(loop, states, options, shortfall)
+        self.shortlist: Shortlist | None = None
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
             self.rich = RichGetRicher(model.hmms, loop, self._scored, options)
@@ -162,7 +167,9 @@ class Utterance(ExitStack):
         return rows
 
     def _advance(self, rows: np.ndarray) -> None:
-        if self.rich:
+        if self.shortlist:
+            scores = self.shortlist.score(self.scorer.score, rows)
+        elif self.rich:
             scores = self.rich.score(self.scorer.score, rows)
         else:
             scores = score_block(self.scorer.score, rows, self._scored)
@@ -177,6 +184,12 @@ class Utterance(ExitStack):
             scores = np.hstack([scores, self._rejection.garbage(scores)])
         for search in self._searches:
             search.advance(scores)
+
+    def follow(self, words: Sequence[Word]) -> Shortlist:
+        """Scores only the states of these words, around the place that it is told of."""
+        hmms, loop = self._model.hmms, self._pipeline.engine.loop
+        self.shortlist = Shortlist(hmms, loop, self._scored, words)
+        return self.shortlist
 
     def flush(self) -> None:
         """Searches the last rows, which the look-ahead has held back. None may follow."""
@@ -254,7 +267,7 @@ class Utterance(ExitStack):
 
     def _search_decoys(self, rule: str, chosen: slice) -> DecodedPath | None:
         try:
-            pipeline = self._pipeline.only(decoy_grammar(rule))
+            pipeline = self._pipeline.only(_decoys(rule, self._pipeline.engine.language))
         except InputError:  # the model lacks their words
             return None
         with Utterance(pipeline, self._model, weighs=False) as again:
@@ -320,3 +333,12 @@ class Utterance(ExitStack):
             self._options.acoustic_scale,
             self._pipeline.model.calibration,
         )
+
+
+@cache
+def _decoys(rule: str, language: str | None) -> Grammar:
+    from wfst_asr.grammar.compile.compiler import compile_rules
+    from wfst_asr.grammar.formats.jsgf import read_jsgf
+
+    rules = read_jsgf(decoy_text(rule), "decoys", False)
+    return compile_rules(replace(rules, language=language or ""), optimise=False)

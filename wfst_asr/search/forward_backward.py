@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
 
 from wfst_asr.fst.flat import FlatFst
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 
 def log_total(machine: FlatFst, scores: torch.Tensor) -> torch.Tensor:

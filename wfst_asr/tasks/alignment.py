@@ -21,6 +21,7 @@ from wfst_asr.tasks.edges import with_finer_edges
 from wfst_asr.tasks.transcripts import SKIPPED, Token, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
+_MANY_WORDS, _FRAMES_AT_ONCE = 300, 640  # Gaussians are scored by a shortlist for so long a text
 _MOST_BYTES_KEPT = 2 << 20  # of a scorer's rows; more go to a temporary file
 
 
@@ -52,7 +53,8 @@ def align_tokens(
         SpooledTemporaryFile(_MOST_BYTES_KEPT) as file,
     ):
         rows = _Rows(file)
-        for frames, last in pieces:
+        is_long = len(tokens) > _MANY_WORDS and model.emissions.allows_gaps and step is None
+        for frames, last in _followed(pieces, utterance, pipeline, tokens) if is_long else pieces:
             rows.append(utterance.feed(frames, last))
         found, path = utterance.finish()
         if path is None:
@@ -70,6 +72,30 @@ def align_tokens(
     ]
     result = alignment_result(words, mismatches, found.confidence, found.cost, found.duration)
     return Aligned(replace(result, bandwidth=hz), positions)
+
+
+def _followed(
+    pieces: Iterable[tuple[np.ndarray, bool]],
+    utterance: Utterance,
+    pipeline: Pipeline,
+    tokens: Sequence[Token],
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yields the frames a few seconds at a time, and keeps a shortlist up with the search."""
+    numbers, pronounce = pipeline.model.hmms.phones.numbers, pipeline.pronouncer.pronounce
+    words = [token.word for token in tokens if token.word]
+    ways = {
+        word: [[numbers[p] for p in way.phones if p in numbers] for way in pronounce(word).ways]
+        for word in set(words)
+    }
+    shortlist = utterance.follow([list(filter(None, ways[word])) for word in words])
+    symbols = utterance.network.words.symbols
+    passes_word = np.array([s == SKIPPED or s in ways for s in symbols])
+    for frames, last in pieces:
+        for at in range(0, max(len(frames), 1), _FRAMES_AT_ONCE):
+            yield frames[at : at + _FRAMES_AT_ONCE], last and at + _FRAMES_AT_ONCE >= len(frames)
+            if not last or at + _FRAMES_AT_ONCE < len(frames):
+                written = utterance.search.progress().path.steps["output"]
+                shortlist.move_to(int(passes_word[written].sum()))
 
 
 def alignment_result(

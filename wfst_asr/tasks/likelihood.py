@@ -5,7 +5,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.scorer import unpadded
 from wfst_asr.errors import InputError, Place
@@ -17,6 +16,10 @@ from wfst_asr.network.frames import frame_machine
 from wfst_asr.network.graph import Graph
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.search.forward_backward import log_total
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _machines: WeakKeyDictionary[Graph, FlatFst] = WeakKeyDictionary()
 

@@ -28,7 +28,7 @@ class Spotter:
         either = tree.Choice((tree.Word(WILDCARD, place), *ways), (0.0, *[cost] * len(ways)))
         rules = tree.RuleSet("spot", "phrase", {"spot": tree.Repeat(either, 0, None)}, ["spot"])
         self.pipeline, self.phrases = pipeline, tuple(phrases)
-        self.graph = pipeline.graph.for_task(compile_rules(rules))
+        self.graph = pipeline.graph.for_task(compile_rules(rules, optimise=False))
 
     def spot(self, audio: Any, sample_rate: int | None, threshold: float) -> list[Hit]:
         return [

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.calibration import RISK, RISK_FEATURES, RISK_UNITS, RISK_WEIGHTS
 from wfst_asr.acoustic.model import Model
@@ -17,6 +16,10 @@ from wfst_asr.search.risks import Piece, pieces_of
 from wfst_asr.tasks.recognition import all_scores
 from wfst_asr.training.near_misses import TaskMaker, Words
 from wfst_asr.util.devices import seeded
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _LEAST_RESULTS = 40  # of right ones and of wrong ones
 # Near misses are many, so that they can be learnt. This makes them count for less.

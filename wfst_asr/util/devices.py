@@ -4,9 +4,11 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import torch
-
 from wfst_asr.errors import InputError
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 # torch's threads do not survive a fork, and a child that asked for them would wait for ever.
 os.register_at_fork(after_in_child=lambda: torch.set_num_threads(1))

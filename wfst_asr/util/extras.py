@@ -1,17 +1,45 @@
 """Importing a package that an installation may lack."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 from wfst_asr.errors import InputError
 
+# For a module: the package that has it, and what that is for.
+_OPENFST = "pynini", "compiling a grammar, a lattice, or work on OpenFst machines"
+_PACKAGES = {
+    "pynini": _OPENFST,
+    "pywrapfst": _OPENFST,
+    "torch": ("torch", "training, adaptation, or any model but en-neural"),
+    "av": ("av", "this format of audio"),
+    "defusedxml": ("defusedxml", "a grammar in XML"),
+    "huggingface_hub": ("huggingface-hub", "a model from the hub"),
+    "kaldiio": ("kaldiio", "a matrix in Kaldi's format"),
+    "quickjs": ("quickjs-ng", "a grammar with script tags"),
+}
 
-def needed(module: str, purpose: str, package: str = "") -> ModuleType:
-    """Returns the module, or says which `package` to install for this `purpose`."""
+
+class MissingPackage(InputError):
+    """The message names the package to install."""
+
+
+@contextmanager
+def installed(purpose: str = "", package: str = "") -> Iterator[None]:
+    """Turns a failed import into an error that says which package to add."""
     try:
-        return importlib.import_module(module)
+        yield
     except ModuleNotFoundError as error:
-        if error.name != module.partition(".")[0]:
-            raise
-        package = package or module
-        raise InputError(f"{purpose} needs {package}; run: pip install {package}") from None
+        module = (error.name or "").partition(".")[0]
+        usual_package, usual_purpose = _PACKAGES.get(module, (package or module, "this"))
+        package = usual_package
+        raise MissingPackage(
+            f"{purpose or usual_purpose} needs {package}; run: pip install {package}"
+        ) from None
+
+
+def needed(module: str, purpose: str = "", package: str = "") -> ModuleType:
+    """Returns the module, or says which `package` to install for this `purpose`."""
+    with installed(purpose, package):
+        return importlib.import_module(module)

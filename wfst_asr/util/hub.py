@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from wfst_asr.errors import log
+from wfst_asr.util.extras import installed
 
 
 class HubError(Exception):
@@ -25,7 +26,8 @@ def model_file(source: str, name: str) -> Path | None:
     """
     if not is_hub_name(source):
         return path if (path := Path(source) / name).is_file() else None
-    from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
+    with installed():
+        from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
 
     try:
         if (kept := try_to_load_from_cache(source, name)) is not None:

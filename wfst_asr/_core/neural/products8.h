@@ -12,6 +12,12 @@
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #define WFST_HAS_X86_KERNELS
+#elif defined(__aarch64__) && defined(__GNUC__)
+#include <arm_neon.h>
+#ifdef __linux__
+#include <sys/auxv.h>
+#endif
+#define WFST_HAS_ARM_KERNELS
 #endif
 
 namespace wfst::products8 {
@@ -33,13 +39,13 @@ inline void plain(const uint8_t* x, size_t rows, const Group* panel, size_t grou
   }
 }
 
-#ifdef WFST_HAS_X86_KERNELS
 inline int32_t group_at(const uint8_t* x, size_t number) {
   int32_t group;
   std::memcpy(&group, x + number * kGroup, kGroup);
   return group;
 }
 
+#ifdef WFST_HAS_X86_KERNELS
 // Its sixteen registers hold the sums of four rows by half a panel.
 struct Avx2 {
   static constexpr size_t kMostRows = 4;
@@ -88,6 +94,49 @@ struct Avx512 {
     for (size_t n = 0; n < 2 * rows; ++n) _mm512_storeu_si512(out[n / 2] + n % 2 * 16, sums[n]);
   }
 };
+#endif
+
+#ifdef WFST_HAS_ARM_KERNELS
+// Seven bits are a signed byte too. Sixteen registers hold the sums of four rows by half a panel.
+// ARMv8.2's dot product does in one instruction what otherwise takes four.
+template <bool dot>
+struct Neon {
+  static constexpr size_t kMostRows = 4;
+  template <size_t rows>
+  static void tile(const uint8_t* x, const Group* panel, size_t groups, Products* out) {
+    for (size_t half = 0; half < kPanel; half += 16) {
+      int32x4_t sums[4 * rows] = {};
+      for (size_t g = 0; g < groups; ++g)
+#pragma GCC unroll 16
+        for (size_t n = 0; n < 4 * rows; ++n) {
+          const int8x16_t in = vreinterpretq_s8_s32(vdupq_n_s32(group_at(x, n / 4 * groups + g)));
+          sums[n] = add_products(sums[n], in, vld1q_s8(panel[g].weights[half + n % 4 * 4]));
+        }
+#pragma GCC unroll 16
+      for (size_t n = 0; n < 4 * rows; ++n) vst1q_s32(out[n / 4] + half + n % 4 * 4, sums[n]);
+    }
+  }
+
+  static int32x4_t add_products(int32x4_t sum, int8x16_t in, int8x16_t weights) {
+    if constexpr (dot) {  // its intrinsic would need the whole core to be built for ARMv8.2
+      asm(".arch armv8.2-a+dotprod\n\tsdot %0.4s, %1.16b, %2.16b" : "+w"(sum) : "w"(in), "w"(weights));
+      return sum;
+    }
+    const int16x8_t low = vmull_s8(vget_low_s8(in), vget_low_s8(weights));
+    return vpadalq_s16(sum, vpaddq_s16(low, vmull_high_s8(in, weights)));
+  }
+};
+
+inline bool has_dot_products() {
+#if defined(__ARM_FEATURE_DOTPROD)
+  return true;
+#elif defined(HWCAP_ASIMDDP)
+  return getauxval(AT_HWCAP) & HWCAP_ASIMDDP;
+#else
+  return false;
+#endif
+}
+#endif
 
 template <class Set, size_t most = Set::kMostRows>
 void tiled(const uint8_t* x, size_t rows, const Group* panel, size_t groups, Products* out) {
@@ -96,7 +145,6 @@ void tiled(const uint8_t* x, size_t rows, const Group* panel, size_t groups, Pro
   if constexpr (most > 1)
     if (rows) tiled<Set, most / 2>(x, rows, panel, groups, out);
 }
-#endif
 
 // Those that this processor has, the fastest first.
 inline std::vector<std::pair<std::string, Kernel>> kernels() {
@@ -107,6 +155,10 @@ inline std::vector<std::pair<std::string, Kernel>> kernels() {
     found.emplace_back("AVX-512", tiled<Avx512<false>>);
   }
   if (__builtin_cpu_supports("avx2")) found.emplace_back("AVX2", tiled<Avx2>);
+#endif
+#ifdef WFST_HAS_ARM_KERNELS
+  if (has_dot_products()) found.emplace_back("NEON dot product", tiled<Neon<true>>);
+  found.emplace_back("NEON", tiled<Neon<false>>);
 #endif
   found.emplace_back("plain", plain);
   return found;

@@ -11,11 +11,14 @@ from collections.abc import Callable
 from functools import cached_property, partial, reduce
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.util.devices import find_device
+from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import Lock
+
+with installed():
+    import torch
 
 # Where states share a codebook, a log density is shifted so that the codebook's highest peak is
 # just short of overflowing, and then floored, since denormal numbers are very slow. So scores are

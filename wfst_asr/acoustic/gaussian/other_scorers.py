@@ -1,13 +1,16 @@
 """Two more ways to score Gaussians: from run-length encoded weights, and by rank."""
 
 import numpy as np
-import torch
 
 from wfst_asr import _core
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
 from wfst_asr.acoustic.gaussian.run_lengths import RunLengths
 from wfst_asr.errors import InputError
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 
 class RunLengthScorer(GmmScorer):

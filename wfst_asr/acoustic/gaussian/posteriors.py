@@ -3,9 +3,12 @@
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _BLOCK = 32
 _FORMS: WeakKeyDictionary[Mixtures, torch.Tensor] = WeakKeyDictionary()

@@ -3,14 +3,17 @@
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
-import torch
-from torch.nn.functional import cross_entropy
-from torch.nn.utils.rnn import pad_sequence
 
 from wfst_asr.acoustic.emissions import Arrays, Labelled
 from wfst_asr.acoustic.neural.layout import STRIDE
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 from wfst_asr.util.devices import seeded
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch.nn.functional import cross_entropy
+    from torch.nn.utils.rnn import pad_sequence
 
 # Steps, their rate, and the rows of each. Without transcripts, the first would learn the errors.
 _SURE, _DOUBTFUL = (8, 0.07, 250), (3, 0.04, 600)

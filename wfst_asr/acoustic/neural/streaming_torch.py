@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import torch
-from torch import nn
-from torch.nn.functional import conv2d, layer_norm, pad
 
 from wfst_asr.acoustic.emissions import Arrays
 from wfst_asr.acoustic.neural.layout import STRIDE, WINDOW
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch import nn
+    from torch.nn.functional import conv2d, layer_norm, pad
 
 _TAPS = 7
 

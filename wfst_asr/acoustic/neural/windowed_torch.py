@@ -3,12 +3,15 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-import torch
-from torch import nn
 
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.errors import InputError
 from wfst_asr.util.devices import find_device
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch import nn
 
 _LEAST_POSTERIOR = 1e-20
 

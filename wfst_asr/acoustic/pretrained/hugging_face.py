@@ -13,6 +13,7 @@ import yaml
 from wfst_asr.acoustic.ctc_vocabulary import read_vocabulary
 from wfst_asr.acoustic.pretrained.front_end import CtcSource, measured_hop
 from wfst_asr.errors import InputError
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import read_bytes
 from wfst_asr.util.hub import HubError, model_file
 from wfst_asr.util.sharing import DropsCaches
@@ -30,7 +31,8 @@ class TransformersNetwork(DropsCaches):
         return int(self._extractor.sampling_rate)
 
     def logits(self, samples: np.ndarray, device: str) -> np.ndarray:
-        import torch
+        with installed():
+            import torch
 
         inputs = self._extractor(samples, sampling_rate=self.sample_rate, return_tensors="pt")
         model = self._on(device)

@@ -1,10 +1,12 @@
 """From a rule tree to G. Each rule is built and optimised once, then spliced into its users."""
 
+from __future__ import annotations
+
 import graphlib
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pynini
 
 from wfst_asr.errors import Place
 from wfst_asr.fst.flat import FlatFst
@@ -18,12 +20,16 @@ from wfst_asr.grammar.semantics import numerals, other_numerals
 from wfst_asr.grammar.semantics.builtins import PREFIX, builtin_rule
 from wfst_asr.grammar.tree import Expansion, RuleSet
 from wfst_asr.languages.codes import language_of
+from wfst_asr.util.extras import installed
+
+if TYPE_CHECKING:
+    import pynini
 
 MAX_ARCS = 3_000_000
 _FIRST_RULE_LABEL = 1 << 30
 
 
-def compile_rules(rule_set: RuleSet) -> Grammar:
+def compile_rules(rule_set: RuleSet, optimise: bool = True) -> Grammar:
     language = language_of(rule_set.language or "en")
     for name, (numbers, tenths, place) in rule_set.ranges.items():
         if language.is_english:
@@ -36,7 +42,7 @@ def compile_rules(rule_set: RuleSet) -> Grammar:
             rule_set.rules[ref.rule] = builtin_rule(ref.rule, ref.place, language)
     _check_references(rule_set.rules)
     try:
-        return _Compiler(rule_set).grammar()
+        return _Compiler(rule_set, optimise).grammar()
     except RecursionError:
         raise Place(rule_set.source).error(
             f"the rules nest over {tree.MAX_NESTING} deep; flatten them"
@@ -71,10 +77,14 @@ def _longest(node: Expansion, rules: Mapping[str, int]) -> int:
 
 
 class _Compiler:
-    """Rules are acceptors of words and markers alike until the very end."""
+    """Rules are acceptors of words and markers alike until the very end.
 
-    def __init__(self, rule_set: RuleSet) -> None:
-        self._rule_set = rule_set
+    Unless it is to `optimise`, each rule is written out where it is used. That needs no OpenFst,
+    and suits the small grammars that decoding makes for itself.
+    """
+
+    def __init__(self, rule_set: RuleSet, optimise: bool) -> None:
+        self._rule_set, self._optimises = rule_set, optimise
         self._rules, self._called = remove_recursion(rule_set.rules)
         self._shared = rule_set.shared | ({rule_set.skipped} if rule_set.skipped else set())
         self._called |= self._shared
@@ -99,15 +109,16 @@ class _Compiler:
         for name in order:  # refuses at once what would take long to find too large
             longest[name] = _longest(self._rules[name], longest)
             self._check_size(longest[name])
-        for name in order:
+        for name in order if self._optimises else ():
             self._built[name] = built = self._build(name)
             self._sizes[name] = sum(map(built.num_arcs, built.states()))
+        plain = {name: self._written(name) for name in order if not self._optimises}
         rule_set = self._rule_set
         skip = self._label(marker(Kind.CALL, rule_set.skipped)) if rule_set.skipped else 0
         unspoken = np.array([symbol not in self._places for symbol in self._labels])
         machines = {}
-        for name in (MAIN, *sorted(self._called & self._built.keys())):
-            flat = FlatFst.from_fst(self._built[name])
+        for name in (MAIN, *sorted(self._called.intersection(order))):
+            flat = FlatFst.from_fst(self._built[name]) if self._optimises else plain[name]
             flat = with_skips(flat, list(self._labels), skip) if skip and name == MAIN else flat
             labels = flat.arcs["output"]
             machines[name.strip()] = flat.relabelled(np.where(unspoken[labels], 0, labels), labels)
@@ -147,10 +158,16 @@ class _Compiler:
                 wanted += used
         return graphlib.TopologicalSorter(needs).static_order()
 
-    def _build(self, name: str) -> pynini.Fst:
+    def _written(self, name: str) -> FlatFst:
         self._arcs, self._spliced, self._states, self._size = [], {}, 2, 0
         self._emit(self._rules[name], 0, 1)
-        fst = FlatFst.from_arcs(self._arcs, {1: 0.0}).to_fst()
+        return FlatFst.from_arcs(self._arcs, {1: 0.0})
+
+    def _build(self, name: str) -> pynini.Fst:
+        with installed():
+            import pynini
+
+        fst = self._written(name).to_fst()
         if self._spliced:
             parts = [(label, self._built[rule]) for rule, label in self._spliced.items()]
             fst = pynini.replace([(_FIRST_RULE_LABEL - 1, fst), *parts], "neither", "neither")
@@ -187,6 +204,8 @@ class _Compiler:
                 self._arc(source, self._label(list_marker(name, condition)), target, cost)
             case tree.Ref(rule) if rule in self._called:
                 self._arc(source, self._label(marker(Kind.CALL, rule.strip())), target, cost)
+            case tree.Ref(rule) if not self._optimises:
+                self._emit(self._rules[rule], source, target, cost)
             case tree.Ref(rule) if self._built[rule].num_states():
                 label = self._spliced.setdefault(rule, _FIRST_RULE_LABEL + len(self._spliced))
                 self._arc(source, label, target, cost, self._sizes[rule] + 1)

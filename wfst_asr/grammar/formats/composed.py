@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from wfst_asr import _core
 from wfst_asr.fst.composition import Composition, as_transducer
-from wfst_asr.fst.flat import EPSILON, FlatFst
-from wfst_asr.fst.transducer import UNSPOKEN, Arc, Chain, Transducer
+from wfst_asr.fst.flat import EPSILON, UNSPOKEN, FlatFst
+from wfst_asr.fst.transducer import Arc, Chain, Transducer
 from wfst_asr.grammar.formats.openfst import from_fst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker

@@ -23,6 +23,7 @@ from wfst_asr.grammar.yaml_data import expect, json_value
 from wfst_asr.languages.codes import is_code, language_of
 from wfst_asr.util.default_data import DEFAULT
 from wfst_asr.util.encodings import text_encoding
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import PathLike, read_bytes
 
 if TYPE_CHECKING:
@@ -125,7 +126,8 @@ def _from_object(source: object, context: Context) -> Grammar | RuleSet:
 
         place = Place("phrases")
         return phrase_grammar("phrases", "phrases", ((place, phrase) for phrase in source))
-    import pywrapfst
+    with installed():
+        import pywrapfst
 
     from wfst_asr.fst.composition import Composition, as_transducer
     from wfst_asr.grammar.formats import composed, hassil, openfst

@@ -1,27 +1,32 @@
 """OpenFst machines as grammars: our compiled files, and other people's."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pynini
-import pywrapfst
 
 from wfst_asr.errors import Place, log
-from wfst_asr.fst.files import read_fst, stored_name
-from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
+from wfst_asr.fst.files import Symbols, read_fst, read_stored, stored_name
+from wfst_asr.fst.flat import EPSILON, UNSPOKEN, FlatFst, make_arcs
 from wfst_asr.fst.machine import CheckedMachine, Machine, lost_to_epsilon
 from wfst_asr.fst.optimise import has_negative_epsilon_cycle
 from wfst_asr.fst.text import read_symbol_table, read_text_arcs
-from wfst_asr.fst.transducer import UNSPOKEN, standard
 from wfst_asr.grammar.formats.foreign import GRAPH_TABLES, refuse_graph
 from wfst_asr.grammar.grammar import FORMAT, MAIN, VERSION, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker
+from wfst_asr.util.extras import installed
 from wfst_asr.util.files import numbered_lines
+
+if TYPE_CHECKING:
+    import pynini
+    import pywrapfst
 
 _MAX_WORD_LABELS, _MAX_SPELLINGS = 100, 2_000_000
 _NO_TABLE = (
@@ -43,6 +48,9 @@ def from_machine(machine: Machine) -> Grammar:
 
 
 def read_binary(data: bytes, path: Path) -> Grammar:
+    flat, inputs, outputs, _ = read_stored(data, str(path))
+    if flat and inputs and outputs and outputs.title.startswith(f"{FORMAT} "):
+        return _from_flat(flat, inputs, outputs, Place(str(path)))  # ours, which needs no OpenFst
     fst = read_fst(data, str(path))
     if fst.arc_type() == "standard":
         own = fst.input_symbols()
@@ -54,6 +62,9 @@ def read_binary(data: bytes, path: Path) -> Grammar:
 
 def read_text_fst(text: str, path: Path, files: bool = True) -> Grammar:
     """`fstprint`'s lines, with words for labels, or numbers and a words.txt beside the file."""
+    with installed():
+        import pynini
+
     lines = [(place, line.split()) for place, line in numbered_lines(text, str(path))]
     arc_lines = [fields for _, fields in lines if len(fields) > 2]
     beside = path.with_name("words.txt")
@@ -85,6 +96,8 @@ def _is_weight(field: str, numeric: bool) -> bool:
 
 
 def from_fst(fst: pywrapfst.Fst, source: str) -> Grammar:
+    from wfst_asr.fst.transducer import standard
+
     place = Place(source)
     fst, own = standard(fst, source), fst.input_symbols()
     if own is not None and own.name() in GRAPH_TABLES:
@@ -94,7 +107,10 @@ def from_fst(fst: pywrapfst.Fst, source: str) -> Grammar:
 
 
 def _from_flat(
-    flat: FlatFst, inputs: pynini.SymbolTable | None, outputs: pynini.SymbolTable, place: Place
+    flat: FlatFst,
+    inputs: pynini.SymbolTable | Symbols | None,
+    outputs: pynini.SymbolTable | Symbols,
+    place: Place,
 ) -> Grammar:
     try:
         _ = flat.machine

@@ -3,10 +3,12 @@
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
-
 from wfst_asr.errors import Place
+from wfst_asr.util.extras import installed
+
+with installed():
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import DefusedXMLParser
 
 
 class _Builder(TreeBuilder):

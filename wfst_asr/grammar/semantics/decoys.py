@@ -1,7 +1,7 @@
 """What people say in the place of a built-in rule, though it is not in that rule."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from wfst_asr.grammar.markers import Kind, read_marker
 
@@ -21,8 +21,7 @@ DECOYS = {
 }
 
 
-@cache
-def decoy_grammar(rule: str) -> str:
+def decoy_text(rule: str) -> str:
     return f"#JSGF V1.0;\ngrammar decoys;\npublic <decoy> = {DECOYS[rule]};\n"
 
 

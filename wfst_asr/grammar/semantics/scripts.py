@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wfst_asr.errors import InputError, Place
+from wfst_asr.util.extras import needed
 
 MAX_SECONDS, MAX_BYTES = 1.0, 64 << 20  # for all the tags of one sentence
 
@@ -116,6 +117,7 @@ class _Sandbox:
         """The number of the tag that began last, and the answer if there was one."""
         if self._process is None or self._process.poll() is not None:
             self.stop()
+            needed("quickjs")
             program = Path(__file__).with_name("sandbox.py")
             self._process = subprocess.Popen(
                 [sys.executable, "-P", str(program), str(MAX_SECONDS), str(MAX_BYTES)],

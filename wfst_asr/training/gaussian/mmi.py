@@ -13,7 +13,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
@@ -29,6 +28,10 @@ from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.units import TARGET
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _SCALE = 0.1  # of the acoustic scores and the HMMs' transitions
 _BOOST = 0.1  # what a rival gains for each frame in the wrong phone

@@ -4,15 +4,18 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
-import torch
 from rapidfuzz.distance import Levenshtein
-from torch.nn.functional import cross_entropy, one_hot
 
 from wfst_asr.acoustic.neural.layout import PRIOR_WEIGHT, STRIDE, outputs_of
 from wfst_asr.training.neural.batches import Batch, BatchMaker, plan_batches
 from wfst_asr.training.neural.mmi import Mmi, count_pairs
 from wfst_asr.training.neural.store import Shard
 from wfst_asr.training.neural.teaching import Targets
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch.nn.functional import cross_entropy, one_hot
 
 _COUNTED_SHARDS = 12
 _SMOOTHING = 0.2  # the weight of cross-entropy beside MMI

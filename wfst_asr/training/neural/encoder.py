@@ -7,9 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import torch
-from torch import nn
-from torch.nn.functional import gelu, layer_norm, linear, pad
 
 from wfst_asr.frontend.encoder.network import (
     FRAMES_A_ROW,
@@ -19,6 +16,12 @@ from wfst_asr.frontend.encoder.network import (
     layer_matrices,
 )
 from wfst_asr.frontend.encoder.pretrained import Pretrained, Weights
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch import nn
+    from torch.nn.functional import gelu, layer_norm, linear, pad
 
 _READ_LAYERS = 2  # whose outputs are mixed
 _FEATURES = 256

@@ -5,13 +5,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from wfst_asr.errors import InputError
 from wfst_asr.training.neural.module import TrainedModule
 from wfst_asr.training.neural.muon import Muon
 from wfst_asr.training.neural.ranks import Ranks
+from wfst_asr.util.extras import installed
 from wfst_asr.util.tensor_files import TensorFormat
+
+with installed():
+    import torch
 
 _FORMAT = TensorFormat("training checkpoint", 1)
 _WARM_UP, _DECAY = 0.02, 0.75  # shares of the run over which the rate rises, and falls to nothing

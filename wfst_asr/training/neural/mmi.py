@@ -8,11 +8,14 @@ import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.search.chain import align_chain
 from wfst_asr.training.neural.batches import Labels
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _LEAK = 0.02  # the share of every step that may go to any state
 _LEAST_COUNT = 2

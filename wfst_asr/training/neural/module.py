@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-import torch
-from torch import nn
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.acoustic.neural.streaming import StreamingNeural
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 from wfst_asr.frontend.encoder.front_end import EncoderFrontEnd
 from wfst_asr.training.neural.encoder import EncoderModule
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch import nn
 
 
 def product_type(device: torch.device) -> torch.dtype:

@@ -6,7 +6,10 @@ torch has one too, but it always works in 16 bits, which is very slow on most pr
 from collections.abc import Iterable
 from typing import Any
 
-import torch
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _MOMENTUM = 0.93
 # An odd quintic that, four times over, takes singular values from 0.005..1 to about 1.

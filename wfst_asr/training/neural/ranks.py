@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
-import torch
-from torch import distributed
-
 from wfst_asr.errors import InputError
 from wfst_asr.util.devices import find_device
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
+    from torch import distributed
 
 
 @dataclass(frozen=True)

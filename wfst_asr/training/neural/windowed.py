@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from wfst_asr.acoustic.gaussian.posteriors import class_statistics
 from wfst_asr.acoustic.neural.windowed import (
@@ -25,6 +24,10 @@ from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.util.devices import seeded
+from wfst_asr.util.extras import installed
+
+with installed():
+    import torch
 
 _BATCH, _LEAST_STEPS = 256, 300
 _SHARDS_AT_ONCE = 12  # are in memory, and shuffled together
