@@ -41,6 +41,11 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: setup
+	$(PIP) "mkdocs<2" mkdocs-material "mkdocstrings[python]"
+	$(BIN)/mkdocs build --quiet
+	@echo "The site is build/site/index.html"
+
 bench: setup
 	$(PIP) moonshine-cpp onnxruntime faster-whisper flashlight-text pygtrie "cmake<4"
 	$(PIP) --no-deps pyctcdecode  # it asks for an old numpy, but runs on ours

@@ -1,16 +1,21 @@
 """Runs the Python and the wfst-asr commands of each page, on stand-ins for their files."""
 
 import importlib
+import inspect
 import re
 import shlex
 import shutil
+from collections import Counter, defaultdict
+from functools import cached_property
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 import pytest
 
 import wfst_asr
 from wfst_asr.audio.audio import read_audio
+from wfst_asr.tasks import commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,3 +110,58 @@ def test_the_manual_names_every_command_and_the_modules_that_it_names_exist():
     assert [name for name in cli.list_commands(None) if f"`{name}`" not in text] == []
     named = re.findall(r"`((?:\w+/)+\w+\.(?:py|h|cpp))`", text)
     assert [n for n in named if not ((ROOT / n).exists() or (ROOT / "wfst_asr" / n).exists())] == []
+
+
+def test_every_public_name_has_a_docstring():
+    lacking = []
+    for name in wfst_asr.__all__:
+        thing = getattr(wfst_asr, name)
+        if not thing.__doc__ or thing.__doc__.startswith(f"{name}("):  # a dataclass makes that up
+            lacking.append(name)
+        owners = [c for c in getattr(thing, "__mro__", ()) if c.__module__.startswith("wfst_asr")]
+        for member, value in (item for owner in owners for item in vars(owner).items()):
+            is_code = isinstance(value, FunctionType | property | cached_property | classmethod)
+            if is_code and member[0] != "_" and not inspect.getdoc(getattr(thing, member)):
+                lacking.append(f"{name}.{member}")
+    assert lacking == []
+
+
+def test_no_two_classes_share_a_name():
+    texts = (path.read_text() for path in (ROOT / "wfst_asr").rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class ([A-Z]\w*)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_stated_defaults_are_those_of_the_code():
+    """Reads each row of a table whose second column is `default`, where that is plain numbers."""
+    from wfst_asr.cli import cli
+
+    known = defaultdict(set)
+    for command in (cli.get_command(None, name) for name in cli.list_commands(None)):
+        for option in command.params:
+            known[option.name].add(str(option.default))
+    ctc = wfst_asr.Model.ctc(["<blank>", "a"]).options
+    own = (vars(wfst_asr.SearchOptions()), vars(wfst_asr.TrainingOptions()), ctc)
+    # These hold only after a wake word.
+    for options in (*own, {"no_input": commands._NO_INPUT, "max_speech": commands._MAX_SPEECH}):
+        for name, value in options.items():
+            known[name].add(str(value))
+    checked = 0
+    for page in PAGES:
+        for table in re.findall(r"^\|[^|]*\| default \|.*\n((?:\|.*\n)+)", page.read_text(), re.M):
+            for cells in (row.split("|")[1:3] for row in table.splitlines()):
+                names = re.findall(r"`(?:--)?([a-z_-]+)", cells[0])
+                stated = re.sub(
+                    r"(?<=\d),(?=\d{3})| (s|bytes|characters|of CPU time) $", "", cells[1]
+                )
+                if not re.fullmatch(r"[\d., ]*\d[\d., ]*", stated):
+                    continue
+                for name, value in zip(names, stated.split(","), strict=True):
+                    if values := known.get(name.replace("-", "_")):
+                        assert values & {value.strip(), str(float(value))}, (
+                            page.name,
+                            name,
+                            values,
+                        )
+                        checked += 1
+    assert checked > 30

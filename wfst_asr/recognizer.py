@@ -198,6 +198,7 @@ class Recognizer:
         return name
 
     def remove_grammar(self, name: str) -> None:
+        """Unloads the grammar of this name."""
         with self._lock:
             self._graph = self._graph.without_grammar(name)
 
@@ -207,6 +208,7 @@ class Recognizer:
             self._graph = self._graph.switched(grammar, rule, on=True)
 
     def disable(self, grammar: str, rule: str | None = None) -> None:
+        """Switches off a grammar, or one of its top-level rules."""
         with self._lock:
             self._graph = self._graph.switched(grammar, rule, on=False)
 

@@ -140,3 +140,10 @@ def test_g2p_and_the_n_best_need_no_acoustic_model(run, write, tmp_path):
     assert "test words" in report.stdout
     best = run("pronounce", "--letter-to-sound", tmp_path / "g2p.fst", "--nbest", "2", "kas")
     assert [line.split()[-3:] for line in best.stdout.splitlines()] == [[*"kɑʃ"], [*"kəʃ"]]
+
+
+@pytest.mark.parametrize(
+    ("said", "value"), [("hundertzwanzig", 120), ("tausend", 1000), ("1.000", 1000)]
+)
+def test_everyday_german_numbers(said, value):
+    assert load_grammar("builtin:number", language="de").parse(said).meaning == value

@@ -96,6 +96,8 @@ def test_shared_prefixes_score_as_single_sentences_do():
         ("pay twelve thousand dollars and five cents", "Pay $12,000.05."),
         ("on march fifth nineteen oh five in london", "On March 5, 1905 in London."),
         ("i left at seven thirty p m", "I left at 7:30 p.m."),
+        ("between one hundred and two hundred", "Between 100 and 200."),
+        ("half a million dollars", "Half a million dollars."),
         ("is it three point one four", "Is it 3.14?"),
         ("wait a second | we have two hundred and six", "Wait a second. We have 206."),
     ],

@@ -92,6 +92,9 @@ def test_noise_and_a_short_gap_do_not_split_a_key():
         (PIN, "12#", "1 2 #", {}), (PIN, "*9", "* 9", {}), (PIN, "77#", None, {}),
         ("builtin:digits", "104#", "1 0 4", "104"), ("builtin:digits?length=2", "07", "0 7", "07"),
         ("builtin:number", "12*5#", "1 2 * 5", 12.5), ("builtin:dtmf/boolean", "2", "2", False),
+        ("builtin:number", "0*5#", "0 * 5", 0.5), ("builtin:currency", "12*50#", "1 2 * 5 0", 12.5),
+        ("builtin:time", "1130#", "1 1 3 0", "11:30"), ("builtin:time", "730#", "7 3 0", "07:30"),
+        ("builtin:date", "20240305#", "2 0 2 4 0 3 0 5", "2024-03-05"),
     ],
 )  # fmt: skip
 def test_keys_fill_a_grammar_and_are_not_speech(grammar, keys, text, meaning, menu):

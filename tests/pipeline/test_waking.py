@@ -5,6 +5,7 @@ import pytest
 
 from recipes.assistant.run import events
 from recipes.assistant.scenes import CASES, NO_WAKE, scenes
+from recipes.home.voices import speak
 from wfst_asr import Recognizer
 from wfst_asr.audio.audio import read_audio
 
@@ -52,3 +53,14 @@ def test_real_wake_words_and_orders(case, corpora, neural):
             if event.result and not event.result.rejected:
                 right += event.result.slots == scene.slots and seconds < scene.end + 2
     assert right == 0 if case == NO_WAKE else right >= 4
+
+
+@pytest.mark.needs("flite")
+@pytest.mark.parametrize("voice", ["flite-slt", "flite-awb", "flite-rms"])
+def test_a_negated_command_is_not_accepted(voice, neural, tmp_path):
+    recognizer = Recognizer(["call mom", "open the door"], neural)
+    for text in ("hey computer don't, open the door", "hey computer, don't, open the door"):
+        speak(text, voice, tmp_path / "a.flac")
+        audio = np.append(read_audio(tmp_path / "a.flac").samples, quiet(3))
+        found = [e.result for _, e in events(recognizer, audio, wake=["hey computer"]) if e.result]
+        assert [result.rejected for result in found] == [True]

@@ -11,7 +11,7 @@ from wfst_asr import Model, Recognizer, load_grammar
 from wfst_asr.acoustic.calibration import RISK, RISK_FEATURES
 from wfst_asr.audio.audio import read_audio
 from wfst_asr.search.risks import Piece, Role
-from wfst_asr.search.verdict import Doubt
+from wfst_asr.search.verdict import RiskSummary
 from wfst_asr.training.near_misses import TaskMaker
 from wfst_asr.training.risk_fitting import Trial, fitted_risks, with_risks
 
@@ -88,7 +88,7 @@ def test_a_slot_that_nobody_says_is_not_asked_for_again(demo, tmp_path):
     ],
 )
 def test_a_slot_is_blamed_only_if_it_alone_is_in_doubt(risks, expected):
-    assert Doubt(0.1, risks).reason() == expected
+    assert RiskSummary(0.1, risks).reason() == expected
 
 
 def test_rivals_do_not_hold_back_stable_words(demo):

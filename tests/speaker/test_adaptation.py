@@ -12,7 +12,7 @@ from wfst_asr.acoustic.emissions import Labelled
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames
 from wfst_asr.acoustic.gaussian.mllr import phone_classes
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors
 from wfst_asr.audio.audio import read_audio
 from wfst_asr.speaker.rate import ESTIMATORS, STRETCHERS, Stretching
 
@@ -35,7 +35,7 @@ def test_posteriors_of_tied_mixtures_agree_with_the_scorer(model):
     rng = np.random.default_rng(0)
     states = rng.integers(model.tied_states, size=200)
     x = drawn(model.mixtures, states, rng)
-    found = Posteriors(model.mixtures, AlignedFrames(x, states, np.ones(200, "f4")))
+    found = GaussianPosteriors(model.mixtures, AlignedFrames(x, states, np.ones(200, "f4")))
     exact = GmmScorer(model.mixtures).score(x, states).numpy().diagonal()
     np.testing.assert_allclose(found.log_likelihoods(), exact, atol=0.3)
     totals = found.statistics().sum(axis=(0, 1))

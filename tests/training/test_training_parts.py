@@ -9,7 +9,7 @@ import soundfile
 from wfst_asr import _core
 from wfst_asr.acoustic.gaussian.fmllr import FmllrStatistics
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures, apply_transform
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors, class_statistics
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors, class_statistics
 from wfst_asr.frontend.kaldi import KaldiCepstra
 from wfst_asr.frontend.lpc import LpcCepstra, predictor
 from wfst_asr.lexicon.dictionary import Dictionary
@@ -126,7 +126,7 @@ def test_em_with_splitting_finds_two_modes():
     )
     mixtures, likelihoods = estimation.split_mixtures(one, np.array([3000.0]), 2), []
     for _ in range(25):
-        posteriors = Posteriors(mixtures, frames)
+        posteriors = GaussianPosteriors(mixtures, frames)
         likelihoods.append(posteriors.log_likelihoods().mean())
         mixtures = estimation.estimate_mixtures(posteriors.statistics())
     assert (np.diff(likelihoods) > -1e-4).all()
@@ -139,7 +139,7 @@ def test_fmllr_and_mllt_undo_a_distortion():
     mixtures, states, x = sample(rng)
     distortion = (np.eye(4) + rng.normal(0, 0.15, (4, 4))).astype("f4")
     frames = AlignedFrames(x @ distortion.T + 1, states, np.ones(len(x), "f4"))
-    found = FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), frames)
+    found = FmllrStatistics.collect(mixtures, GaussianPosteriors(mixtures, frames), frames)
     assert abs(apply_transform(found.transform(), frames.features) - x).mean() < 0.05
     np.testing.assert_allclose(FmllrStatistics.prior(mixtures).transform(), np.eye(4, 5), atol=1e-3)
 

@@ -110,7 +110,7 @@ class Model:
 
     @property
     def fingerprint(self) -> str:
-        """Of its emission model, by which a speaker's profile knows it."""
+        """A digest of its emission model, by which a speaker's profile knows it."""
         return self.emissions.fingerprint
 
     @property
@@ -120,14 +120,17 @@ class Model:
 
     @property
     def adapted(self) -> Mixtures | None:
+        """Its Gaussians for speaker-adapted features, or None if it has none."""
         return getattr(self.emissions, "adapted", None)
 
     @property
     def ranks(self) -> np.ndarray | None:
+        """The log-likelihood of each rank, or None unless states are scored by their ranks."""
         return getattr(self.emissions, "ranks", None)
 
     @property
     def network(self) -> WindowedNeural | None:
+        """Its network over a window of frames, or None if it is of another kind."""
         from wfst_asr.acoustic.neural.windowed import WindowedNeural
 
         return self.emissions if isinstance(self.emissions, WindowedNeural) else None
@@ -140,7 +143,7 @@ class Model:
         return given or (None if language_of(self.language).is_english else self.language or None)
 
     def open_scorer(self, options: ScoringOptions | None = None) -> UtteranceScorer:
-        """For one utterance."""
+        """Returns a scorer for one utterance."""
         return self.emissions.open(self.front_end, self.hmms, options or ScoringOptions())
 
     @classmethod
@@ -198,7 +201,7 @@ class Model:
         encoding: str | None = None,
         language: str | None = None,
     ) -> Model:
-        """For `decode_scores` on the log-probabilities or logits of your own CTC model.
+        """Returns a model for `decode_scores` on the log-probabilities or logits of a CTC model.
 
         Args:
             tokens: those of its columns, a table from each to its column, or the vocabulary
@@ -250,6 +253,7 @@ class Model:
         )
 
     def save(self, path: PathLike) -> None:
+        """Writes the model as one file, which `load` reads."""
         write_model(path, vars(self))
 
 

@@ -11,10 +11,10 @@ Score = Callable[[np.ndarray, np.ndarray], Any]  # as Scorer.score
 
 
 class Scorer(Protocol):
-    """A user's own, which keeps nothing from one call to the next."""
+    """What a scorer of your own must have. It keeps nothing from one call to the next."""
 
     def score(self, frames: np.ndarray, states: np.ndarray) -> Any:
-        """Natural-log likelihoods as an array or tensor: a row a frame, a column a tied state.
+        """Returns natural-log likelihoods as an array or tensor of `[frames, states]`.
 
         `states` lists the tied states wanted, in the order of the columns. It stays the same
         from block to block while the network does.

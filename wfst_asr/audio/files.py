@@ -16,8 +16,8 @@ import numpy as np
 import soundfile
 
 from wfst_asr.audio import raw
-from wfst_asr.audio.formats import HEAD_BYTES, Part, broken, kind_of, parts, refuse_playlist
-from wfst_asr.audio.missing_ends import MOST_SECONDS, MOST_SHARE, Run, note_missing_end
+from wfst_asr.audio.formats import HEAD_BYTES, FilePart, broken, kind_of, parts, refuse_playlist
+from wfst_asr.audio.missing_ends import MOST_SECONDS, MOST_SHARE, ShortFiles, note_missing_end
 from wfst_asr.audio.ogg_pages import with_whole_packets
 from wfst_asr.audio.samples import MAX_CHANNELS, checked_rate, one_channel
 from wfst_asr.errors import InputError
@@ -39,7 +39,9 @@ def name_of(source: Any) -> str:
     return name if isinstance(name, str) else "the audio"
 
 
-def file_blocks(source: Any, raw_rate: int | None, name: str, run: Run | None = None) -> Blocks:
+def file_blocks(
+    source: Any, raw_rate: int | None, name: str, run: ShortFiles | None = None
+) -> Blocks:
     """Of a path, a file object or a file's bytes. There is at least one block.
 
     Given `raw_rate`, what has no header is 16-bit samples, unless its path says otherwise.
@@ -152,7 +154,7 @@ def _raw_blocks(file: BinaryIO, rate: int | None, name: str) -> Blocks:
         yield checked_rate(rate, name), np.frombuffer(data, "<i2")[:, None] / np.float32(32768)
 
 
-def _nearly_whole(whole: BinaryIO, part: Part, name: str, run: Run | None) -> Blocks:
+def _nearly_whole(whole: BinaryIO, part: FilePart, name: str, run: ShortFiles | None) -> Blocks:
     """Decodes a part. If it lacks a little of its end that is a warning, and otherwise an error."""
     seconds, stated = 0.0, _Stated()
     for rate, block in _decoded(whole, part, name, stated):
@@ -181,7 +183,7 @@ class _Stated:
             self.last_frame = (sound.frames % size or size) / sound.samplerate
 
 
-def _decoded(whole: BinaryIO, part: Part, name: str, stated: _Stated) -> Blocks:
+def _decoded(whole: BinaryIO, part: FilePart, name: str, stated: _Stated) -> Blocks:
     too_long = part.length_at is not None and part.end - part.start >= 1 << 32
     with _alone(whole, part) as file:
         if part.kind in _LIBSNDFILE_KINDS and part.measured and not too_long:
@@ -204,7 +206,7 @@ def _decoded(whole: BinaryIO, part: Part, name: str, stated: _Stated) -> Blocks:
 
 
 @contextmanager
-def _alone(whole: BinaryIO, part: Part) -> Iterator[BinaryIO]:
+def _alone(whole: BinaryIO, part: FilePart) -> Iterator[BinaryIO]:
     """The part as a file of its own, with an open length filled in and a cut page mended."""
     size = part.end - part.start
     if size == os.fstat(whole.fileno()).st_size and part.length_at is part.cut_page is None:

@@ -54,7 +54,7 @@ _MOST_CHUNKS = 1000  # before the samples
 _SEARCHED_AT_ONCE, _UNEXPLAINED_BYTES = 1 << 20, 1 << 12
 
 
-class Part(NamedTuple):
+class FilePart(NamedTuple):
     """The bytes of one of the joined files.
 
     Attributes:
@@ -99,7 +99,7 @@ def broken(source: str, detail: str) -> InputError:
     )
 
 
-def parts(fd: int, source: str) -> Iterator[Part]:
+def parts(fd: int, source: str) -> Iterator[FilePart]:
     """Yields the joined files, and raises an error for one much shorter than its header says."""
     file = _File(fd, source)
     at: int | None = 0
@@ -116,7 +116,7 @@ class _File:
     def read(self, at: int, count: int) -> bytes:
         return os.pread(self._fd, count, min(at, self._size))
 
-    def part_at(self, start: int) -> tuple[Part, int | None]:
+    def part_at(self, start: int) -> tuple[FilePart, int | None]:
         """With the start of the next one."""
         tagged = start
         while tag := mp3_frames.tag_size(self.read(start, 10)):
@@ -126,7 +126,7 @@ class _File:
             start = mp3_frames.next_frames(self._fd, start) or start
             kind = kind_of(self.read(start, HEAD_BYTES))
         if kind is None:
-            return Part(None, tagged, self._size), None
+            return FilePart(None, tagged, self._size), None
         if kind in ("mp3", "aac"):
             return self._frames(kind, start)
         stated, length_at = self._wav(start) if kind == "wav" else (self._end(kind, start), None)
@@ -136,14 +136,14 @@ class _File:
         end = following or self._size
         if kind == "wav" and stated and end - stated > _UNEXPLAINED_BYTES:
             self._note_rest(stated, end)
-        return Part(kind, start, end, length_at=length_at), following
+        return FilePart(kind, start, end, length_at=length_at), following
 
-    def _cut_off(self, kind: str, start: int, stated: int) -> Part:
+    def _cut_off(self, kind: str, start: int, stated: int) -> FilePart:
         """Returns the last part if it lacks little, and raises an error otherwise."""
         missing = (stated - self._size) / (stated - start)
         if missing > MOST_SHARE or stated - self._size > _MOST_BYTES_MISSING:
             raise broken(self._source, f"it has {self._size} of {stated} bytes")
-        part = Part(kind, start, self._size, missing=missing)
+        part = FilePart(kind, start, self._size, missing=missing)
         if kind == "ogg":
             return part._replace(cut_page=self._last_ogg_page(start)[0] - start)
         if kind == "caf":
@@ -173,7 +173,7 @@ class _File:
                 "sound, mend the header, as with sox --ignore-length", self._source, end - stated,
             )  # fmt: skip
 
-    def _frames(self, kind: str, start: int) -> tuple[Part, int | None]:
+    def _frames(self, kind: str, start: int) -> tuple[FilePart, int | None]:
         run = mp3_frames.run_at(self._fd, start, self._size)
         is_in_frame = mp3_frames.frame_at(self.read(run.end, 6))
         spared = 0 if is_in_frame and not kind_of(self.read(run.end, HEAD_BYTES)) else 1
@@ -186,7 +186,7 @@ class _File:
         if self._is_last_tag(run.end) or not kind_of(self.read(run.end, HEAD_BYTES)):
             following = mp3_frames.next_frames(self._fd, run.end)
         measured = run.frames == run.stated and b"VBRI" not in self.read(start, 40)
-        return Part(kind, start, run.end, measured, missing=missing), following
+        return FilePart(kind, start, run.end, measured, missing=missing), following
 
     def _end(self, kind: str, start: int) -> int | None:
         """Where its header says that it ends, if it says so."""

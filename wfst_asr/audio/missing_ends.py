@@ -21,7 +21,7 @@ class Notice(IntEnum):
 
 
 @dataclass(frozen=True)
-class Run:
+class ShortFiles:
     """The recordings that are read together, and so share their warnings."""
 
     key: bytes = field(default_factory=lambda: os.urandom(8))
@@ -49,7 +49,7 @@ def _pipe_with_a_byte() -> int:
     return reader
 
 
-def note_missing_end(name: str, seconds: float, run: Run | None) -> None:
+def note_missing_end(name: str, seconds: float, run: ShortFiles | None) -> None:
     """Warns of a file that is read without its end, unless its run has had that warning."""
     if run is None or run.is_first(Notice.MISSING_END):
         log.warning(

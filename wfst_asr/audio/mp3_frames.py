@@ -23,7 +23,7 @@ class Frame(NamedTuple):
     layout: tuple[int, ...]  # equal for the frames of one stream
 
 
-class Run(NamedTuple):
+class FrameRun(NamedTuple):
     """Frames that follow each other. `stated` is their number by a Xing, Info or VBRI header."""
 
     end: int
@@ -71,7 +71,7 @@ def framed_kind(head: bytes) -> str | None:
     return None if bodies == {True} else first.kind  # one sample held for long is no stream
 
 
-def run_at(fd: int, start: int, size: int) -> Run:
+def run_at(fd: int, start: int, size: int) -> FrameRun:
     """It ends at whatever is no such frame, and where the next stream has a header of its own."""
     head = os.pread(fd, 64, start)
     first, stated = frame_at(head), _stated_frames(head)
@@ -81,7 +81,7 @@ def run_at(fd: int, start: int, size: int) -> Run:
         if at + frame.size > size or _stated_frames(head) is not None:
             break
         at, count = at + frame.size, count + 1
-    return Run(min(at, size), count, stated or None)
+    return FrameRun(min(at, size), count, stated or None)
 
 
 def next_frames(fd: int, at: int) -> int | None:

@@ -15,7 +15,7 @@ from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import InputError, Problems, log
 from wfst_asr.search.export import FORMATS
 from wfst_asr.tasks.batch import attempt
-from wfst_asr.tasks.corpus_alignment import Report, align_recording
+from wfst_asr.tasks.corpus_alignment import CorpusReport, align_recording
 from wfst_asr.util.parallel import PerProcess, Workers
 
 
@@ -74,10 +74,10 @@ def align_command(
     pipeline.get().front_end.prepare()
     for line in problems.lines:
         log.error("%s", line)
-    report = Report(len(found))
+    report = CorpusReport(len(found))
     work = partial(attempt, partial(align_recording, pipeline, raw_rate))
     with Workers(min(jobs, len(usable))) as workers:
-        batch = shared.Batch(workers.map(work, output.recordings), len(usable))
+        batch = shared.ReportedBatch(workers.map(work, output.recordings), len(usable))
         for recording, alignment in batch.with_recordings():
             output.write(recording, alignment.result)
             report.add(recording.id, alignment)

@@ -80,7 +80,7 @@ def decode_command(
     unused.check_recordings(recordings)
     with Workers(min(jobs, len(recordings)), scheduler) as workers:
         outcomes = decode_batch(pipeline, output.recordings, workers, raw_rate, request)
-        batch = shared.Batch(outcomes, len(recordings))
+        batch = shared.ReportedBatch(outcomes, len(recordings))
         for recording, result in batch.with_recordings():
             name = recording.id
             if not result.complete:

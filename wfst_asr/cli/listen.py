@@ -2,11 +2,13 @@
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
 
 from wfst_asr.audio.live import microphone_audio, piped_audio
+from wfst_asr.audio.raw import COMPANDED_SUFFIXES, PLAIN, encoding_of, raw_format
 from wfst_asr.cli import recognition, shared, unused
 from wfst_asr.cli.sections import Sectioned
 from wfst_asr.errors import log
@@ -81,6 +83,8 @@ def listen_command(
     """
     own = {name: options.pop(name) for name in _STREAM_OPTIONS}
     recognizer = recognition.make_recognizer(not own["wake"], **options)
+    if encoding := COMPANDED_SUFFIXES.get(Path(str(getattr(source, "name", ""))).suffix.lower()):
+        rate = raw_format(rate, encoding) if encoding_of(rate) == PLAIN else rate
     asked = rate = 16000 if rate is None else rate
     rate, blocks = (
         piped_audio(source, rate) if source else (rate, microphone_audio(rate, microphone))

@@ -159,7 +159,7 @@ def _duration(text: str) -> Duration:
     return Duration(int(shortest or 1), int(longest) if longest else None, *map(float, penalty))
 
 
-class Batch(Generic[T]):
+class ReportedBatch(Generic[T]):
     """Gives the id and result of each outcome that has one, and reports the others."""
 
     def __init__(self, outcomes: Iterable["Outcome[T]"], total: int) -> None:

@@ -64,7 +64,9 @@ def spot_command(
     common = SPOTTING_THRESHOLD if threshold is None else threshold
     work = partial(_spot, recognizer, wanted, raw_rate, common)
     with Workers(min(jobs, len(recordings))) as workers:
-        batch = shared.Batch(workers.map(partial(attempt, work), recordings), len(recordings))
+        batch = shared.ReportedBatch(
+            workers.map(partial(attempt, work), recordings), len(recordings)
+        )
         for name, hits in batch:
             if form == "json":
                 click.echo(

@@ -121,6 +121,6 @@ def features_command(
     recordings, recognizer = find_recordings(audio, allow_commands), Recognizer(model=model)
     compute = recognizer.scores if scores else recognizer.features
     outcomes = (attempt(lambda r: compute(r.read(raw_rate)), r) for r in recordings)
-    batch = shared.Batch(outcomes, len(recordings))
+    batch = shared.ReportedBatch(outcomes, len(recordings))
     write_archive(output, batch)
     batch.exit()

@@ -14,7 +14,7 @@ import numpy as np
 
 from wfst_asr.audio.audio import Audio, LongAudio, as_audio, from_blocks
 from wfst_asr.audio.files import Blocks, file_blocks, name_of
-from wfst_asr.audio.missing_ends import Notice, Run
+from wfst_asr.audio.missing_ends import Notice, ShortFiles
 from wfst_asr.audio.spool import Spool
 from wfst_asr.corpus.archives import Ranges, part_of, read_matrix
 from wfst_asr.errors import InputError, Place, log
@@ -76,7 +76,7 @@ class Recording:
     wave_at: int | None = None
     transcript: Path | None = None
     text: str | None = field(default=None, repr=False)
-    run: Run | None = field(default=None, repr=False, compare=False)
+    run: ShortFiles | None = field(default=None, repr=False, compare=False)
 
     def read(self, raw_rate: int | None = None) -> Audio:
         return as_audio(self.source(raw_rate))
@@ -122,7 +122,7 @@ class Recording:
         )
 
 
-def _note_channels(path: Path, channels: int, run: Run | None) -> None:
+def _note_channels(path: Path, channels: int, run: ShortFiles | None) -> None:
     if channels > 1 and (run is None or run.is_first(Notice.FIRST_CHANNEL)):
         log.warning(
             "%s has %d channels, and as in Kaldi only the first is read; to choose, end each "
@@ -139,7 +139,7 @@ class _Origin:
     command: str | None
     wave_at: int | None
     raw_rate: int | None
-    run: Run | None
+    run: ShortFiles | None
 
     def blocks(self) -> Blocks:
         if self.command is not None:

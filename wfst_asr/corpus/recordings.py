@@ -12,7 +12,7 @@ from pathlib import Path
 from wfst_asr.audio.audio import AUDIO_SUFFIXES
 from wfst_asr.audio.files import STANDARD_INPUT
 from wfst_asr.audio.formats import HEAD_BYTES, kind_of
-from wfst_asr.audio.missing_ends import Run
+from wfst_asr.audio.missing_ends import ShortFiles
 from wfst_asr.corpus import common_voice
 from wfst_asr.corpus.archives import list_archive
 from wfst_asr.corpus.kaldi_data import DataReader, is_data_directory
@@ -46,7 +46,7 @@ def find_recordings(
     found = [recording for path in given for recording in finder.find(path)]
     if problems is None:
         finder.problems.raise_any()
-    run = Run()
+    run = ShortFiles()
     return [replace(r, run=run) for r in _told_apart(found, problems is None or timed)]
 
 

@@ -16,6 +16,8 @@ _STRETCH_SECONDS = 16
 
 
 class FrontEnd(Protocol):
+    """What a front end of your own must have. It turns samples into frames of features."""
+
     @property
     def sample_rate(self) -> int:
         """The rate at which it takes samples, which are floats between -1 and 1."""
@@ -31,7 +33,7 @@ class FrontEnd(Protocol):
 class LiveNormaliser:
     """Turns a stream's analysed frames into features. This one has nothing left to do."""
 
-    hurry = False  # set in a pause, when there is no more speech to wait for
+    flushes = False  # set in a pause, when there is no more speech to wait for
 
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         """`last` ends an utterance, and the next piece begins another."""

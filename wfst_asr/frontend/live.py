@@ -55,7 +55,7 @@ class LiveMeans(LiveNormaliser):
         sums[:, :-1] += weights @ frames
         sums[:, -1] += weights.sum(axis=1)
 
-        flush = last or self.hurry
+        flush = last or self.flushes
         ready = len(frames) if flush else max(len(frames) - MARGIN_FRAMES, self._released)
         may_wait = ready - self._released < _MOST_SECONDS_HELD / step
         if not flush and may_wait and sums[0, -1] < _ENOUGH_SECONDS / step:

@@ -49,7 +49,7 @@ class Windows(LiveNormaliser):
     def feed(self, piece: np.ndarray, last: bool = False) -> np.ndarray:
         analysed, start = np.concatenate([*self._kept, piece]), self._done
         waiting, (size, context) = len(analysed) - start, self._front_end.window_frames
-        if last or (self.hurry and waiting >= self._least):
+        if last or (self.flushes and waiting >= self._least):
             end = len(analysed)
         else:
             end = start + max(waiting - self._ahead, 0) // self._step * self._step

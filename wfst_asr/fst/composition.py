@@ -11,7 +11,7 @@ from wfst_asr import _core
 from wfst_asr.errors import InputError
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.fst.machine import Machine
-from wfst_asr.fst.transducer import Arc, Chain, Symbols, Transducer
+from wfst_asr.fst.transducer import Arc, Symbols, Transducer, TransducerChain
 from wfst_asr.util.extras import installed
 from wfst_asr.util.sharing import DropsCaches
 
@@ -27,7 +27,7 @@ class Composition(DropsCaches):
     """
 
     def __init__(self, operands: Sequence[Transducer]) -> None:
-        self._chain = Chain(operands)
+        self._chain = TransducerChain(operands)
         name, first, last = "the composition", operands[0], operands[-1]
         self._transducer = Transducer(name, first.inputs, last.outputs, self._chain)
 
@@ -40,6 +40,7 @@ class Composition(DropsCaches):
         return self._chain.count.tally.count
 
     def start(self) -> int:
+        """Returns the start state."""
         return self._machine.start()
 
     def final_weight(self, state: int) -> float:

@@ -20,7 +20,8 @@ class Machine(Protocol):
 
     symbols: Sequence[str]  # the word or phone of each label; label 0 is epsilon
 
-    def start(self) -> int: ...
+    def start(self) -> int:
+        """Returns the start state."""
 
     def final_weight(self, state: int) -> float:
         """Returns the cost of ending here: infinity for a state that is not final."""

@@ -31,7 +31,7 @@ class Transducer:
     name: str
     inputs: Symbols | None
     outputs: Symbols | None
-    body: FlatFst | Machine | Chain
+    body: FlatFst | Machine | TransducerChain
 
     @classmethod
     def of(cls, source: pywrapfst.Fst | Machine, name: str) -> Transducer:
@@ -74,7 +74,7 @@ class Transducer:
         """Returns the labels on one side of its arcs, less epsilon. In Python, any may be used."""
         if isinstance(body := self.body, FlatFst):
             return [label for label in np.unique(body.arcs[side]).tolist() if label]
-        if isinstance(body, Chain):
+        if isinstance(body, TransducerChain):
             return body.operands[0 if side == "input" else -1].labels(side)
         return [label for label in self.symbols(side) or {} if label]
 
@@ -94,10 +94,10 @@ class Transducer:
         body, labels = self.body, {0: 0, **labels}
         if isinstance(body, FlatFst):
             body = _relabelled(body, side, labels)
-        elif isinstance(body, Chain):
+        elif isinstance(body, TransducerChain):
             operands, at = list(body.operands), 0 if side == "input" else -1
             operands[at] = operands[at].relabelled(side, labels, symbols)
-            body = Chain(operands, body.count)
+            body = TransducerChain(operands, body.count)
         else:
             body = _Relabelled(body, side, labels)
         if side == "input":
@@ -108,7 +108,7 @@ class Transducer:
         """Returns it with a cache of its own. A stored machine's arcs are sorted `by` one side."""
         if isinstance(body := self.body, FlatFst):
             return (self._by_input if by == "input" else self._by_output).machine
-        if isinstance(body, Chain):
+        if isinstance(body, TransducerChain):
             machine = compose_onto(body.operands[:-1], body.operands[-1].open())
             if isinstance(machine, _core.LazyMachine):
                 machine.count_in(body.count.tally)
@@ -140,7 +140,7 @@ class Count(DropsCaches):
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class TransducerChain:
     """The lazy composition of some transducers, whose labels agree where they meet."""
 
     operands: Sequence[Transducer]

@@ -18,7 +18,7 @@ from wfst_asr.util.files import PathLike, read_text
 
 # A file, lines as in that, or a mapping from each phrase to its weight.
 BoostSource: TypeAlias = PathLike | Iterable[str] | Mapping[str, float]
-_LINE = re.compile(r"(.*?)(?:\s+/([^/]*)/)?(?:\s+=\s*(\S.*))?")
+_LINE = re.compile(r"(.*?)(?:\s+/([^/]*)/)?(?:\s*=\s*(\S.*))?")
 # A term's cost, as a unigram's. A long one is seldom heard by mistake, so it may be cheaper.
 _COST, _LETTER_GAIN, _MOST_LETTERS, _CROWDING = 6.3, 0.75, 10, 0.4
 _LEAST_COST, _ADDED_COST = 1.0, 9.2

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from pynini import Fst
 
     from wfst_asr.grammar.lists import Entries
-    from wfst_asr.grammar.sentences import Matcher, Refusal
+    from wfst_asr.grammar.sentences import Departure, Matcher
 else:  # for tools that evaluate annotations
-    Fst = Entries = Refusal = Any
+    Fst = Entries = Departure = Any
 
 __all__ = ["MAIN", "Grammar"]
 
@@ -96,7 +96,7 @@ class Grammar(WordMachine):
         *,
         encoding: str | None = None,
     ) -> Parse | None:
-        """The likeliest reading of typed words, or None if the grammar does not accept them.
+        """Returns the likeliest reading of typed words, or None if they are not accepted.
 
         `rules` are those to try, in place of those that start on; `lists` fills lists, from
         files in this `encoding` if they are not in Unicode.
@@ -109,17 +109,23 @@ class Grammar(WordMachine):
         sentence: str,
         rules: Collection[str] | None = None,
         lists: Mapping[str, Entries] | None = None,
-    ) -> Refusal | None:
-        """Where a sentence leaves the grammar and what could follow, or None if it is accepted."""
+    ) -> Departure | None:
+        """Returns where a sentence leaves the grammar, or None if it is accepted.
+
+        The answer also has the words that could follow there.
+        """
         matcher = matcher_of(self, rules, lists)
         return None if matcher.readings(sentence) else matcher.refusal(sentence)
 
     def check_rule(self, rule: str) -> str:
-        """The name of a top-level rule as this grammar spells it."""
+        """Returns the name of a top-level rule as this grammar spells it."""
         return find_name(rule, self.rules, f"{self.source} has no top-level rule")
 
     def to_fst(self, depth: int | None = None) -> Fst:
-        """One OpenFst machine. Self-embedding rules need a `depth` to which they may nest."""
+        """Returns G as one OpenFst machine.
+
+        Self-embedding rules need a `depth` to which they may nest.
+        """
         if self._embedding and depth is None:
             raise InputError(
                 f"{self.source}: <{self._embedding[0]}> refers to itself with words on both sides, "
@@ -147,6 +153,7 @@ class Grammar(WordMachine):
         return labelled(fst, table, table)
 
     def save(self, path: PathLike, depth: int | None = None) -> None:
+        """Writes the compiled grammar, which `load_grammar` reads. `depth` is as for `to_fst`."""
         write_atomically(path, self.to_fst(depth).write_to_string())
 
 

@@ -17,7 +17,7 @@ from wfst_asr.fst.flat import EPSILON, FlatFst, make_arcs
 from wfst_asr.fst.prefix_tree import Sequences
 from wfst_asr.grammar import templates
 from wfst_asr.grammar.markers import Kind, is_reserved, json_marker, marker
-from wfst_asr.grammar.semantics.context import Condition
+from wfst_asr.grammar.semantics.context import ContextCondition
 from wfst_asr.grammar.unused import Unused
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 from wfst_asr.grammar.yaml_data import expect, json_value, keys_of, place_of, read_typed
@@ -208,7 +208,7 @@ class PhraseTree(WordMachine):
 
     def entry(self, condition: str) -> str | None:
         if condition not in self._entries:
-            chosen = Condition.read(condition).chosen(self._contexts)
+            chosen = ContextCondition.read(condition).chosen(self._contexts)
             name = MAIN if len(chosen) == len(self.phrases) else condition
             if name not in self.machines:
                 phrases = Sequences()

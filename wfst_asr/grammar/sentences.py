@@ -51,7 +51,7 @@ class Link(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Refusal:
+class Departure:
     """Where a sentence leaves a grammar.
 
     Attributes:
@@ -137,7 +137,7 @@ class Matcher:
             for labels, cost in cheapest_paths(composed, count)
         ]
 
-    def refusal(self, sentence: str) -> Refusal:
+    def refusal(self, sentence: str) -> Departure:
         """Free speech at the start would take any words, so it is the last resort."""
         tokens = self._tokens(sentence)
         for opening in (False, True):
@@ -150,8 +150,8 @@ class Matcher:
                 expected, may_end = self._after(lattice, count)
                 if expected or may_end:
                     word = tokens[count] if count < len(tokens) else None
-                    return Refusal(" ".join(tokens[:count]), word, expected, may_end)
-        return Refusal("", tokens[0] if tokens else None, [], False)
+                    return Departure(" ".join(tokens[:count]), word, expected, may_end)
+        return Departure("", tokens[0] if tokens else None, [], False)
 
     def why_not(self, sentence: str) -> str:
         """Returns why `parse` refuses a sentence, in words."""

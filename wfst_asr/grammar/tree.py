@@ -14,7 +14,7 @@ MAX_NESTING, MAX_REPEAT, MAX_FILES = 100, 1000, 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Word:
+class Terminal:
     text: str
     place: Place
 
@@ -46,7 +46,7 @@ class Seq:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Alternatives:
     items: tuple[Expansion, ...]
     costs: tuple[float, ...]
 
@@ -71,7 +71,7 @@ class Capture:
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class Automaton:
     """An automaton whose edges (source, expansion, target) are expansions."""
 
     edges: tuple[tuple[int, Expansion, int], ...]
@@ -79,8 +79,8 @@ class Graph:
     final: int
 
 
-Expansion = Word | Mark | ListUse | Ref | Seq | Choice | Repeat | Capture | Graph
-NULL, VOID = Seq(()), Choice((), ())
+Expansion = Terminal | Mark | ListUse | Ref | Seq | Alternatives | Repeat | Capture | Automaton
+NULL, VOID = Seq(()), Alternatives((), ())
 
 
 class Numbers(NamedTuple):
@@ -131,13 +131,17 @@ def choice(items: Sequence[Expansion], weights: Sequence[float] | None = None) -
     if len(kept) < 2:
         return kept[0][0] if kept else VOID
     total = sum(weights)
-    return Choice(tuple(item for item, _ in kept), tuple(math.log(total / w) for _, w in kept))
+    return Alternatives(
+        tuple(item for item, _ in kept), tuple(math.log(total / w) for _, w in kept)
+    )
 
 
 def either(items: Sequence[Expansion]) -> Expansion:
     """Alternatives that cost nothing, so that no sentence is likelier than another."""
     kept = tuple(item for item in items if item is not VOID)
-    return VOID if not kept else kept[0] if len(kept) == 1 else Choice(kept, (0.0,) * len(kept))
+    return (
+        VOID if not kept else kept[0] if len(kept) == 1 else Alternatives(kept, (0.0,) * len(kept))
+    )
 
 
 def optional(item: Expansion) -> Expansion:
@@ -145,18 +149,18 @@ def optional(item: Expansion) -> Expansion:
 
 
 def weighted(item: Expansion, cost: float) -> Expansion:
-    return Choice((item,), (cost,)) if cost else item
+    return Alternatives((item,), (cost,)) if cost else item
 
 
 def words(text: str, place: Place) -> Expansion:
     for word in text.split():
         check_word(word, place)
-    return sequence([Word(word, place) for word in text.split()])
+    return sequence([Terminal(word, place) for word in text.split()])
 
 
 def wildcard(place: Place) -> Expansion:
     """Any speech, or none."""
-    return Repeat(Word(WILDCARD, place), 0, 1)
+    return Repeat(Terminal(WILDCARD, place), 0, 1)
 
 
 def definition(name: str, body: Expansion) -> Expansion:
@@ -198,11 +202,11 @@ def walk(expansion: Expansion) -> Iterator[Expansion]:
         seen.add(node)
         yield node
         match node:
-            case Seq(items) | Choice(items):
+            case Seq(items) | Alternatives(items):
                 stack += reversed(items)
             case Repeat(item) | Capture(item):
                 stack.append(item)
-            case Graph(edges):
+            case Automaton(edges):
                 stack += [item for _, item, _ in edges]
 
 

@@ -19,6 +19,7 @@ _PIECE = re.compile(
 _CURRENCIES = {"$": "dollars", "€": "euros", "£": "pounds"}
 _NUMBER = re.compile(r"((?<![^ ])-)?([0-9]+)(?:[.,]([0-9]+))?")
 _UNSPACED = re.compile("CJK|HIRAGANA|KATAKANA|THAI|LAO|KHMER|MYANMAR")
+_POINT_PARTS_THOUSANDS = ("da", "de", "el", "es", "id", "it", "nl", "pt", "ro", "tr", "vi")
 _MOST_JOINED = 200  # characters of a token that is cut into words
 _NUMBER_WORDS = (*UNITS, *TENS, *SCALES)
 
@@ -70,6 +71,11 @@ def joined_words(
     """
     signs = own_signs(language)
     text = " ".join(signs.get(word, word) for word in words_of(bare(token) or token))
+
+    if language.code[:2] in _POINT_PARTS_THOUSANDS:
+        text = re.sub(
+            r"(?<![\d,])[1-9]\d{0,2}(\.\d{3})+(?!\d)", lambda m: m[0].replace(".", ""), text
+        )
 
     def stretches() -> Iterator[tuple[int, int, list[str]]]:
         numbers = list(_NUMBER.finditer(text))

@@ -44,11 +44,13 @@ class WordMachine:
 
     @cached_property
     def markers(self) -> dict[int, tuple[Kind, str]]:
+        """The kind and the text of each label that is a marker, and not a word."""
         found = ((label, read_marker(s)) for label, s in enumerate(self.symbols) if s[:1] == "{")
         return {label: meaning for label, meaning in found if meaning}
 
     @cached_property
     def word_labels(self) -> dict[str, int]:
+        """The label of each word."""
         return {
             symbol: label
             for label, symbol in enumerate(self.symbols)
@@ -57,6 +59,7 @@ class WordMachine:
 
     @cached_property
     def words(self) -> list[str]:
+        """The words that its sentences can have."""
         return list(self.word_labels)
 
     @cached_property
@@ -122,6 +125,7 @@ class WordMachine:
 
     @cached_property
     def has_wildcard(self) -> bool:
+        """Whether a wildcard may stand somewhere in a sentence."""
         return any(is_wildcard(word) for word in self.symbols if not word[:1].isalpha())
 
     @property
@@ -130,7 +134,10 @@ class WordMachine:
         return DICTATION in self._called_lists
 
     def machine(self, name: str = MAIN) -> _core.Machine:
-        """A user's machine gets a new cache each time, as a cache serves one reader."""
+        """Returns the core's view of one of its machines.
+
+        A user's machine gets a new cache each time, as a cache serves one reader.
+        """
         machine = self.machines[name]
         return machine.machine if isinstance(machine, FlatFst) else _core.PythonMachine(machine)
 
@@ -148,7 +155,7 @@ class WordMachine:
         return {}
 
     def entry(self, condition: str) -> str | None:
-        """As a list: the machine of the entries that meet a condition, or None if none does."""
+        """Returns the name of the machine of a list's entries that meet a condition, or None."""
         if len(self.symbols) <= 1 + len(self.markers):
             return None
         return condition if condition in self.machines else MAIN

@@ -39,9 +39,10 @@ class Numerals:
         """Returns the ways to say a whole number, the plainest first. There may be none."""
         if (key := (number, ordinal)) not in self._kept:
             rules = self._rules(ordinal)[: None if abs(number) < _MOST_INFLECTED else 1]
-            self._kept[key] = list(
-                dict.fromkeys(filter(None, (self._say(number, r) for r in rules)))
-            )
+            ways = list(filter(None, (self._say(number, rule) for rule in rules)))
+            if self._engine.language.startswith("de"):  # people leave out this "ein"
+                ways += [re.sub("^ein(?=hundert|tausend)", "", way) for way in ways]
+            self._kept[key] = list(dict.fromkeys(ways))
         return self._kept[key]
 
     def written(self, whole: str, decimals: str | None = None, minus: bool = False) -> list[str]:

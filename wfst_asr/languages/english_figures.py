@@ -59,6 +59,8 @@ def _whole(words: Words, at: int, ordinal: bool = False) -> tuple[int, int] | No
             value, plain = int(value_of(said)), [{"a": "one"}.get(w, w) for w in said if w != "and"]
             hundreds = [*spell(value // 100), "hundred", *spell(value % 100) * bool(value % 100)]
             joins = all(said[n - 1] in SCALES for n, word in enumerate(said) if word == "and")
+            # In "two hundred and three hundred", the "and" parts two numbers.
+            joins &= "and" not in said or not SCALES.keys() & words[stop : stop + 1]
             if joins and (plain == spell(value, ordinal) or (plain == hundreds and value < 10**4)):
                 return stop - at, value
     return None
@@ -77,6 +79,10 @@ def _amount(words: Words, at: int) -> Figure | None:
     if not (whole := _whole(words, at)):
         return None
     end, value = at + whole[0], whole[1]
+    if words[at] == "a" and (
+        words[at - 1 : at] == ["half"] or words[at - 2 : at] == ["quarter", "of"]
+    ):
+        return whole[0], ""
     text, scale = str(value) if 2000 < value < 2100 else f"{value:,}", words[end - 1]
     if SCALES.get(scale, 0) >= 10**6 and value // SCALES[scale] < 1000:
         text = f"{value // SCALES[scale]} {scale}"

@@ -58,7 +58,9 @@ class Arc(NamedTuple):
 
 
 class Lattice(DropsCaches):
-    """Has one path for each sentence, which costs `graph + acoustic / language_weight`.
+    """The sentences that nearly won, as a graph of words.
+
+    Each has one path, which costs `graph + acoustic / language_weight`.
 
     It has no arcs if the search found no complete sentence. Methods return new lattices.
     """
@@ -72,19 +74,22 @@ class Lattice(DropsCaches):
     def from_traceback(
         cls, steps: np.ndarray, words: Linked, beam: float, timing: Timing | None = None
     ) -> Lattice:
+        """Returns the lattice of a search's steps. `recognize(lattice=True)` calls this."""
         return cls(ArcTable.from_traceback(steps, words, beam, timing))
 
     @classmethod
     def load(cls, path: PathLike) -> Lattice:
+        """Returns the lattice in a file that `save` or `decode --lattices` wrote."""
         return cls(lattice_files.from_stored(read_fst(read_bytes(path), str(path)), str(path)))
 
     def save(self, path: PathLike) -> None:
+        """Writes the lattice as an OpenFst transducer."""
         fst = lattice_files.to_stored(self._table) if self.frame_step else self.fst
         write_atomically(path, fst.write_to_string())
 
     @property
     def frame_step(self) -> float:
-        """In seconds. It is 0 in a lattice of version 1, which has only whole costs."""
+        """The seconds of a frame. It is 0 in a lattice of version 1, which has only whole costs."""
         return self._table.step
 
     @property
@@ -94,6 +99,7 @@ class Lattice(DropsCaches):
 
     @cached_property
     def arcs(self) -> list[Arc]:
+        """The arcs, each with its states, word, frames, costs and posterior."""
         table, words = self._table, ("", *self._table.words[1:])
         rows = zip(table.arcs.tolist(), table.posteriors().tolist(), strict=True)
         return [
@@ -134,8 +140,11 @@ class Lattice(DropsCaches):
         return sorted(found, key=lambda sentence: sentence[1])
 
     def best(self, mbr: bool = False) -> list[Choice]:
-        """The words of the cheapest sentence or, with `mbr`, of the one with the least Bayes risk,
-        that is the fewest expected word errors. That one need not be a path of the lattice."""
+        """Returns the words of the cheapest sentence, with their seconds and posteriors.
+
+        With `mbr` it is the sentence with the fewest expected errors, which may be no path of the
+        lattice.
+        """
         return (confusion.least_risk if mbr else confusion.best_words)(self._table)
 
     def confusion_network(self) -> list[list[Choice]]:
@@ -143,7 +152,7 @@ class Lattice(DropsCaches):
         return confusion.confusion_network(self._table)
 
     def oracle(self, reference: str | Sequence[str]) -> str:
-        """The sentence with the fewest word errors against `reference`."""
+        """Returns the sentence with the fewest word errors against `reference`."""
         return " ".join(self._table.nearest(folded_words(reference)))
 
     def prune(self, beam: float) -> Lattice:
@@ -178,7 +187,10 @@ class Lattice(DropsCaches):
         return Lattice(rescored(self._table, old, new))
 
     def to_kaldi(self, name: str, numbers: MutableMapping[str, int]) -> str:
-        """An entry of a text archive. `numbers` is as words.txt, and gains the words it lacks."""
+        """Returns an entry of a text archive for Kaldi.
+
+        `numbers` is as words.txt, and gains the words that it lacks.
+        """
         return lattice_files.to_kaldi(self._table, name, numbers)
 
     def to_slf(self, name: str) -> str:
@@ -186,7 +198,10 @@ class Lattice(DropsCaches):
         return lattice_files.to_slf(self._table, name)
 
     def draw(self, path: PathLike) -> None:
-        """Each word with its seconds and posterior: as .dot or, by Graphviz, .svg, .png or .pdf."""
+        """Draws each word with its seconds and posterior.
+
+        The file is .dot or, by Graphviz, .svg, .png or .pdf.
+        """
         if (count := len(self._table.arcs)) > _MOST_DRAWN:
             raise InputError(f"{path}: {count:,} arcs are too many to draw; prune the lattice")
         numbers, labels, step = {EPSILON: 0}, [], self.frame_step
@@ -217,7 +232,10 @@ def sweep_weights(
     word_penalties: Iterable[float] = (0,),
     mbr: bool = False,
 ) -> dict[tuple[float, float], ErrorRate]:
-    """The errors at each pair of a language weight and a word penalty, without decoding again."""
+    """Returns the errors at each pair of a language weight and a word penalty.
+
+    Nothing is decoded again.
+    """
     rates = {}
     for pair in product(language_weights, word_penalties):
         tables = {name: lattice.reweight(*pair)._table for name, lattice in lattices.items()}

@@ -54,6 +54,8 @@ def estimate_language_model(
         elif isinstance(vocabulary, int) and vocabulary < 1:
             raise InputError("a vocabulary needs at least one word")
         words = vocabulary if vocabulary is None or isinstance(vocabulary, int) else [*vocabulary]
+        if words == []:
+            raise InputError("the vocabulary is empty; give one word on each line")
         if not (given := listed(text)):  # type: ignore[arg-type]
             raise InputError("name a text or an n-gram model")
         if (words or keep_case) and all(map(_is_model, given)):

@@ -14,7 +14,7 @@ from wfst_asr.fst.composition import as_transducer
 from wfst_asr.fst.files import read_fst
 from wfst_asr.fst.flat import EPSILON, FST_MAGIC, FlatFst
 from wfst_asr.fst.text import read_symbol_table, read_text_arcs
-from wfst_asr.fst.transducer import Chain, Symbols, Transducer
+from wfst_asr.fst.transducer import Symbols, Transducer, TransducerChain
 from wfst_asr.util.files import decode_text, numbered_lines, read_bytes, read_text
 
 # The files beside a machine that hold the symbols which it reads and writes, if it has none.
@@ -58,7 +58,7 @@ def read_stage(stage: str, given: Any) -> list[Transducer]:
 
 
 def _check_ends(machine: Transducer) -> None:
-    if isinstance(body := machine.body, Chain):
+    if isinstance(body := machine.body, TransducerChain):
         for operand in body.operands:
             _check_ends(replace(operand, name=f"{operand.name} of {machine.name}"))
     elif isinstance(body, FlatFst):
@@ -76,7 +76,7 @@ def _check_ends(machine: Transducer) -> None:
 
 def _first_table(machine: Transducer) -> Symbols | None:
     """In a composition, as in a list, a rule without symbols has those of the next machine."""
-    if machine.inputs is not None or not isinstance(machine.body, Chain):
+    if machine.inputs is not None or not isinstance(machine.body, TransducerChain):
         return machine.inputs
     tables = (table for one in machine.body.operands for table in (_first_table(one), one.outputs))
     return next((table for table in tables if table is not None), None)

@@ -63,6 +63,12 @@ class StreamOptions:
     follow_up: float = 0.0
 
     def __post_init__(self) -> None:
+        if self.wake and self.keys:
+            raise InputError(
+                "keys would give commands without the wake word; leave one of them out"
+            )
+        if not all(0 <= threshold <= 1 for threshold in self.wake.values()):
+            raise InputError("a wake phrase's threshold is a confidence; give one from 0 to 1")
         if self.barge_in not in BARGE_INS:
             raise InputError(f"barge_in must be 'sound' or 'speech', not {self.barge_in!r}")
         for name in ("no_input", "max_speech", "follow_up"):
@@ -205,16 +211,16 @@ class Endpointer:
         return events
 
     def _search(
-        self, now: OpenUtterance, ticks: int, hurry: bool = False, last: bool = False
+        self, now: OpenUtterance, ticks: int, flushes: bool = False, last: bool = False
     ) -> int:
         """Searches so many of the ticks that wait, and returns how many rows that gave.
 
-        `hurry` frees what the normaliser holds back.
+        `flushes` frees what the normaliser holds back.
         """
         taken, self._waiting = self._waiting[:ticks], self._waiting[ticks:]
         now.numbers += [first + n for first, part in taken for n in range(len(part))]
         now.analysed += taken * self._hears_again
-        self._normaliser.hurry = hurry
+        self._normaliser.flushes = flushes
         frames = self._normaliser.feed(np.concatenate([now.nothing, *(p for _, p in taken)]), last)
         numbers, now.numbers = now.numbers[: len(frames)], now.numbers[len(frames) :]
         if self._options.learn:

@@ -1,6 +1,7 @@
 """A caller's keys: kept from the recogniser, reported, and matched against the grammar."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from wfst_asr.search.result import OUTSIDE, Hypothesis, Result, Word
 
 _BETWEEN_KEYS = 3.0  # seconds, after which the keys so far are all
 _MARGIN = 0.03  # seconds, which are silenced on either side of a key
+_MOST_HISS = 0.01  # of full scale
 _END, _MOST_KEYS = "#", 100
 _ANSWERS = {"1": "yes", "2": "no"}  # as in VoiceXML
 
@@ -29,11 +31,16 @@ class Keypad:
         self._held, self._passed = np.zeros(0, np.float32), ticks * (rate // TICKS_A_SECOND)
         self._rate, self._graph, self._detector = rate, graph, ToneDetector(rate, self._passed)
         self._sounding: list[Key] = []
+        self._floors: deque[float] = deque(maxlen=10)  # the line's level, in recent ticks
+        self._noise = np.random.default_rng(0)
         self.typed: list[Key] = []
 
     def tick(self, samples: np.ndarray, last: bool) -> tuple[np.ndarray, list[Event]]:
         """Returns the earlier audio without its tones, and the events of these samples."""
-        events = []
+        events, size = [], self._rate // 50
+        blocks = samples[: len(samples) // size * size].reshape(-1, size)
+        if len(blocks) and (not self._sounding or not self._floors):
+            self._floors.append(float(blocks.std(axis=1).min()))
         now = (self._passed + len(self._held) + len(samples)) / self._rate
         for key in self._detector.feed(samples):
             self._sounding.append(key)
@@ -43,7 +50,9 @@ class Keypad:
         passed = np.concatenate([self._held, samples]) if last else self._held
         for key in self._sounding:
             edges = (key.start - _MARGIN, key.end + _MARGIN)
-            passed[slice(*(max(round(t * self._rate) - self._passed, 0) for t in edges))] = 0
+            tone = passed[slice(*(max(round(t * self._rate) - self._passed, 0) for t in edges))]
+            # Pure zeros would make the line's own hiss seem a sound.
+            tone[:] = self._noise.normal(0, min([*self._floors, _MOST_HISS]), len(tone))
         self._held, self._passed = samples.copy(), self._passed + len(passed)
         self._sounding = [key for key in self._sounding if key.end > now - 1]
         return passed, events
@@ -55,9 +64,8 @@ class Keypad:
             return self._end(now) if self.typed else []
         self.typed.append(key)
         is_over = len(names) >= _MOST_KEYS
-        if matcher and _parse(matcher, names):
-            goes_on = any(_begins_sentence(matcher, [*names, name]) for name in KEYS)
-            is_over = is_over or not (goes_on or _parse(matcher, [*names, "1"]))
+        if matcher and (parse := _parse(matcher, names)) and _is_literal(parse, names):
+            is_over |= not any(_begins_sentence(matcher, [*names, name]) for name in KEYS)
         return self._end(now) if is_over else []
 
     def _end(self, now: float) -> list[Event]:
@@ -70,11 +78,32 @@ def _begins_sentence(matcher: Matcher, names: Sequence[str]) -> bool:
     return all(map(matcher.has_word, names)) and matcher.refusal(" ".join(names)).word is None
 
 
+def _is_literal(parse: Parse, names: Sequence[str]) -> bool:
+    """Returns whether the keys stand for themselves, or for yes or no.
+
+    Only then can the grammar tell that no key may follow. A number, a date or a time may go on.
+    """
+    values = parse.meaning.values() if isinstance(parse.meaning, dict) else [parse.meaning]
+    is_string = any(value == "".join(names) or isinstance(value, bool) for value in values)
+    return is_string or parse.text.split() == list(names)
+
+
 def _parse(matcher: Matcher, names: Sequence[str]) -> Parse | None:
-    """Keys are tried one by one, as a number with * for its point, and as an answer."""
+    """Keys are tried one by one, and then as an answer, a date, a time, a number and an amount."""
     forms = [" ".join(names)] * all(map(matcher.has_word, names))  # or it would lose its * and #
-    if re.fullmatch(r"\d+(\*\d+)?", joined := "".join(names)):
-        forms += [joined.replace("*", "."), _ANSWERS.get(joined, joined)]
+    joined = "".join(names)
+    forms += [_ANSWERS[joined]] if joined in _ANSWERS else []
+    if found := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", joined):
+        forms.append(f"{int(found[2])} slash {int(found[3])} slash {found[1]}")
+    if found := re.fullmatch(r"(\d\d)(\d\d)(\d{4})", joined):
+        forms.append(f"{int(found[1])} slash {int(found[2])} slash {found[3]}")
+    if joined != "*" and (found := re.fullmatch(r"(\d{0,15})(?:\*(\d+))?", joined)):
+        whole, decimals = int(found[1] or 0), found[2]
+        forms.append(f"{whole}.{decimals}" if decimals else str(whole))
+        if decimals and len(decimals) < 3:
+            forms.append(f"{whole} dollars {int(decimals.ljust(2, '0'))} cents")
+        elif not decimals and len(joined) in (3, 4):
+            forms.append(f"{whole // 100} {joined[-2:].replace('00', 'hundred')}")
     return next(filter(None, map(matcher.parse, dict.fromkeys(forms))), None)
 
 

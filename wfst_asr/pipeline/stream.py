@@ -98,7 +98,7 @@ class Stream:
         """
         self._turn.use(grammar)
         self._wait_for_input()
-        if not self._keypad and (
+        if not (self._keypad or self._options.wake) and (
             self._options.keys or self._turn.pipeline().graph.has_keypad_grammar()
         ):
             from wfst_asr.pipeline.keypad import Keypad

@@ -26,9 +26,9 @@ from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, Hypothesis, Result
 from wfst_asr.search.rich_get_richer import RichGetRicher
 from wfst_asr.search.risks import Rival, speech_in
 from wfst_asr.search.search import Progress, Request, Search
-from wfst_asr.search.shortlist import Shortlist, Word
+from wfst_asr.search.shortlist import Pronunciations, Shortlist
 from wfst_asr.search.spelt import with_spelt_words
-from wfst_asr.search.verdict import Doubt, rivals_of, weighed
+from wfst_asr.search.verdict import RiskSummary, rivals_of, weighed
 
 BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's cache
 # A wildcard is never far behind, so it would push out a word whose beginning is unclear.
@@ -118,7 +118,7 @@ class Utterance(ExitStack):
         if has_rivals and not is_plain:
             self._searches.append(search(Request(), True))
         self.rivals: list[Rival] = []
-        self.doubt, self._lacks_context = Doubt(0.0), False
+        self.risk_summary, self._lacks_context = RiskSummary(0.0), False
         # The scorer's rows are kept if some of them may be searched again.
         self._rows: list[np.ndarray] | None = (
             [] if has_rivals and self.network.words.has_decoys else None
@@ -185,7 +185,7 @@ class Utterance(ExitStack):
         for search in self._searches:
             search.advance(scores)
 
-    def follow(self, words: Sequence[Word]) -> Shortlist:
+    def follow(self, words: Sequence[Pronunciations]) -> Shortlist:
         """Scores only the states of these words, around the place that it is told of."""
         hmms, loop = self._model.hmms, self._pipeline.engine.loop
         self.shortlist = Shortlist(hmms, loop, self._scored, words)
@@ -208,7 +208,7 @@ class Utterance(ExitStack):
     def finish(
         self, duration: float | None = None, goes_on: bool = False
     ) -> tuple[Result, DecodedPath | None]:
-        """Returns the result, and its path if that is complete. `doubt` is then known too.
+        """Returns the result, and its path if that is complete. `risk_summary` is then known too.
 
         A script that fails raises its error, unless the audio `goes_on` to further utterances.
         """
@@ -252,9 +252,9 @@ class Utterance(ExitStack):
         self, hypothesis: Hypothesis, path: DecodedPath, others: list[DecodedPath]
     ) -> Hypothesis:
         if path.is_dictation:  # an n-gram model takes any speech
-            self.doubt = Doubt(1.0)
+            self.risk_summary = RiskSummary(1.0)
         elif not self._is_users or all(map(filler_of, path.reading.spoken)):
-            self.doubt = Doubt(hypothesis.confidence)
+            self.risk_summary = RiskSummary(hypothesis.confidence)
         else:
             rivals = [other for other in others if other is not path and self._has_rivals]
             self.rivals = rivals_of(path, rivals)
@@ -262,7 +262,9 @@ class Utterance(ExitStack):
             outside = []
             if self._rows:
                 outside = list(outside_rivals(path, self._search_decoys, self._options.word_cost))
-            hypothesis, self.doubt = weighed(hypothesis, path, self.rivals, outside, durations)
+            hypothesis, self.risk_summary = weighed(
+                hypothesis, path, self.rivals, outside, durations
+            )
         return hypothesis
 
     def _search_decoys(self, rule: str, chosen: slice) -> DecodedPath | None:
@@ -287,11 +289,11 @@ class Utterance(ExitStack):
         pipeline = pipeline or self._pipeline
         pipeline.engine.models.report(hz)
         if not pipeline.engine.rejects or (
-            result.complete and self.doubt.confidence >= pipeline.threshold
+            result.complete and self.risk_summary.confidence >= pipeline.threshold
         ):
             reason = NO_CONTEXT if self._lacks_context and pipeline.engine.rejects else None
             return replace(result, rejected=bool(reason), reason=reason, bandwidth=hz)
-        reason, slot = self.doubt.reason()
+        reason, slot = self.risk_summary.reason()
         if not self.has_speech():
             reason, slot = NO_SPEECH, None
         return replace(result, rejected=True, bandwidth=hz, reason=reason, unsure_slot=slot)

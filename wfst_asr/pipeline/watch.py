@@ -62,7 +62,7 @@ class Watch:
             new = self._begin(self._recent)
         utterance, ends = self._utterance, last or self._quiet >= _REST_SECONDS
         assert utterance
-        self._normaliser.hurry = bool(self._quiet)
+        self._normaliser.flushes = bool(self._quiet)
         frames = self._normaliser.feed(new, ends)
         utterance.feed(frames, ends, self._fed + np.arange(len(frames)))
         self._fed += len(frames)

@@ -35,7 +35,10 @@ class Duration:
             )
 
     def costs(self) -> list[float]:
-        """For 1, 2, ... frames. The decoder continues the last two in a straight line."""
+        """Returns the costs of lasting 1, 2, ...
+
+        frames. The decoder continues the last two in a straight line.
+        """
         last = self.longest or self.shortest + 1
         outside = [max(self.shortest - frames, 0) for frames in range(1, last + 1)]
         outside += [1] if self.longest else []
@@ -75,6 +78,8 @@ def _option(default: float, about: str, positive: bool = False) -> Any:
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """The options of a search. Each is a keyword of `Recognizer`, and a flag of the commands."""
+
     beam: float = _option(
         14.0, "Drop paths that cost this much more than the best. Wider is slower and safer.", True
     )
@@ -169,14 +174,16 @@ class SearchOptions:
 
     @property
     def lexicon_costs(self) -> LexiconCosts:
+        """The costs that are built into L."""
         return LexiconCosts(self.word_cost, self.silence_cost, self.noise_cost, self.spelling_cost)
 
     def spread(self, frames: int) -> float:
-        """What to multiply variances by for a recording of this length."""
+        """Returns what to multiply variances by, for a recording of so many 10 ms frames."""
         return 1 + (self.short_variance - 1) * min(1.0, (_SHORT_FRAMES / max(frames, 1)) ** 2)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> SearchOptions:
+        """Returns the options with these values. An unknown name is an error."""
         known = [option.name for option in fields(cls)]
         if unknown := set(values) - set(known):
             raise InputError(f"unknown option '{min(unknown)}'; the options are {', '.join(known)}")

@@ -26,6 +26,8 @@ class State:
 
 @dataclass(frozen=True)
 class Phone:
+    """A phone of a word, with its times in seconds. In an alignment it also has its states."""
+
     phone: str
     start: float
     end: float
@@ -130,7 +132,10 @@ class Result(Hypothesis):
     written: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The record that `--format json` prints. An alignment's has phones and states too."""
+        """Returns the record that `--format json` prints.
+
+        An alignment's has phones and states too.
+        """
         aligned = self.mismatches is not None
         optional: dict[str, Any] = {
             "mismatches": [asdict(m) for m in self.mismatches or []] if aligned else None,

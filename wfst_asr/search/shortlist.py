@@ -9,8 +9,7 @@ from wfst_asr.acoustic.scorer import Score, score_block
 from wfst_asr.search.rejection import PhoneLoop
 
 _BEHIND, _AHEAD = 4, 36  # words
-_BONUS = 1.5  # a stand-in's log-likelihood is raised by this, as the right context fits better
-Word = Sequence[Sequence[int]]  # its pronunciations, as numbers of phones
+Pronunciations = Sequence[Sequence[int]]  # its pronunciations, as numbers of phones
 
 
 class Shortlist:
@@ -18,11 +17,12 @@ class Shortlist:
     to another part of the transcript.
     """
 
-    def __init__(self, hmms: Hmms, loop: PhoneLoop, states: np.ndarray, words: Sequence[Word]):
+    def __init__(
+        self, hmms: Hmms, loop: PhoneLoop, states: np.ndarray, words: Sequence[Pronunciations]
+    ):
         """`states` are the columns of the scores, in rising order, and include the loop's."""
         self._hmms, self._loop, self._states, self._words = hmms, loop, states, words
-        roots = hmms.roots()[states]
-        self._roots, self._bonus = roots, (roots != states) * np.float32(_BONUS)
+        self._roots = hmms.roots()[states]
         self.move_to(0)
 
     def move_to(self, position: int) -> None:
@@ -40,10 +40,7 @@ class Shortlist:
         )
         is_scored = np.isin(self._states, self._scored)
         self._columns = self._scored.searchsorted(np.where(is_scored, self._states, self._roots))
-        self._added = self._bonus * ~is_scored
 
     def score(self, score: Score, rows: np.ndarray) -> np.ndarray:
         """Returns the scores of all its states, as `[rows, states]`."""
-        scores = score_block(score, rows, self._scored).take(self._columns, axis=1)
-        scores += self._added
-        return scores
+        return score_block(score, rows, self._scored).take(self._columns, axis=1)

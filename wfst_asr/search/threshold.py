@@ -36,7 +36,11 @@ def trade_off(right: Sequence[float], wrong: Sequence[float]) -> list[Threshold]
 def choose_threshold(
     right: Sequence[float], wrong: Sequence[float], false_rejections: float | None = None
 ) -> Threshold:
-    """The one with equal error rates (CSLU), or the highest that rejects at most this share."""
+    """Returns the threshold at which both kinds of error are equally common (CSLU).
+
+    Given a share, it returns the highest threshold that rejects at most so many of the right
+    results.
+    """
     points = trade_off(right, wrong)
     if false_rejections is None:
         return min(

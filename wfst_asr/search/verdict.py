@@ -20,7 +20,7 @@ _SURE = 0.9999  # nothing is certain
 Risk = tuple[Role, Sequence[str], float]
 
 
-class Doubt(NamedTuple):
+class RiskSummary(NamedTuple):
     """What a result is rejected by.
 
     Attributes:
@@ -79,7 +79,7 @@ def weighed(
     rivals: Sequence[Rival],
     outside: Sequence[Rival],
     durations: np.ndarray | None,
-) -> tuple[Hypothesis, Doubt]:
+) -> tuple[Hypothesis, RiskSummary]:
     """Returns a complete path's hypothesis with all the evidence in its confidences.
 
     `rivals` are sentences of the grammar, and those `outside` are the decoys of its built-in rules.
@@ -101,7 +101,7 @@ def weighed(
         risks.append((Role.VALUE, list(rival.slots), float(np.logaddexp(0, odds))))
     wordless = [slot for slot, positions in slot_words.items() if not positions]
     if RISK not in calibration.weights and not calibration.greedy:
-        return hypothesis, Doubt(hypothesis.confidence, risks, wordless)
+        return hypothesis, RiskSummary(hypothesis.confidence, risks, wordless)
 
     closed = overall = _chance(sum(risk for _, _, risk in risks))
     slots = {}
@@ -111,7 +111,7 @@ def weighed(
             odds = sum(math.exp(-r.margin) for r in rivals if slot in r.slots) / len(words)
             share = sum(words) / len(words) / (1 + odds)
             slots[slot], overall = round(slots[slot] * share, 4), round(overall * share, 4)
-    doubt = Doubt(closed, risks, wordless)
+    doubt = RiskSummary(closed, risks, wordless)
     return replace(hypothesis, confidence=overall, slot_confidence=slots), doubt
 
 

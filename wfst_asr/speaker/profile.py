@@ -41,7 +41,9 @@ class Password:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Make one with `Recognizer.adapt`. It never changes; more speech makes another.
+    """What is known of one speaker's voice.
+
+    Make one with `Recognizer.adapt`. It never changes, and more speech makes another.
 
     Attributes:
         model: the fingerprint of the model that it belongs to.
@@ -74,6 +76,7 @@ class Profile:
         )
 
     def check(self, model: Model) -> None:
+        """Raises an `InputError` unless the profile can be used with this model."""
         if self.model != model.fingerprint:
             raise InputError(
                 f"{self.source} belongs to another model; use that one, or adapt again with this"
@@ -90,6 +93,7 @@ class Profile:
         return {f"{k}.{band}": found for k, part in parts.items() for band, found in part.items()}
 
     def save(self, path: PathLike) -> None:
+        """Writes the profile to a file that only its owner can read."""
         header = {
             "model": self.model,
             "methods": self.methods,
@@ -105,6 +109,7 @@ class Profile:
 
     @classmethod
     def load(cls, path: PathLike) -> Profile:
+        """Returns the profile in a file."""
         return read_profile(path)
 
 

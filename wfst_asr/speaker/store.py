@@ -39,7 +39,10 @@ class SpeakerStore:
             self.speaker, self.group = _read_current(path)
 
     def select(self, speaker: str = "", group: str | None = None, remember: bool = True) -> None:
-        """With `remember`, the store has the same speaker and group when it is next opened."""
+        """Makes a speaker, and perhaps a group, the current ones.
+
+        With `remember`, they still are when the store is next opened.
+        """
         with self._lock:
             self.speaker, self.group = _name(speaker), _name(self.group if group is None else group)
             if self.folder and remember:
@@ -48,10 +51,12 @@ class SpeakerStore:
 
     @property
     def current(self) -> Profile | None:
+        """The current speaker's profile, or else the group's own, or None."""
         own = self.get(self.speaker)
         return own if own and own.statistics else self.get("") or own
 
     def get(self, name: str) -> Profile | None:
+        """Returns a speaker's profile in the current group, or None."""
         key = (self.group, _name(name))
         with self._lock:
             if self.folder:
@@ -66,6 +71,7 @@ class SpeakerStore:
             return self._held[key][1] if key in self._held else None
 
     def put(self, name: str, profile: Profile) -> None:
+        """Stores a profile under a name in the current group."""
         self.update(name, lambda _: profile)
 
     def update(self, name: str, change: Callable[[Profile | None], Profile]) -> Profile:
@@ -81,6 +87,7 @@ class SpeakerStore:
         return profile
 
     def remove(self, name: str) -> None:
+        """Deletes a speaker of the current group."""
         with self._exclusively():
             key = (self.group, _name(name))
             if not (self._path(key).exists() if self.folder else key in self._held):
@@ -90,11 +97,11 @@ class SpeakerStore:
                 self._path(key).unlink()
 
     def names(self) -> list[str]:
-        """Of the current group's speakers."""
+        """Returns the names of the current group's speakers."""
         return [p.name for p in self.summaries() if p.group == self.group and p.name]
 
     def summaries(self) -> list[Profile]:
-        """The profiles of all groups, perhaps without their statistics."""
+        """Returns the profiles of all groups, perhaps without their statistics."""
         with self._lock:
             found = [profile for _, profile in self._held.values()]
             if self.folder:
@@ -102,6 +109,7 @@ class SpeakerStore:
         return sorted(found, key=lambda profile: (profile.group, profile.name))
 
     def unknown(self, name: str) -> InputError:
+        """Returns the error to raise for a name that the store lacks."""
         names = self.names()
         cure = f"it has {', '.join(names)}" if names else "add one with adapt or enroll"
         return InputError(f"{self.folder or 'the store'}: there is no speaker '{name}'; {cure}")

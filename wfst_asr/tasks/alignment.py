@@ -18,7 +18,7 @@ from wfst_asr.search.hypotheses import DecodedPath, make_result
 from wfst_asr.search.result import Hypothesis, Mismatch, Result, State, Word
 from wfst_asr.search.states import align_chosen, tied_states_at
 from wfst_asr.tasks.edges import with_finer_edges
-from wfst_asr.tasks.transcripts import SKIPPED, Token, transcript_grammar, transcript_options
+from wfst_asr.tasks.transcripts import SKIPPED, WrittenWord, transcript_grammar, transcript_options
 
 _WORDS_AT_ONCE = 12
 _MANY_WORDS, _FRAMES_AT_ONCE = 300, 640  # Gaussians are scored by a shortlist for so long a text
@@ -33,7 +33,11 @@ class Aligned(NamedTuple):
 
 
 def align_tokens(
-    pipeline: Pipeline, audio: Any, sample_rate: int | None, tokens: Sequence[Token], source: str
+    pipeline: Pipeline,
+    audio: Any,
+    sample_rate: int | None,
+    tokens: Sequence[WrittenWord],
+    source: str,
 ) -> Aligned | None:
     """Returns the alignment of a recording or of its scores, or None if no path fits."""
     graph = transcript_grammar(pipeline, tokens, source)
@@ -78,7 +82,7 @@ def _followed(
     pieces: Iterable[tuple[np.ndarray, bool]],
     utterance: Utterance,
     pipeline: Pipeline,
-    tokens: Sequence[Token],
+    tokens: Sequence[WrittenWord],
 ) -> Iterator[tuple[np.ndarray, bool]]:
     """Yields the frames a few seconds at a time, and keeps a shortlist up with the search."""
     numbers, pronounce = pipeline.model.hmms.phones.numbers, pipeline.pronouncer.pronounce
@@ -107,7 +111,7 @@ def alignment_result(
 
 
 def _compared(
-    path: DecodedPath, spoken: Sequence[Word], tokens: Sequence[Token]
+    path: DecodedPath, spoken: Sequence[Word], tokens: Sequence[WrittenWord]
 ) -> tuple[list[Mismatch], list[int]]:
     """Sound with no words is expected where the transcript has an annotation."""
     written: list[str] = []

@@ -24,8 +24,9 @@ from wfst_asr.tasks.wake_words import KEPT_SECONDS, PhraseDetector
 _NO_INPUT, _MAX_SPEECH = 5.0, 15.0  # unless the stream has its own
 _BLOCK = 0.3  # is searched at once
 _SETTLED = 1.1  # of other sound after a sentence, before that counts as ended
-_MARGIN, _MOST_LEAD = 0.15, 1.5  # are heard around a sentence; of loud speech that runs into it
-_TAIL = 0.3  # after a wake word may still belong to it
+_MARGIN, _MOST_LEAD = 0.15, 3.0  # are heard around a sentence; are searched for speech before it
+_HELD = 0.8  # a rejection waits so long in a follow-up, since it may have been the wake word
+_TAIL = 0.1  # after a wake word may still belong to it
 _FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
 
 
@@ -68,7 +69,8 @@ class _Command:
         plain = next((event.result for event in reversed(events) if event.result), None)
         if self._watch and self._scene.mask is not None:  # in that noise it would end too early
             plain = None
-        events = [e for e in events if e.kind == "partial" or not (self.has_begun or e.result)]
+        starts = [e for e in events if e.kind == "speech_started" and not self.has_begun]
+        events = starts[:1] + [event for event in events if event.kind == "partial"]
         self.has_begun |= bool(events)
 
         result = plain
@@ -81,7 +83,7 @@ class _Command:
         result = result or (self._refused if is_over else None)
         if result:
             events.append(Event("final", now, result.text, result=result))
-        elif is_over and not last:
+        elif is_over:
             events.append(Event("no_input", now))
         return events, bool(result) or is_over
 
@@ -119,11 +121,11 @@ class _Command:
         if end <= self._judged + _BLOCK or not (is_due or is_settled):
             return None
         self._judged = end
-        # Words that run into the sentence may be a part of it, or may negate it.
+        # The user's words before the sentence may be a part of it, or may negate it.
         least = audio.levels(start, end).max() - FARTHER_DB
-        before = audio.levels(max(start - _MOST_LEAD, self.start + _TAIL), start)[::-1] > least
-        gaps = np.flatnonzero(np.convolve(before, np.ones(3), "full")[2:] == 0)
-        start -= (gaps[0] if len(gaps) else len(before)) / TICKS_A_SECOND
+        first = max(start - _MOST_LEAD, self.start + _TAIL)
+        loud = np.flatnonzero(audio.levels(first, start) > least)
+        start = first + loud[0] / TICKS_A_SECOND - _MARGIN if len(loud) else start
         samples, start = self._scene.samples(
             self._audio, max(start - _MARGIN, self.start), end + _MARGIN
         )
@@ -152,7 +154,8 @@ class WakeListener:
             graph.tied_states()  # is made now, and not when someone speaks
         self._command: _Command | None = None
         self._follows: float | None = None  # when a turn without a wake word begins
-        self._scene = Scene(0.0)
+        self._scene, self._was_woken = Scene(0.0), False
+        self._rejections: list[Event] = []  # that wait
 
     def tick(self, samples: np.ndarray, last: bool = False) -> list[Event]:
         events, audio, options = [], self._detector.audio, self._options
@@ -162,19 +165,24 @@ class WakeListener:
             self._listen(command.start, command.seconds)  # for the grammar that is now in use
         if self._follows is not None:
             self._listen(self._follows, options.follow_up)
+            self._was_woken = False
+        if self._rejections and (hits or last or audio.now >= self._rejections[0].time + _HELD):
+            events, self._rejections = [] if hits else self._rejections, []
         for hit in hits:
             events.append(Event("wake", hit.end, hit.phrase, confidence=hit.confidence))
             self._scene = Scene.around(audio, hit.start, hit.end)
             self._listen(hit.end, options.no_input or _NO_INPUT)
+            self._was_woken = True
         if self._command:
             found, is_over = self._command.catch_up(last)
             events += found
+            result = found[-1].result if found else None
+            if result and result.rejected and not (self._was_woken or last):
+                self._rejections.append(events.pop())
             if is_over:
                 self._command.close()
                 self._command, audio.seconds = None, KEPT_SECONDS
-                self._follows = (
-                    audio.now if options.follow_up and found and found[-1].result else None
-                )
+                self._follows = audio.now if options.follow_up and result else None
         return events
 
     def _listen(self, start: float, seconds: float) -> None:

@@ -61,7 +61,7 @@ def doubts(result: Result) -> list[str]:
 
 
 @dataclass
-class Report:
+class CorpusReport:
     total: int
     aligned: int = 0
     unknown: Counter[tuple[str, str | None]] = field(default_factory=Counter)

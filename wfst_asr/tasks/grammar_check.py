@@ -22,7 +22,7 @@ _STRUCTURE = (Kind.GRAMMAR, Kind.RULE, Kind.CALL, Kind.LIST, Kind.DEFAULT)
 
 
 @dataclass
-class Report:
+class GrammarReport:
     """Each finding is a line of text. `tried` counts the sentences that were examined."""
 
     guessed: list[str] = field(default_factory=list)
@@ -59,9 +59,9 @@ class Report:
 
 def check_grammar(
     grammar: Grammar, matcher: Matcher, pronouncer: Pronouncer, sentences: int, samples: int
-) -> Report:
+) -> GrammarReport:
     """Examines up to `sentences`, which are chosen to take as many of G's arcs as they can."""
-    report = Report()
+    report = GrammarReport()
     report.unreachable = list(grammar.unreachable)
     report.empty_lists = _empty_lists(matcher)
     sounds: dict[str, list[Sounds]] = {}

@@ -25,7 +25,9 @@ class Spotter:
             for number, phrase in enumerate(phrases)
         ]
         cost = pipeline.model.calibration.phrase_cost
-        either = tree.Choice((tree.Word(WILDCARD, place), *ways), (0.0, *[cost] * len(ways)))
+        either = tree.Alternatives(
+            (tree.Terminal(WILDCARD, place), *ways), (0.0, *[cost] * len(ways))
+        )
         rules = tree.RuleSet("spot", "phrase", {"spot": tree.Repeat(either, 0, None)}, ["spot"])
         self.pipeline, self.phrases = pipeline, tuple(phrases)
         self.graph = pipeline.graph.for_task(compile_rules(rules, optimise=False))

@@ -19,7 +19,7 @@ from wfst_asr.pipeline.recording import Features
 from wfst_asr.search.captions import captions
 from wfst_asr.search.result import Mismatch, Result, Word
 from wfst_asr.tasks.alignment import Aligned, align_tokens, alignment_result
-from wfst_asr.tasks.transcripts import Token, tokens_of
+from wfst_asr.tasks.transcripts import WrittenWord, tokens_of
 from wfst_asr.transcripts.cues import Cue
 from wfst_asr.transcripts.subtitles import moved
 from wfst_asr.transcripts.timed_text import normalised, read_cues
@@ -82,14 +82,14 @@ def _align_plain(
     return replace(result, cues=captions(text, result.words, result.duration, source))
 
 
-def all_tokens(pipeline: Pipeline, text: str, source: str) -> list[Token]:
+def all_tokens(pipeline: Pipeline, text: str, source: str) -> list[WrittenWord]:
     text = normalised(text).text
     if (cues := read_cues(text, source)) is None:
         return tokens_of(pipeline, text, source)
     return [token for cue in cues for token in _cue_tokens(pipeline, cue)]
 
 
-def _cue_tokens(pipeline: Pipeline, cue: Cue) -> list[Token]:
+def _cue_tokens(pipeline: Pipeline, cue: Cue) -> list[WrittenWord]:
     tokens = tokens_of(pipeline, cue.origin or cue.spoken, cue.place.source)
     return [token._replace(place=cue.place) for token in tokens]
 

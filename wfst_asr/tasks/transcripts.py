@@ -32,7 +32,7 @@ def transcript_options(pipeline: Pipeline) -> SearchOptions:
     return replace(pipeline.options, beam=beam, max_active=3000, garbage_rank=0, cache_mb=8.0)
 
 
-class Token(NamedTuple):
+class WrittenWord(NamedTuple):
     """A word as it is written, without the punctuation around it. An annotation has none.
 
     `span` is the offsets of its characters in the transcript.
@@ -43,7 +43,7 @@ class Token(NamedTuple):
     span: tuple[int, int]
 
 
-def tokens_of(pipeline: Pipeline, text: str | Traced, source: str) -> list[Token]:
+def tokens_of(pipeline: Pipeline, text: str | Traced, source: str) -> list[WrittenWord]:
     spoken = without_annotations(Traced.of(text) if isinstance(text, str) else text)
     dictionary, lines, tokens = pipeline.model.dictionary, line_offsets(spoken.text), []
     for start, end in word_spans(spoken.text):
@@ -53,18 +53,18 @@ def tokens_of(pipeline: Pipeline, text: str | Traced, source: str) -> list[Token
             end += spoken.text.startswith(".", end)
         if any(letter.isalnum() for letter in word) or word in ("&", "%", GAP):
             place = Place(source, bisect_right(lines, start))
-            tokens.append(Token("" if word == GAP else word, place, spoken.span(start, end)))
+            tokens.append(WrittenWord("" if word == GAP else word, place, spoken.span(start, end)))
     return tokens
 
 
-def transcript_grammar(pipeline: Pipeline, tokens: Sequence[Token], source: str) -> Graph:
+def transcript_grammar(pipeline: Pipeline, tokens: Sequence[WrittenWord], source: str) -> Graph:
     """To be searched with `transcript_options`."""
     if not (words := [token for token in tokens if token.word]):
         raise InputError(f"{source}: there are no words to align; write what is said")
     return pipeline.graph.for_task(_grammar(words, source, pipeline))
 
 
-def _grammar(tokens: Sequence[Token], source: str, pipeline: Pipeline) -> Grammar:
+def _grammar(tokens: Sequence[WrittenWord], source: str, pipeline: Pipeline) -> Grammar:
     """For each word: a state before it, two for skipping it, and one after extra speech.
 
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.

@@ -108,7 +108,9 @@ class Verifier:
         password: str | None = None,
         sample_rate: int | None = None,
     ) -> Profile:
-        """From a few repetitions of the password. If it is not given, it must be digits.
+        """Learns a speaker from a few repetitions of a password.
+
+        If that is not given, it must be digits.
 
         Enrolling again replaces the speaker's password and models.
         """
@@ -166,7 +168,9 @@ class Verifier:
         claim: str | None = None,
         update: bool = True,
     ) -> Verdict:
-        """The password says who it claims to be, unless `claim` does.
+        """Returns the verdict on an attempt.
+
+        The password says who it claims to be, unless `claim` does.
 
         With `update`, an accepted attempt joins the speaker's models and moves the threshold.
         """

@@ -29,7 +29,7 @@ _RETRY_BEAM = 200.0
 _BLOCK_ROWS = 192  # are scored at once, which keeps the work in the processor's cache
 
 
-class Aligned(NamedTuple):
+class AlignedUtterance(NamedTuple):
     segments: np.ndarray
     states: StateAlignment
 
@@ -50,7 +50,7 @@ class Aligner:
 
     def align(
         self, transcripts: Sequence[Sequence[str]], features: Iterable[np.ndarray]
-    ) -> Iterator[Aligned | None]:
+    ) -> Iterator[AlignedUtterance | None]:
         """None for an utterance that is too short for its words, or far from them."""
         symbols = [EPSILON, *sorted({word for words in transcripts for word in words})]
         vocabulary = Grammar(
@@ -68,7 +68,7 @@ class Aligner:
             machine = self._cascade.in_context(lexicon.onto(line.machine))
             yield self._align(Network(machine, linked, self._cascade.units), frames)
 
-    def _align(self, network: Network, frames: np.ndarray) -> Aligned | None:
+    def _align(self, network: Network, frames: np.ndarray) -> AlignedUtterance | None:
         states = network.tied_states()
         scorer = self._model.open_scorer()
         rows = scorer.feed(frames, last=True)
@@ -80,7 +80,7 @@ class Aligner:
             for path in search.paths():
                 if path.complete:
                     segments = segments_of(path, network)
-                    return Aligned(
+                    return AlignedUtterance(
                         segments,
                         align_states(network.units.hmms, segments, scores, states, self._slack),
                     )
@@ -89,7 +89,7 @@ class Aligner:
 
 def align_evenly(
     model: Model, words: Sequence[str], frames: int, loud: Sequence[int]
-) -> Aligned | None:
+) -> AlignedUtterance | None:
     """The flat start: silence around the loud part, which the words' states share equally."""
     hmms = model.hmms
     silence, sizes = hmms.phones.numbers[hmms.phones.silence], np.diff(hmms.offsets)
@@ -110,7 +110,7 @@ def align_evenly(
     occupancies["segment"] = offsets.searchsorted(state, "right") - 1
     occupancies["state"] = state - offsets[occupancies["segment"]]
     taken = np.stack([np.diff(edges) - 1, np.ones(len(rows)), np.zeros(len(rows))], 1).clip(0)
-    return Aligned(
+    return AlignedUtterance(
         make_segments(hmms, phones, parts, edges[offsets]),
         StateAlignment(occupancies, rows, taken),
     )

@@ -17,7 +17,7 @@ _STEP_FOLDER = re.compile(r"\d{4}-[0-9a-f]{16}")
 
 
 @dataclass(frozen=True)
-class State:
+class TrainingState:
     """What a step hands on. The first four name the folders of the steps that made each thing."""
 
     shards: str = ""
@@ -38,11 +38,11 @@ class Step:
     """`settings` is all that the result depends on, besides the steps before it."""
 
     settings: object
-    run: Callable[[State, Path], State]
+    run: Callable[[TrainingState, Path], TrainingState]
     ends_stage: bool = False
 
 
-def run_steps(steps: Sequence[Step], work: Path) -> State:
+def run_steps(steps: Sequence[Step], work: Path) -> TrainingState:
     """Runs the steps after the last one that `work` has a result for.
 
     A step's folder is named by a digest of its settings and those before, so runs that begin
@@ -53,7 +53,9 @@ def run_steps(steps: Sequence[Step], work: Path) -> State:
         digest.update(repr(step.settings).encode())
         folders.append(work / f"{number:04}-{digest.hexdigest()[:16]}")
     finished = [n for n, folder in enumerate(folders) if _is_whole(folder)]
-    first, state = (finished[-1] + 1, _load(folders[finished[-1]])) if finished else (0, State())
+    first, state = (
+        (finished[-1] + 1, _load(folders[finished[-1]])) if finished else (0, TrainingState())
+    )
     if first:
         log.info("Going on after step %d of %d, from %s", first, len(steps), work)
     for number in range(first, len(steps)):
@@ -85,12 +87,12 @@ def remove_work(work: Path) -> None:
         work.rmdir()
 
 
-def _uses(state: State) -> list[str]:
+def _uses(state: TrainingState) -> list[str]:
     return [state.shards, state.model, state.alignments, state.transforms]
 
 
-def _load(folder: Path) -> State:
-    return State(**json.loads((folder / "state.json").read_text()))
+def _load(folder: Path) -> TrainingState:
+    return TrainingState(**json.loads((folder / "state.json").read_text()))
 
 
 def _is_whole(folder: Path) -> bool:

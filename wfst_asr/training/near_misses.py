@@ -21,7 +21,7 @@ _HARMLESS_PHONES = 2
 Words = tuple[str, ...]
 
 
-class Task(NamedTuple):
+class NearMissTask(NamedTuple):
     """`slots` are those of the right result or, if the grammar has none, `text` is its words.
 
     Unless the sentence `is_inside` the grammar, no result is right, though some slots may be.
@@ -46,7 +46,7 @@ class TaskMaker:
         self._phones = {word: ways[word][0].phones for word in self._sounds}
         self._words, self._rng = list(self._sounds), rng
 
-    def task(self, said: Words) -> Task:
+    def task(self, said: Words) -> NearMissTask:
         fault = str(self._rng.choice(list(_FAULTS), p=list(_FAULTS.values())))
         if self._rng.random() < _LOOP_SHARE * (1 + (len(self._words) < 40)) and 2 < len(said) <= 12:
             return self._string(said, fault)
@@ -55,7 +55,7 @@ class TaskMaker:
             return other._replace(slots=dict.fromkeys(other.slots, ""), is_inside=False)
         return self._sentence(said, fault)
 
-    def _sentence(self, said: Words, fault: str) -> Task:
+    def _sentence(self, said: Words, fault: str) -> NearMissTask:
         """Some runs of its words are slots, with alternatives. One that is all a slot is a list."""
         rng = self._rng
         is_list = len(said) == 1 or (len(said) < 5 and rng.random() < 0.3)
@@ -88,7 +88,7 @@ class TaskMaker:
                 parts[n] = [(WILDCARD,)]
         names = [f"s{n}" * (n in chosen and not is_list) for n in range(len(runs))]
         grammar = _grammar(list(zip(names, parts, strict=True)))
-        return Task(
+        return NearMissTask(
             grammar,
             {} if is_list else slots,
             " ".join(said),
@@ -96,7 +96,7 @@ class TaskMaker:
             fault == "extra" and not at,
         )
 
-    def _string(self, said: Words, fault: str) -> Task:
+    def _string(self, said: Words, fault: str) -> NearMissTask:
         """Any row of some words, as digits are: of any length, of this length, or of another."""
         rng = self._rng
         words = [
@@ -106,7 +106,7 @@ class TaskMaker:
         length = len(said) + {"extra": 1, "missing": -1, "value": rng.choice([1, -1])}.get(fault, 0)
         repeats = length == len(said) and rng.random() < 0.5
         grammar = _grammar([("", words)] * (1 if repeats else length), repeats)
-        return Task(grammar, {}, " ".join(said), length == len(said))
+        return NearMissTask(grammar, {}, " ".join(said), length == len(said))
 
     def _alternatives(self, run: Words, is_slot: bool) -> list[Words]:
         """Some are other words altogether, and some differ in one word, which may sound alike."""

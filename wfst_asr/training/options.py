@@ -32,6 +32,8 @@ def options_of(preset: str) -> list[str]:
 
 @dataclass(frozen=True)
 class TrainingOptions:
+    """The options of training. Each is a keyword of `train`, and a flag of the command."""
+
     units: str = _shared("triphone", "What each HMM stands for.", choices=UNITS)
     front_end: str = _gaussian("kaldi", "The kind of cepstra.", choices=("kaldi", "mel", "lpc"))
     sample_rate: int = _shared(0, "In hertz; 0 for the data's, up to 16000.", least=0, most=96000)

@@ -15,7 +15,7 @@ from wfst_asr.training.checkpoints import remove_work, run_steps
 from wfst_asr.training.data import check_data
 from wfst_asr.training.gaussian.trainer import Trainer
 from wfst_asr.training.neural import windowed
-from wfst_asr.training.neural.ranks import join_ranks
+from wfst_asr.training.neural.processes import join_processes
 from wfst_asr.training.neural.trainer import NeuralTrainer
 from wfst_asr.training.options import TrainingKeywords, TrainingOptions
 from wfst_asr.training.stand_ins import with_stand_ins
@@ -90,12 +90,12 @@ def train(
     work = Path(work_dir or f"{output}.work").absolute()
     with (
         text_encoding(encoding),
-        join_ranks(settings.device, settings.preset) as ranks,
+        join_processes(settings.device, settings.preset) as processes,
         Workers(jobs, scheduler) as workers,
     ):
         checked = check_data(data, lexicon, workers, allow_commands, skip_unusable, code)
         if settings.preset == "neural":
-            trainer = NeuralTrainer(checked, settings, init, workers, work, ranks)
+            trainer = NeuralTrainer(checked, settings, init, workers, work, processes)
             model, history = trainer.run(), trainer.history
             left_out, aside = sorted(trainer.unaligned()), trainer.aside
         else:
@@ -116,6 +116,6 @@ def train(
                     len(left_out), len(checked.recordings), " ".join(left_out),
                 )  # fmt: skip
 
-        ranks.meet()  # all have read what they need of the work folder
-        ranks.on_first(finish)
+        processes.meet()  # all have read what they need of the work folder
+        processes.on_first(finish)
     return TrainingReport(Model.load(output), left_out, history, checked.skipped)

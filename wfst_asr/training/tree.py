@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.mixtures import parts
-from wfst_asr.training.units import Units
+from wfst_asr.training.units import UnitLayout
 from wfst_asr.util.files import PathLike, read_lines
 
 _LEAST_FRAMES, _LEAST_GAIN = 80.0, 100.0
@@ -21,7 +21,7 @@ class _Node(NamedTuple):
     allowed: tuple[np.ndarray, ...]  # the positions, left classes and right classes that lead here
 
 
-def context_shape(units: Units) -> tuple[int, int, int, int]:
+def context_shape(units: UnitLayout) -> tuple[int, int, int, int]:
     """Statistics are kept by [context-independent state, position, left class, right class]."""
     return int(units.first_state[-1]), 4, len(units.classes), len(units.classes)
 
@@ -60,7 +60,7 @@ def _cluster(statistics: np.ndarray, floor: np.ndarray) -> list[np.ndarray]:
     return found
 
 
-def automatic_questions(units: Units, by_root: np.ndarray, floor: np.ndarray) -> np.ndarray:
+def automatic_questions(units: UnitLayout, by_root: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """Phones are clustered by how they begin, by their middles, and by how they end."""
     first, last = units.first_state[:-1], units.first_state[1:] - 1
     found = []
@@ -76,7 +76,7 @@ def automatic_questions(units: Units, by_root: np.ndarray, floor: np.ndarray) ->
 
 
 def grow_trees(
-    units: Units,
+    units: UnitLayout,
     keys: np.ndarray,
     statistics: np.ndarray,
     leaves: int,

@@ -21,7 +21,7 @@ Entries = Mapping[str, Sequence[Pronunciation]]
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class UnitLayout:
     """The "phones" of the model to be trained.
 
     Attributes:
@@ -85,7 +85,7 @@ class Units:
         )
 
 
-def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[str]) -> Units:
+def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[str]) -> UnitLayout:
     """`entries` has the words of the training data, and `all_phones` those of the dictionary."""
     kind, states, phones = options.units, options.states, sorted(set(all_phones) - {SILENCE})
     context = dict(zip(phones, phones, strict=True))
@@ -129,7 +129,7 @@ def make_units(options: TrainingOptions, entries: Entries, all_phones: Sequence[
         "head-body-tail": ([Position.BEGIN], [Position.END]),
     }.get(kind, ([], []))
     spoken = possible & (np.arange(len(about)) > 0)
-    return Units(
+    return UnitLayout(
         PhoneSet(tuple(about), SILENCE),
         entries,
         np.array(sizes),

@@ -24,14 +24,17 @@ class ErrorRate:
 
     @property
     def errors(self) -> int:
+        """The number of words that are substituted, deleted or inserted."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def wer(self) -> float:
+        """The word error rate: the errors over the words of the references."""
         return self.errors / max(self.words, 1)
 
     @property
     def ser(self) -> float:
+        """The sentence error rate: the share of the sentences that have an error."""
         return self.wrong_sentences / max(self.sentences, 1)
 
     def __str__(self) -> str:
@@ -46,7 +49,9 @@ class ErrorRate:
 def error_rate(
     references: Transcripts, hypotheses: Transcripts, *, characters: bool = False
 ) -> ErrorRate:
-    """Compares transcripts by id as sclite does, ignoring case. A missing one counts as empty.
+    """Returns the errors of transcripts, which are paired by id and aligned as by sclite.
+
+    Case is ignored, and a missing transcript counts as empty.
 
     A reference may have alternations, as in `{ ok / okay }`. With `characters`, those are
     counted in place of words, and spaces are not.

@@ -40,7 +40,7 @@ class Break(IntEnum):
     LINE = 4
 
 
-class Piece(NamedTuple):
+class TextPiece(NamedTuple):
     """The offsets of a word with its punctuation, and the break that follows it."""
 
     start: int
@@ -66,7 +66,7 @@ def _is_silent(letter: str) -> bool:
     return letter in _SILENT or (unicodedata.category(letter)[0] == "P" and letter not in _SAID)
 
 
-def pieces_of(text: str) -> list[Piece]:
+def pieces_of(text: str) -> list[TextPiece]:
     """Returns pieces that hold all of the text but its white space."""
     spans = _spans(text)
     pieces = []
@@ -76,7 +76,7 @@ def pieces_of(text: str) -> list[Piece]:
         after = _break(
             text[start:end], text[end:next_start], text[next_start:next_end], begins_line
         )
-        pieces.append(Piece(start, end, after))
+        pieces.append(TextPiece(start, end, after))
     return pieces
 
 

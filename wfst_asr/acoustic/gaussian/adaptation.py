@@ -22,7 +22,7 @@ from wfst_asr.acoustic.emissions import Arrays, EmissionModel, Labelled
 from wfst_asr.acoustic.gaussian.fmllr import FmllrStatistics
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
 from wfst_asr.acoustic.gaussian.mllr import Mllr
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors
 from wfst_asr.acoustic.hmms import Hmms, indexes
 
 _MEAN_PRIOR, _WEIGHT_PRIOR = 10.0, 20.0  # frames, for a Gaussian and for a tied state
@@ -126,6 +126,6 @@ def _aligned(part: Labelled) -> AlignedFrames:
     return AlignedFrames(part.frames[part.rows], part.states, part.weights)
 
 
-def _posteriors(frames: AlignedFrames, gaussians: _Gaussians) -> Posteriors:
+def _posteriors(frames: AlignedFrames, gaussians: _Gaussians) -> GaussianPosteriors:
     features = gaussians.transformed(frames.features)
-    return Posteriors(gaussians.mixtures, replace(frames, features=features))
+    return GaussianPosteriors(gaussians.mixtures, replace(frames, features=features))

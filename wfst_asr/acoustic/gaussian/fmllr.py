@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors, weighted_scatters
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors, weighted_scatters
 
 _PRIOR_FRAMES = 500.0
 _SWEEPS = 8
@@ -28,7 +28,7 @@ class FmllrStatistics:
     def collect(
         cls,
         target: Mixtures,
-        posteriors: Posteriors,
+        posteriors: GaussianPosteriors,
         frames: AlignedFrames,
         chosen: np.ndarray | slice = slice(None),
     ) -> "FmllrStatistics":

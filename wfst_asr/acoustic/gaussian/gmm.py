@@ -82,7 +82,7 @@ class GmmScorer:
 
     def shared_form(self, codebooks: np.ndarray) -> tuple[torch.Tensor, np.ndarray]:
         """[stream, codebook and Gaussian, term] for `densities`, and the shift of each codebook."""
-        coefficients = self._coefficients(codebooks)
+        coefficients = self._all_coefficients[:, codebooks]
         shifts = _PEAK - coefficients[..., -1].max(axis=2).clip(-1e3)
         coefficients[..., -1] += shifts[..., None]
         if self._rough:
@@ -182,6 +182,10 @@ class GmmScorer:
         coefficients[..., -1] += np.where(weights > 0, np.log(weights.clip(1e-37)), _ABSENT)
         sizes = weights.shape[2] - (weights.sum(axis=0) > 0)[:, ::-1].argmax(axis=1)
         return self._tensor(coefficients), sizes
+
+    @cached_property
+    def _all_coefficients(self) -> np.ndarray:
+        return self._coefficients(np.arange(len(self._mixtures.means)))
 
     def _coefficients(self, codebooks: np.ndarray) -> np.ndarray:
         """[stream, codebook, Gaussian, term]. The last term's is the log density at the mean."""

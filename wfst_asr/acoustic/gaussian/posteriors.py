@@ -19,7 +19,7 @@ def moments(features: torch.Tensor) -> torch.Tensor:
     return torch.cat([features, features * features, torch.ones_like(features[..., :1])], -1)
 
 
-class Posteriors:
+class GaussianPosteriors:
     """Frames are packed into blocks that have one codebook each, so that all is batched products.
 
     Where states share codebooks, `statistics` sums over the states of each.

@@ -67,7 +67,7 @@ def _longest(node: Expansion, rules: Mapping[str, int]) -> int:
             return rules.get(rule, 1)
         case tree.Seq(items):
             return sum(_longest(item, rules) for item in items)
-        case tree.Choice(items):
+        case tree.Alternatives(items):
             return max((_longest(item, rules) for item in items), default=0)
         case tree.Repeat(item, least, most):
             return _longest(item, rules) * (least + 1 if most is None else most)
@@ -93,7 +93,7 @@ class _Compiler:
             tree.Seq((tree.Mark(marker(Kind.RULE, name)), *opening, tree.Ref(name, Place(name))))
             for name in rule_set.public
         ]
-        self._rules[MAIN] = tree.Choice(tuple(tops), (0.0,) * len(tops))
+        self._rules[MAIN] = tree.Alternatives(tuple(tops), (0.0,) * len(tops))
         self._labels = {"<eps>": 0}
         self._places: dict[str, Place] = {}
         self._built: dict[str, pynini.Fst] = {}
@@ -194,7 +194,7 @@ class _Compiler:
     def _emit(self, node: Expansion, source: int, target: int, cost: float = 0.0) -> None:
         """Adds the paths of `node`. None enters `source` or leaves `target`: they are shared."""
         match node:
-            case tree.Word(text, place):
+            case tree.Terminal(text, place):
                 if self._places.get(text, other_numerals.PLACE) is other_numerals.PLACE:
                     self._places[text] = place
                 self._arc(source, self._label(text), target, cost)
@@ -216,7 +216,7 @@ class _Compiler:
                     self._emit(item, source, source := self._state(), cost)
                     cost = 0.0
                 self._emit(items[-1], source, target, cost)
-            case tree.Choice(items, costs):
+            case tree.Alternatives(items, costs):
                 for item, extra in zip(items, costs, strict=True):
                     self._emit(item, source, target, cost + extra)
             case tree.Capture(item, slot):
@@ -225,7 +225,7 @@ class _Compiler:
             case tree.Repeat():
                 self._arc(source, 0, first := self._state(), cost)
                 self._emit_repeat(node, first, target)
-            case tree.Graph(edges, start, final):
+            case tree.Automaton(edges, start, final):
                 states = {start, final, *(state for a, _, b in edges for state in (a, b))}
                 own = {state: self._state() for state in sorted(states)}
                 self._arc(source, 0, own[start], cost)

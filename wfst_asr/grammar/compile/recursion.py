@@ -19,7 +19,17 @@ from dataclasses import replace
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import Kind, marker
-from wfst_asr.grammar.tree import Capture, Choice, Expansion, Graph, Mark, Ref, Repeat, Seq, Word
+from wfst_asr.grammar.tree import (
+    Alternatives,
+    Automaton,
+    Capture,
+    Expansion,
+    Mark,
+    Ref,
+    Repeat,
+    Seq,
+    Terminal,
+)
 
 # The non-empty sentences of an expansion, split by the rule of the group that they begin with.
 # With a rule, the expansion is what follows it; with None, it is the whole sentence.
@@ -51,7 +61,7 @@ def remove_recursion(rules: Mapping[str, Expansion]) -> tuple[dict[str, Expansio
             result[name + _NON_EMPTY] = automata[name]
             result[name] = Ref(name + _NON_EMPTY, Place(name))
             if name in empties:
-                result[name] = Choice((result[name], empties[name]), (0.0, 0.0))
+                result[name] = Alternatives((result[name], empties[name]), (0.0, 0.0))
     return result, called
 
 
@@ -109,10 +119,10 @@ def _empty(node: Expansion, empties: Mapping[str, Expansion]) -> Expansion | Non
                     return None
                 parts.append(part)
             return tree.sequence(parts)
-        case Choice(items, costs):
+        case Alternatives(items, costs):
             ways = [(_empty(item, empties), cost) for item, cost in zip(items, costs, strict=True)]
             kept = [tree.weighted(way, cost) for way, cost in ways if way is not None]
-            return Choice(tuple(kept), (0.0,) * len(kept)) if kept else None
+            return Alternatives(tuple(kept), (0.0,) * len(kept)) if kept else None
         case Repeat(item, least, most, _, stop):
             once = _empty(item, empties) if least else tree.NULL
             cost = stop if most != least else 0.0
@@ -145,7 +155,7 @@ class _Splitter:
         )
         result: dict[str, Expansion] = {}
         for name, state in self._states.items():
-            graph = Graph(edges, state, 0) if self._mirrored else Graph(edges, 0, state)
+            graph = Automaton(edges, state, 0) if self._mirrored else Automaton(edges, 0, state)
             result[name] = Capture(graph, "") if self._needs_anchor else graph
         return result
 
@@ -162,14 +172,14 @@ class _Splitter:
 
     def _corners(self, node: Expansion) -> Corners:
         match node:
-            case Word() | tree.ListUse() | Graph():
+            case Terminal() | tree.ListUse() | Automaton():
                 return [(None, node)]
             case Ref(rule) if rule in self._states:
                 hole = Mark(_AFTER if self._mirrored else _BEFORE)
                 return [(rule, hole if self._has_spans else tree.NULL)]
             case Ref(rule):
                 return self._corners(self._rules[rule]) if rule in self._empties else [(None, node)]
-            case Choice(items, costs):
+            case Alternatives(items, costs):
                 return self._merged(
                     [
                         (corner, tree.weighted(rest, cost))
@@ -217,6 +227,6 @@ class _Splitter:
         for corner, rest in corners:
             rests.setdefault(corner, []).append(rest)
         return [
-            (corner, ways[0] if len(ways) == 1 else Choice(tuple(ways), (0.0,) * len(ways)))
+            (corner, ways[0] if len(ways) == 1 else Alternatives(tuple(ways), (0.0,) * len(ways)))
             for corner, ways in rests.items()
         ]

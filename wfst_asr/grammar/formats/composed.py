@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from wfst_asr import _core
 from wfst_asr.fst.composition import Composition, as_transducer
 from wfst_asr.fst.flat import EPSILON, UNSPOKEN, FlatFst
-from wfst_asr.fst.transducer import Arc, Chain, Transducer
+from wfst_asr.fst.transducer import Arc, Transducer, TransducerChain
 from wfst_asr.grammar.formats.openfst import from_fst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import Kind, marker, read_marker
@@ -38,7 +38,7 @@ def _is_silent(symbol: str) -> bool:
 
 def _translates(machine: Transducer) -> bool:
     """Whether some stored operand writes other words than it reads."""
-    if isinstance(body := machine.body, Chain):
+    if isinstance(body := machine.body, TransducerChain):
         return any(map(_translates, body.operands))
     if not isinstance(body, FlatFst):
         return machine.inputs != machine.outputs

@@ -45,7 +45,7 @@ def read_fsg(text: str, source: str) -> RuleSet:
     if not ended or len(numbers) < len(_NUMBERS):
         raise Place(source).error("the start state, final state or FSG_END is missing; add it")
     unused.report()
-    graph = tree.Graph(tuple(edges), numbers["START_STATE"], numbers["FINAL_STATE"])
+    graph = tree.Automaton(tuple(edges), numbers["START_STATE"], numbers["FINAL_STATE"])
     return RuleSet(name, source, {"main": graph}, ["main"])
 
 

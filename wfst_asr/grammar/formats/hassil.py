@@ -13,7 +13,7 @@ from wfst_asr.grammar.formats.word_graph import WordGraph
 from wfst_asr.grammar.lists import Entry
 from wfst_asr.grammar.markers import DICTATION, Kind, json_marker, marker
 from wfst_asr.grammar.semantics.builtins import PREFIX
-from wfst_asr.grammar.semantics.context import Condition, Context, unwrapped
+from wfst_asr.grammar.semantics.context import Context, ContextCondition, unwrapped
 from wfst_asr.grammar.templates import Group, ListReference, RuleReference, Template
 from wfst_asr.grammar.tree import Expansion, Mark, Ref, RuleSet
 from wfst_asr.grammar.unused import Unused
@@ -187,7 +187,7 @@ class _Reader:
         self._result, self._data, self._context = result, data, context
         self._place, self._unused = Place(result.source), Unused()
         self._scope = self._common = _Scope().extended(data, self._place, False, self._unused)
-        self._condition = Condition()
+        self._condition = ContextCondition()
         result.language = str(data["language"]) if is_code(data.get("language")) else ""
         self._signs = templates.own_signs(language_of(result.language))
         self._is_unspaced = flag(_table(data, "settings", self._place).get("ignore_whitespace"))
@@ -253,7 +253,7 @@ class _Reader:
                 if flag(slot := value.get("slot")):
                     is_name = isinstance(slot, str) and slot.lower() not in ("yes", "on")
                     copied[key] = slot if is_name else key
-        self._condition = Condition(
+        self._condition = ContextCondition(
             *(
                 {
                     key: unwrapped(value)

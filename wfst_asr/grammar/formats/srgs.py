@@ -8,7 +8,7 @@ from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.formats.encoding import read_grammar_text
 from wfst_asr.grammar.formats.srgs_abnf import read_abnf
-from wfst_asr.grammar.formats.srgs_document import Document, Link
+from wfst_asr.grammar.formats.srgs_document import Document, ExternalReference
 from wfst_asr.grammar.formats.srgs_xml import read_xml
 from wfst_asr.grammar.tree import RuleSet
 
@@ -54,7 +54,7 @@ def _read(text: str, source: str, prefix: str) -> Document:
     return document
 
 
-def _local_file(link: Link, document: Document) -> Path:
+def _local_file(link: ExternalReference, document: Document) -> Path:
     """Looked for below the declared base, and then beside the grammar."""
     try:
         target, base = urlsplit(link.uri), urlsplit(document.base or "")
@@ -75,7 +75,7 @@ def _local_file(link: Link, document: Document) -> Path:
     raise link.place.error(f"'{link.uri}' is not found; put it at {options[0]}")
 
 
-def _target_rule(link: Link, document: Document, other: Document) -> str:
+def _target_rule(link: ExternalReference, document: Document, other: Document) -> str:
     if link.media_type not in (None, other.media_type):
         raise link.place.error(f"{other.source} is of type {other.media_type}; say that here")
     if other.mode != document.mode:

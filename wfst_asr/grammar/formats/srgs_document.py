@@ -22,7 +22,7 @@ _COUNTS = re.compile(r"\s*(\d{1,9})\s*(?:(-)\s*(\d{0,9}))?\s*")
 _ASSIGNMENT = re.compile(r"\s*(?:out|\$)\.(\w+\s*=[^;]*);?\s*")
 
 
-class Link(NamedTuple):
+class ExternalReference(NamedTuple):
     uri: str
     media_type: str | None
     place: Place
@@ -42,7 +42,9 @@ class Document:
     tag_format: str = ""
     rules: dict[str, Expansion] = field(default_factory=dict)
     public: list[str] = field(default_factory=list)
-    links: dict[str, Link] = field(default_factory=dict)  # by the rule name that stands for each
+    links: dict[str, ExternalReference] = field(
+        default_factory=dict
+    )  # by the rule name that stands for each
     places: dict[str, Place] = field(default_factory=dict)
     tags: list[Tag] = field(default_factory=list)  # if they are scripts
     unused: Unused = field(default_factory=Unused)
@@ -148,7 +150,7 @@ class Document:
             name, known_as = PREFIX + builtin, builtin.partition("?")[0]
         else:
             name, known_as = f"{self.prefix}<{uri}>{media_type or ''}", uri.partition("#")[2]
-            self.links.setdefault(name, Link(uri, media_type, place))
+            self.links.setdefault(name, ExternalReference(uri, media_type, place))
         return self._seen_by_scripts(tree.Ref(name, place), ["reference", known_as])
 
     def _seen_by_scripts(self, item: Expansion, step: list[str]) -> Expansion:

@@ -44,7 +44,7 @@ class WordGraph:
         self._edges.append((last, tree.NULL, 1))
 
     def expansion(self) -> Expansion:
-        return tree.Graph(tuple(self._edges), 0, 1)
+        return tree.Automaton(tuple(self._edges), 0, 1)
 
     def _read(self, template: Template, frontier: Frontier, place: Place) -> Frontier:
         self._steps += len(frontier)

@@ -68,7 +68,7 @@ def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | Non
         if most is None or count + size <= most
     ]
     ends = [(count, NULL, top + 1) for count in range(least, top + 1)]
-    return tree.Graph((*edges, *ends), 0, top + 1)
+    return tree.Automaton((*edges, *ends), 0, top + 1)
 
 
 def _digit_parts() -> list[tuple[Expansion, int]]:

@@ -83,7 +83,7 @@ def _in_numbers() -> Expansion:
         days = range(1, length + 1 + (length == 28))
         ways.append(then(number(months, "month"), slash, number(days, "day")))
     year = either([_years(), _short_year(by_digit=True)])
-    return then(either(ways), tree.Choice((then(slash, year), tree.NULL), (0.0, _RARE)))
+    return then(either(ways), tree.Alternatives((then(slash, year), tree.NULL), (0.0, _RARE)))
 
 
 def _short_year(by_digit: bool = False) -> Expansion:
@@ -202,7 +202,7 @@ def duration() -> Expansion:
         ]
         if unit != "second":
             edges += [(after, tree.NULL, after + 3), (ended, optional(said("and")), before + 3)]
-    return tree.Graph(tuple(edges), 0, -1)
+    return tree.Automaton(tuple(edges), 0, -1)
 
 
 def duration_value(words: Words, _: Slots) -> str:

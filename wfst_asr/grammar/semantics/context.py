@@ -14,14 +14,14 @@ def unwrapped(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Condition:
+class ContextCondition:
     """By key, the value or values that are required (None for any), and those excluded."""
 
     requires: Context = field(default_factory=dict)
     excludes: Context = field(default_factory=dict)
 
     @classmethod
-    def read(cls, text: str) -> "Condition":
+    def read(cls, text: str) -> "ContextCondition":
         try:
             return cls(*map(dict, json.loads(text)))
         except (ValueError, TypeError):  # it is not one, so it asks nothing

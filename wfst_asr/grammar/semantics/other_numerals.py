@@ -39,7 +39,7 @@ def _number(numerals: Numerals) -> Expansion:
         before, after = 2 * at, 2 * at + 1
         edges += [(before, _any_of(numerals, numbers), after), (after, NULL, -1)]
         edges += [(before, NULL, before + 2), (after, link, before + 2)]
-    whole = either([tree.Graph(tuple(edges), 0, -1), _any_of(numerals, [0])])
+    whole = either([tree.Automaton(tuple(edges), 0, -1), _any_of(numerals, [0])])
     decimals = sequence([_valued([numerals.point], "."), Repeat(digit(numerals), 1, None)])
     return sequence([optional(_valued([numerals.minus], "-")), whole, optional(decimals)])
 
@@ -63,7 +63,7 @@ def listed(numbers: range, tenths: str, language: Language, place: Place) -> Exp
     for number in (n + Decimal(tenth) / 10 for n in numbers for tenth in ("0", *tenths)):
         value = int(number) if number == int(number) else float(number)
         if numerals is None:
-            ways.append(tree.Word(str(value), place))
+            ways.append(tree.Terminal(str(value), place))
         elif isinstance(value, int):
             ways.append(_valued(numerals.phrases(value), value))
         else:

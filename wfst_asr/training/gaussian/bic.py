@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
@@ -54,7 +54,7 @@ def rungs_for_total(
     return min(choices, key=lambda rungs: abs(sizes[rungs, states].sum() - total))
 
 
-def _climb(runner: ShardRunner, state: State, folder: Path) -> State:
+def _climb(runner: ShardRunner, state: TrainingState, folder: Path) -> TrainingState:
     model, sums = runner.model(state), runner.sum(state, passes.accumulate)
     mixtures = estimation.estimate_mixtures(sums["gaussians"].sum(axis=1, keepdims=True))
     frames, likelihoods, sizes = sums["gaussians"][..., -1].sum(axis=1), [], []
@@ -84,8 +84,13 @@ def _climb(runner: ShardRunner, state: State, folder: Path) -> State:
 
 
 def _choose(
-    runner: ShardRunner, allocation: str, weight: float, total: int, state: State, folder: Path
-) -> State:
+    runner: ShardRunner,
+    allocation: str,
+    weight: float,
+    total: int,
+    state: TrainingState,
+    folder: Path,
+) -> TrainingState:
     model, source = runner.model(state), runner.work / state.model
     ladder, states = load_arrays(source / "ladder")[1], np.arange(model.tied_states)
     table = ladder["likelihoods"], ladder["sizes"], ladder["frames"], model.front_end.dimension
@@ -109,7 +114,7 @@ def _choose(
     return runner.recorded(state, folder, model, allocation, 0, likelihood(state, sums))
 
 
-def _realign(runner: ShardRunner, number: int, state: State, folder: Path) -> State:
+def _realign(runner: ShardRunner, number: int, state: TrainingState, folder: Path) -> TrainingState:
     state = runner.aligned(state, folder)
     model = runner.model(state)
     for _ in range(2):

@@ -17,13 +17,13 @@ import numpy as np
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.corpus.recordings import Recording
 from wfst_asr.errors import log
 from wfst_asr.search.chain import align_chain
 from wfst_asr.search.states import contexts_of
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
@@ -55,8 +55,13 @@ def steps(
 
 
 def _iterate(
-    runner: ShardRunner, hybrid: bool, aside: set[str], number: int, state: State, folder: Path
-) -> State:
+    runner: ShardRunner,
+    hybrid: bool,
+    aside: set[str],
+    number: int,
+    state: TrainingState,
+    folder: Path,
+) -> TrainingState:
     model, last = runner.model(state), state.history[-1]
     if number > 1 and last["iteration"] < number - 1:
         return state
@@ -64,7 +69,7 @@ def _iterate(
     trained = np.array([name.endswith(TARGET) or not hybrid for name in names])[phones]
     common = runner.sum(state, _count_pairs)["pairs"], trained, aside
 
-    def objective(state: State) -> float:
+    def objective(state: TrainingState) -> float:
         sums = runner.sum(state, _collect, *common, True)
         return sums["log_posterior"] / max(sums["frames"], 1)
 
@@ -92,7 +97,7 @@ def _phones_of(hmms: Hmms) -> np.ndarray:
 
 
 def _count_pairs(sources: passes.Sources, name: str) -> passes.Sums:
-    task = passes.Task(sources, name)
+    task = passes.PassTask(sources, name)
     states, size = task.best_states, task.model.tied_states
     follows = (states[:-1] >= 0) & (states[1:] >= 0)
     keys, counts = np.unique((states[:-1] * size + states[1:])[follows], return_counts=True)
@@ -170,7 +175,7 @@ def _collect(
     """The objective on the utterances set aside, or the statistics for and against each Gaussian
     on the others. Only those with a trained state count, and what both sides agree on cancels.
     """
-    task = passes.Task(sources, name)
+    task = passes.PassTask(sources, name)
     hmms, mixtures, best, segments = (
         task.model.hmms,
         task.model.mixtures,
@@ -218,7 +223,7 @@ def _collect(
         part = AlignedFrames(
             found.features[chosen], found.states[chosen], abs(found.weights[chosen])
         )
-        sums[side] = Posteriors(mixtures, part).statistics()
+        sums[side] = GaussianPosteriors(mixtures, part).statistics()
     return sums
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.fmllr import FmllrStatistics
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, apply_transform
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors, class_statistics
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors, class_statistics
 from wfst_asr.acoustic.model import Model
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
 from wfst_asr.lexicon.phones import Position
@@ -24,7 +24,7 @@ from wfst_asr.training.aligner import Aligner, align_evenly
 from wfst_asr.training.gaussian import transforms
 from wfst_asr.training.shards import Shard, load_arrays, save_arrays
 from wfst_asr.training.tree import context_shape
-from wfst_asr.training.units import Units
+from wfst_asr.training.units import UnitLayout
 
 Sums = dict[str, Any]
 _PLAIN_SAMPLING = 5  # one frame in this many trains the context-independent states as well
@@ -85,7 +85,7 @@ def _fmllr_prior(model: Model) -> FmllrStatistics:
     return FmllrStatistics.prior(model.mixtures)
 
 
-class Task:
+class PassTask:
     """One shard, with its model and alignment."""
 
     def __init__(self, sources: Sources, name: str) -> None:
@@ -155,7 +155,7 @@ def align(sources: Sources, out: Path, slack: int | None, every: int, name: str)
 
     Counts what can be read off it.
     """
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     shard, model = task.shard, task.model
     chosen = np.sort(np.random.default_rng(0).permutation(len(shard.ids))[::every])
     ids, transcripts = [shard.ids[n] for n in chosen], [shard.words[n] for n in chosen]
@@ -212,12 +212,12 @@ def accumulate(
 
     With `unadapted`, they are of the features before fMLLR.
     """
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     cells, own = task.alignment[1], np.flatnonzero(task.sample(every, turn))
     extra = task.sample(every * _PLAIN_SAMPLING, turn) & (task.states != task.roots)
     rows, weights = (np.append(cells[key][own], cells[key][extra]) for key in ("frame", "weight"))
     states = np.append(task.states[own], task.roots[extra])
-    posteriors = Posteriors(
+    posteriors = GaussianPosteriors(
         task.model.mixtures, AlignedFrames(task.features_at(rows), states, weights)
     )
     likelihoods = posteriors.log_likelihoods()
@@ -230,10 +230,10 @@ def accumulate(
 
 
 def collect_contexts(
-    sources: Sources, units: Units, front_end: CepstralFrontEnd | None, name: str
+    sources: Sources, units: UnitLayout, front_end: CepstralFrontEnd | None, name: str
 ) -> Sums:
     """One Gaussian's statistics for each state in each context, maybe of new features."""
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     segments, cells = task.alignment
     position, unit = np.minimum(segments["position"], Position.SINGLE), segments["phone"]
     left = units.left_class[segments["left"]] * units.hears_left[position, unit]
@@ -252,7 +252,7 @@ def collect_contexts(
 
 def collect_lda(sources: Sources, spliced: CepstralFrontEnd, every: int, name: str) -> Sums:
     """Silence is left out: telling its states apart is no use."""
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     chosen = task.spoken & task.sample(every)
     cells = task.alignment[1][chosen]
     x = task.shard.features(spliced, cells["frame"]).astype(float)
@@ -265,7 +265,7 @@ def collect_lda(sources: Sources, spliced: CepstralFrontEnd, every: int, name: s
 
 
 def collect_mllt(sources: Sources, every: int, turn: int, name: str) -> Sums:
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     frames = task.frames(task.sample(every, turn))
     return {
         "scatters": transforms.mllt_statistics(task.model.mixtures, frames),
@@ -275,7 +275,7 @@ def collect_mllt(sources: Sources, every: int, turn: int, name: str) -> Sums:
 
 def adapt(sources: Sources, out: Path, name: str) -> Sums:
     """Writes an fMLLR transform for each speaker, from their speech without its pauses."""
-    task = Task(sources, name)
+    task = PassTask(sources, name)
     cells, mixtures = task.alignment[1], task.model.mixtures
     matrices, volume = [], 0.0
     for span in task.shard.speaker_spans():
@@ -284,7 +284,7 @@ def adapt(sources: Sources, out: Path, name: str) -> Sums:
         chosen &= task.sample(1 + chosen.sum() // _FMLLR_FRAMES)
         frames = task.frames(chosen)
         before = replace(frames, features=task.features_at(cells["frame"][chosen], adapted=False))
-        found = FmllrStatistics.collect(mixtures, Posteriors(mixtures, frames), before)
+        found = FmllrStatistics.collect(mixtures, GaussianPosteriors(mixtures, frames), before)
         matrices.append((found + _fmllr_prior(task.model)).transform())
         volume += cells["weight"][theirs].sum() * np.linalg.slogdet(matrices[-1][:, :-1])[1]
     save_arrays(out / name, transforms=np.array(matrices))

@@ -7,7 +7,7 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.gmm import GmmScorer
-from wfst_asr.training.checkpoints import State
+from wfst_asr.training.checkpoints import TrainingState
 from wfst_asr.training.gaussian import passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 
@@ -16,7 +16,7 @@ _SCALE, _BEAM = 2, 14.0  # the table spans about half of what the log-likelihood
 _SAMPLING = 3
 
 
-def add_ranks(runner: ShardRunner, state: State, folder: Path) -> State:
+def add_ranks(runner: ShardRunner, state: TrainingState, folder: Path) -> TrainingState:
     model = runner.model(state)
     table = rank_table(runner.sum(state, _count)["ranks"], model.tied_states)
     decoding = {"acoustic_scale": _SCALE * model.options["acoustic_scale"], "beam": _BEAM}
@@ -39,7 +39,7 @@ def rank_table(counts: np.ndarray, tied_states: int) -> np.ndarray:
 
 
 def _count(sources: passes.Sources, name: str) -> passes.Sums:
-    task = passes.Task(sources, name)
+    task = passes.PassTask(sources, name)
     scorer, counts = GmmScorer(task.model.adapted or task.model.mixtures), np.zeros(RANKS + 1)
     frames = np.flatnonzero(task.best_states >= 0)[::_SAMPLING]
     for block in np.array_split(frames, 1 + len(frames) // 256):

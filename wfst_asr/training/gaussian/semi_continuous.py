@@ -9,9 +9,9 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.emissions import Gaussians
 from wfst_asr.acoustic.gaussian.mixtures import Mixtures
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors
 from wfst_asr.acoustic.gaussian.run_lengths import quantised
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner, likelihood
 from wfst_asr.training.options import TrainingOptions
@@ -29,7 +29,9 @@ def steps(runner: ShardRunner, options: TrainingOptions) -> Iterator[Step]:
     yield runner.alignment_step()
 
 
-def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder: Path) -> State:
+def _begin(
+    runner: ShardRunner, codebooks: int, size: int, state: TrainingState, folder: Path
+) -> TrainingState:
     """Codewords start as Gaussians of the continuous model, each far from those before it."""
     model = runner.model(state)
     present, rng = model.mixtures.weights[:, 0] > 0, np.random.default_rng(0)
@@ -60,9 +62,9 @@ def _begin(runner: ShardRunner, codebooks: int, size: int, state: State, folder:
 
 
 def _accumulate(sources: passes.Sources, name: str) -> passes.Sums:
-    task = passes.Task(sources, name)
+    task = passes.PassTask(sources, name)
     frames = task.frames()
-    posteriors = Posteriors(task.model.mixtures, frames)
+    posteriors = GaussianPosteriors(task.model.mixtures, frames)
     return {
         "gaussians": posteriors.statistics(),
         "weights": posteriors.weight_counts(),
@@ -71,7 +73,7 @@ def _accumulate(sources: passes.Sources, name: str) -> passes.Sums:
     }
 
 
-def _iterate(runner: ShardRunner, number: int, state: State, folder: Path) -> State:
+def _iterate(runner: ShardRunner, number: int, state: TrainingState, folder: Path) -> TrainingState:
     model, sums = runner.model(state), runner.sum(state, _accumulate)
     old, size = model.mixtures, model.front_end.dimension
     counts = sums["gaussians"][..., 2 * size + old.stream] + _PRIOR_FRAMES

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wfst_asr.acoustic.model import Model
 from wfst_asr.errors import InputError, log
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.shards import load_arrays, save_arrays
 from wfst_asr.util.parallel import Workers
@@ -22,14 +22,14 @@ class ShardRunner:
     work: Path
     slack: int
 
-    def model(self, state: State) -> Model:
+    def model(self, state: TrainingState) -> Model:
         return Model.load(self.work / state.model / "model")
 
-    def saved(self, state: State, folder: Path, model: Model) -> State:
+    def saved(self, state: TrainingState, folder: Path, model: Model) -> TrainingState:
         model.save(folder / "model")
         return replace(state, model=folder.name)
 
-    def sources(self, state: State) -> passes.Sources:
+    def sources(self, state: TrainingState) -> passes.Sources:
         def folder(name: str, part: str) -> Path | None:
             return self.work / name / part if name else None
 
@@ -41,12 +41,14 @@ class ShardRunner:
         )
 
     def sum(
-        self, state: State, function: Callable[..., passes.Sums], *arguments: object
+        self, state: TrainingState, function: Callable[..., passes.Sums], *arguments: object
     ) -> passes.Sums:
         work = partial(function, self.sources(state), *arguments)
         return passes.add_up(self.workers.map(work, state.shard_names))
 
-    def aligned(self, state: State, folder: Path, every: int = 1, evenly: bool = False) -> State:
+    def aligned(
+        self, state: TrainingState, folder: Path, every: int = 1, evenly: bool = False
+    ) -> TrainingState:
         """Aligns one utterance in `every`, and estimates the model's transitions again."""
         slack = None if evenly else self.slack
         sums = self.sum(state, passes.align, folder / "alignments", slack, every)
@@ -68,20 +70,20 @@ class ShardRunner:
         """Ends a stage, so that whatever follows starts from its model's own alignment."""
         return Step("align", self.aligned, True)
 
-    def counts(self, state: State) -> passes.Sums:
+    def counts(self, state: TrainingState) -> passes.Sums:
         """What `passes.align` counted in the latest alignment."""
         said, arrays = load_arrays(self.work / state.alignments / "counts")
         return {"said": Counter({(word, tuple(phones)): n for (word, phones), n in said}), **arrays}
 
     def recorded(
         self,
-        state: State,
+        state: TrainingState,
         folder: Path,
         model: Model,
         stage: str,
         iteration: int,
         likelihood: float,
-    ) -> State:
+    ) -> TrainingState:
         """Saves the model, and notes the iteration with the log-likelihood of the average frame."""
         record = {
             "stage": stage,
@@ -96,6 +98,6 @@ class ShardRunner:
         return self.saved(replace(state, history=[*state.history, record]), folder, model)
 
 
-def likelihood(state: State, sums: passes.Sums) -> float:
+def likelihood(state: TrainingState, sums: passes.Sums) -> float:
     """Of the average frame before any transform, from the sums of `passes.accumulate`."""
     return sums["log_likelihood"] / sums["frames"] + state.log_volume + state.speaker_volume

@@ -21,7 +21,7 @@ from wfst_asr.lexicon.dictionary import Pronunciation
 from wfst_asr.lexicon.letters import Letters
 from wfst_asr.training import shards, tree
 from wfst_asr.training.broad_contexts import categories
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.data import TrainingData, dictionary_of
 from wfst_asr.training.gaussian import (
     bic,
@@ -62,7 +62,7 @@ class _Iteration(NamedTuple):
 
 
 class Trainer:
-    """Each step reads a `State`, works in a folder of its own, and returns the next state."""
+    """Each step reads a `TrainingState`, works in a folder of its own, and returns the next."""
 
     def __init__(
         self, data: TrainingData, options: TrainingOptions, workers: Workers, work: Path
@@ -161,7 +161,7 @@ class Trainer:
         }.get(o.front_end, {})  # type: ignore[assignment]
         return ANALYSES[o.front_end](rate, o.frame_step, **own)
 
-    def _adapted(self, state: State, folder: Path) -> State:
+    def _adapted(self, state: TrainingState, folder: Path) -> TrainingState:
         sums = self.runner.sum(state, passes.adapt, folder / "transforms")
         return replace(
             state, transforms=folder.name, speaker_volume=sums["log_volume"] / state.frames
@@ -169,7 +169,7 @@ class Trainer:
 
     # The steps
 
-    def _prepare(self, state: State, folder: Path) -> State:
+    def _prepare(self, state: TrainingState, folder: Path) -> TrainingState:
         """Stores the normalised cepstra, and a model that has the front end and little else."""
         analysis, plan = (
             self._analysis(),
@@ -200,7 +200,7 @@ class Trainer:
         )
         for path, *_ in tasks:
             path.unlink()
-        state = State(
+        state = TrainingState(
             folder.name, shard_names=names, frames=sum(sums["frames"]), unusable=sums["failed"]
         )
         return self.runner.saved(state, folder, self._flat_model(front_end))
@@ -215,7 +215,7 @@ class Trainer:
             dictionary_of(self._units.entries),
         )
 
-    def _flat_start(self, state: State, folder: Path) -> State:
+    def _flat_start(self, state: TrainingState, folder: Path) -> TrainingState:
         """One Gaussian a state, from even alignments."""
         model = self._flat_model(passes.cepstral(self.runner.model(state)))
         state = self.runner.saved(state, folder, model)
@@ -225,7 +225,7 @@ class Trainer:
         )
         return self.runner.saved(state, folder, replace(model, emissions=Gaussians(mixtures)))
 
-    def _begin(self, name: str, leaves: int, state: State, folder: Path) -> State:
+    def _begin(self, name: str, leaves: int, state: TrainingState, folder: Path) -> TrainingState:
         """Changes the features, and starts again from one Gaussian for each leaf."""
         model, front_end = self.runner.model(state), None
         if name == "lda":
@@ -260,7 +260,7 @@ class Trainer:
             state, folder, Model(front_end or model.front_end, hmms, mixtures, model.dictionary)
         )
 
-    def _iterate(self, it: _Iteration, state: State, folder: Path) -> State:
+    def _iterate(self, it: _Iteration, state: TrainingState, folder: Path) -> TrainingState:
         if it.realign:
             state = self.runner.aligned(state, folder, it.every)
         model = self.runner.model(state)
@@ -300,7 +300,7 @@ class Trainer:
             state, folder, model, it.stage, it.number, likelihood(state, sums)
         )
 
-    def _finish(self, state: State, folder: Path) -> State:
+    def _finish(self, state: TrainingState, folder: Path) -> TrainingState:
         """Adds what the last alignment tells of durations, pronunciations and pauses."""
         model, counts = self.runner.model(state), self.runner.counts(state)
         if state.transforms:

@@ -4,7 +4,7 @@ import numpy as np
 
 from wfst_asr.acoustic.gaussian.fmllr import row_by_row
 from wfst_asr.acoustic.gaussian.mixtures import AlignedFrames, Mixtures
-from wfst_asr.acoustic.gaussian.posteriors import Posteriors, weighted_scatters
+from wfst_asr.acoustic.gaussian.posteriors import GaussianPosteriors, weighted_scatters
 
 
 def estimate_lda(
@@ -23,7 +23,7 @@ def estimate_lda(
 
 def mllt_statistics(mixtures: Mixtures, frames: AlignedFrames) -> np.ndarray:
     """For each feature, the scatter about the Gaussians' means, weighted by its precision."""
-    chosen = frames.states, Posteriors(mixtures, frames).likeliest()
+    chosen = frames.states, GaussianPosteriors(mixtures, frames).likeliest()
     weights = frames.weights[:, None] / mixtures.variances[chosen]
     return weighted_scatters(frames.features - mixtures.means[chosen], weights)
 

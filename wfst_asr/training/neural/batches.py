@@ -12,7 +12,7 @@ from wfst_asr.acoustic.neural.layout import STRIDE
 from wfst_asr.lexicon.phones import Position
 from wfst_asr.training.neural.augment import Augmenter
 from wfst_asr.training.neural.spacing import spaced_logs, spaced_segments
-from wfst_asr.training.neural.store import Shard
+from wfst_asr.training.neural.store import FeatureShard
 from wfst_asr.training.neural.teaching import Targets, targets_of
 
 # In frames: the lengths that utterances are cut to, from single words to sentences.
@@ -22,7 +22,7 @@ _SPACED, _LONG_SPACED_PAUSE = 0.25, 120
 _NOISE_ALONE, _CUT_OFF, _MOST_LOST = 0.06, 0.3, 14
 
 
-class Piece(NamedTuple):
+class Excerpt(NamedTuple):
     """Some whole words of an utterance, at a tempo, in so many rows with their margins.
 
     Unless `spacing` is 0, the utterance is first slowed by `spaced_segments` with that seed.
@@ -55,7 +55,7 @@ class Batch(NamedTuple):
     targets: Targets | None = None  # a teacher's
 
 
-def plan_batches(shard: Shard, rows: int, rng: np.random.Generator) -> list[list[Piece]]:
+def plan_batches(shard: FeatureShard, rows: int, rng: np.random.Generator) -> list[list[Excerpt]]:
     """Cuts each aligned utterance anew, and puts pieces of like length together, `rows` a batch."""
     pieces = [piece for n in range(len(shard)) for piece in _cut(n, shard.segments(n), rng)]
     pieces.sort(key=lambda piece: piece.rows)
@@ -65,7 +65,7 @@ def plan_batches(shard: Shard, rows: int, rng: np.random.Generator) -> list[list
     return [batches[n] for n in rng.permutation(len(batches))]
 
 
-def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iterator[Piece]:
+def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iterator[Excerpt]:
     length, long_pause, spacing = rng.choice(_LENGTHS, p=_SHARES), _LONG_PAUSE, 0
     if len(segments) and length > _LENGTHS[0] and rng.random() < _SPACED:
         long_pause, spacing = _LONG_SPACED_PAUSE, int(rng.integers(1, 1 << 31))
@@ -87,7 +87,7 @@ def _cut(utterance: int, segments: np.ndarray, rng: np.random.Generator) -> Iter
         tempo = min(tempo, frames / (last + 1 - first) / STRIDE)  # a row for each phone
         margins = max(rng.uniform(-1.5 if frames < 80 else -0.5, 2.3), 0)  # words are often trimmed
         rows = (frames / tempo + margins * _MARGIN) / STRIDE
-        yield Piece(utterance, slice(first, last + 1), tempo, int(rows) + 1, spacing)
+        yield Excerpt(utterance, slice(first, last + 1), tempo, int(rows) + 1, spacing)
         first = None
 
 
@@ -96,7 +96,9 @@ class BatchMaker:
     hmms: Hmms
     augmenter: Augmenter
 
-    def batch(self, shard: Shard, pieces: Sequence[Piece], rng: np.random.Generator) -> Batch:
+    def batch(
+        self, shard: FeatureShard, pieces: Sequence[Excerpt], rng: np.random.Generator
+    ) -> Batch:
         rows, frames, labels = max(piece.rows for piece in pieces), [], []
         silence, targets = self.hmms.plain[[self._silence]], []
         for piece in pieces:
@@ -112,7 +114,7 @@ class BatchMaker:
         stacked = Targets(*map(np.stack, zip(*targets, strict=True)))
         return Batch(np.stack(frames), labels, stacked if shard.lessons else None)
 
-    def labels(self, shard: Shard, piece: Piece, rows: int, lead: float) -> Labels:
+    def labels(self, shard: FeatureShard, piece: Excerpt, rows: int, lead: float) -> Labels:
         """Of a piece that starts `lead` frames into so many rows."""
         own = shard.segments(piece.utterance)
         own = spaced_segments(own, self._silence, piece.spacing).segments if piece.spacing else own
@@ -125,7 +127,7 @@ class BatchMaker:
         return self.hmms.phones.numbers[self.hmms.phones.silence]
 
     def _example(
-        self, shard: Shard, piece: Piece, rows: int, rng: np.random.Generator
+        self, shard: FeatureShard, piece: Excerpt, rows: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Labels, Targets]:
         """Its margins are the pauses beside it, and beyond those the utterance's quiet frames."""
         logs, segments = shard.logs(piece.utterance), shard.segments(piece.utterance)
@@ -160,7 +162,7 @@ class BatchMaker:
         return example, self.labels(shard, piece, rows, lead), targets
 
 
-def _longest_pause(shard: Shard, utterance: int) -> np.ndarray:
+def _longest_pause(shard: FeatureShard, utterance: int) -> np.ndarray:
     """Its log powers, well clear of the words. There may be none."""
     segments = shard.segments(utterance)
     lengths = (segments["end"] - segments["start"]) * (segments["position"] == Position.PAUSE)

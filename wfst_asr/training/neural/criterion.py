@@ -9,7 +9,7 @@ from rapidfuzz.distance import Levenshtein
 from wfst_asr.acoustic.neural.layout import PRIOR_WEIGHT, STRIDE, outputs_of
 from wfst_asr.training.neural.batches import Batch, BatchMaker, plan_batches
 from wfst_asr.training.neural.mmi import Mmi, count_pairs
-from wfst_asr.training.neural.store import Shard
+from wfst_asr.training.neural.store import FeatureShard
 from wfst_asr.training.neural.teaching import Targets
 from wfst_asr.util.extras import installed
 
@@ -29,7 +29,7 @@ class Criterion:
     def __init__(
         self,
         maker: BatchMaker,
-        shards: Iterable[Shard],
+        shards: Iterable[FeatureShard],
         device: torch.device,
         known: np.ndarray | None = None,
     ) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from wfst_asr.errors import InputError
 from wfst_asr.training.neural.module import TrainedModule
 from wfst_asr.training.neural.muon import Muon
-from wfst_asr.training.neural.ranks import Ranks
+from wfst_asr.training.neural.processes import Processes
 from wfst_asr.util.extras import installed
 from wfst_asr.util.tensor_files import TensorFormat
 
@@ -21,7 +21,7 @@ _WEIGHT_DECAY, _AVERAGED = 0.05, 25
 
 
 @dataclass
-class Progress:
+class TrainingProgress:
     """`done` is the share of the run. Next comes this `batch` of this `visit` to a shard."""
 
     done: float = 0.0
@@ -34,9 +34,14 @@ class Progress:
 class Learner:
     """`average` has the recent weights' mean, which is better than any of them, and is kept."""
 
-    def __init__(self, module: TrainedModule, rate: float, ranks: Ranks, path: Path) -> None:
-        self._module, self._rate, self._path = module.to(ranks.device), rate, path
-        self.average, self.progress = copy.deepcopy(module).requires_grad_(False), Progress()
+    def __init__(
+        self, module: TrainedModule, rate: float, processes: Processes, path: Path
+    ) -> None:
+        self._module, self._rate, self._path = module.to(processes.device), rate, path
+        self.average, self.progress = (
+            copy.deepcopy(module).requires_grad_(False),
+            TrainingProgress(),
+        )
         matrices = module.hidden_matrices()
         others = [p for p in module.parameters() if not any(p is matrix for matrix in matrices)]
         self._optimisers = (
@@ -45,7 +50,7 @@ class Learner:
         )
         if path.exists():
             self._load()
-        self.network = ranks.parallel(module)
+        self.network = processes.parallel(module)
 
     def step(self, loss: torch.Tensor) -> None:
         loss.backward()
@@ -90,4 +95,4 @@ class Learner:
         for part, optimiser in enumerate(self._optimisers):
             state = {int(number): its for number, its in tree.get(str(part), {}).items()}
             optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-        self.progress = Progress(**header)
+        self.progress = TrainingProgress(**header)

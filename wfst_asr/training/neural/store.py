@@ -39,7 +39,7 @@ def lessons_beside(alignments: Path) -> Path:
     return alignments.with_name(f"lessons-{alignments.name}")
 
 
-class Shard:
+class FeatureShard:
     """An utterance that could not be aligned has no segments. Only a teacher gives `lessons`."""
 
     def __init__(self, features: Path, alignments: Path) -> None:

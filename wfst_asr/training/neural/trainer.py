@@ -38,16 +38,16 @@ from wfst_asr.training.neural.batches import BatchMaker
 from wfst_asr.training.neural.criterion import Criterion
 from wfst_asr.training.neural.encoder import EncoderModule
 from wfst_asr.training.neural.learner import Learner
-from wfst_asr.training.neural.loop import Loop, ShardFiles, Stage
+from wfst_asr.training.neural.loop import Loop, ShardFiles, TrainingStage
 from wfst_asr.training.neural.module import TrainedModule
-from wfst_asr.training.neural.ranks import Ranks
-from wfst_asr.training.neural.store import Ragged, Shard
+from wfst_asr.training.neural.processes import Processes
+from wfst_asr.training.neural.store import FeatureShard, Ragged
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.util.devices import seeded
 from wfst_asr.util.parallel import Workers
 
-_FIRST = Stage("first alignments", 0.13)
-_STAGES = (Stage("cross-entropy", 0.38), Stage("mmi", 1.0, sequence=True))
+_FIRST = TrainingStage("first alignments", 0.13)
+_STAGES = (TrainingStage("cross-entropy", 0.38), TrainingStage("mmi", 1.0, sequence=True))
 _FIRST_SHARDS = 6  # Gaussians align only these, since the network does it faster and better
 _RATE, _FINE_TUNING_RATE = 7e-3, 1e-3
 _ENCODER_RATE_SHARE = 0.5
@@ -63,7 +63,7 @@ _CALIBRATION = Calibration(
 
 
 class NeuralTrainer:
-    """Under torchrun every rank has one. The first writes the files, and all take the steps."""
+    """Under torchrun every process has one. The first writes the files, and all take the steps."""
 
     def __init__(
         self,
@@ -72,11 +72,16 @@ class NeuralTrainer:
         init: Model | None,
         workers: Workers,
         work: Path,
-        ranks: Ranks,
+        processes: Processes,
     ) -> None:
         if data.recordings[0].offset is not None:
             raise InputError("the neural preset makes its own features; give it audio")
-        self._data, self._options, self._workers, self._ranks = data, options, workers, ranks
+        self._data, self._options, self._workers, self._processes = (
+            data,
+            options,
+            workers,
+            processes,
+        )
         self._init, self._work = init, work
         # A neural model is trained further, or lends its HMMs and alignments to a new encoder.
         # One of any other kind makes only the first alignments.
@@ -139,7 +144,7 @@ class NeuralTrainer:
 
     def run(self) -> Model:
         """The model of the stage that does best on the speech set aside."""
-        first, folder = self._ranks.on_first, self._folder
+        first, folder = self._processes.on_first, self._folder
         stages = _STAGES[-1:] if self._tuned else _STAGES  # cross-entropy would undo its MMI
         first(self._prepare)
         start = Model.load(folder / "start")
@@ -159,7 +164,7 @@ class NeuralTrainer:
         first(self._plot)
         last = {record["stage"]: record["phone_error_rate"] for record in self.history}
         best = min(reversed(stages), key=lambda stage: last.get(stage.name, np.inf))
-        if self._ranks.is_first:
+        if self._processes.is_first:
             log.info("Keeping the model of the stage %s", best.name)
         return replace(Model.load(folder / best.name), dictionary=self._data.dictionary)
 
@@ -225,7 +230,7 @@ class NeuralTrainer:
         units = tying.half_phones(data.phones, options.units)
         files = self._files(_FIRST)[: 1 + _FIRST_SHARDS]
         self._align(self._folder / "aligner", units.hmms(), _FIRST, len(files))
-        shards = [Shard(*its) for its in files[1:]]
+        shards = [FeatureShard(*its) for its in files[1:]]
         utterances = (
             (np.exp(shard.logs(n), dtype=np.float32), shard.segments(n))
             for shard in shards
@@ -242,51 +247,53 @@ class NeuralTrainer:
         trainer = Trainer(self._data.only(chosen), options, self._workers, self._work)
         return Model.load(self._work / run_steps(list(trainer.steps()), self._work).model / "model")
 
-    def _align(self, model: Path, hmms: Hmms, stage: Stage, count: int) -> None:
+    def _align(self, model: Path, hmms: Hmms, stage: TrainingStage, count: int) -> None:
         words, teaches = dictionary_of(self._data.entries), self._teacher is not None
         self._corpus.align(model, words, hmms.phones, self._alignments(stage), count, teaches)
         aside, *others = (len(Ragged(path).joined) for _, path in self._files(stage)[:count])
         if not (aside and any(others)):
             raise InputError("too few utterances could be aligned; check the transcripts")
 
-    def _files(self, stage: Stage) -> list[ShardFiles]:
+    def _files(self, stage: TrainingStage) -> list[ShardFiles]:
         shards = range(len(self._corpus.shards))
         return [(self._corpus.features(n), self._alignments(stage) / str(n)) for n in shards]
 
-    def _alignments(self, stage: Stage) -> Path:
+    def _alignments(self, stage: TrainingStage) -> Path:
         return self._lent_alignments if self._neural else self._folder / f"for {stage.name}"
 
     # The steps
 
     def _loop(self, start: Model) -> Loop:
-        options, module = self._options, TrainedModule(start, self._ranks.device)
+        options, module = self._options, TrainedModule(start, self._processes.device)
         rate, size = _FINE_TUNING_RATE if self._tuned else _RATE, _BATCH_ROWS
         if module.encoder:
             rate, size = rate * _ENCODER_RATE_SHARE, _ENCODER_BATCH_ROWS
         checkpoint = self._folder / "checkpoint"
-        learner = Learner(module, options.learning_rate or rate, self._ranks, checkpoint)
+        learner = Learner(module, options.learning_rate or rate, self._processes, checkpoint)
         noises, rooms = Ragged(self._folder / "noises"), Ragged(self._folder / "rooms")
         maker = BatchMaker(start.hmms, Augmenter(bands_of(start.front_end), noises.joined, rooms))
         rows = options.epochs * sum(self._data.seconds) / start.step
         seconds = 60 * options.minutes or np.inf
-        return Loop(learner, maker, self._ranks, rows, seconds, size, self._plot)
+        return Loop(learner, maker, self._processes, rows, seconds, size, self._plot)
 
-    def _train(self, loop: Loop, start: Model, stage: Stage, files: list[ShardFiles]) -> None:
+    def _train(
+        self, loop: Loop, start: Model, stage: TrainingStage, files: list[ShardFiles]
+    ) -> None:
         """Writes the model that is named after the stage."""
-        if self._ranks.agreed((self._folder / stage.name).exists()):
+        if self._processes.agreed((self._folder / stage.name).exists()):
             return
         (aside, *shards), before = files, start.emissions
         assert isinstance(before, StreamingNeural)
         known = before.priors if self._tuned else None
         criterion = Criterion(
-            loop.maker, (Shard(*its) for its in shards), self._ranks.device, known
+            loop.maker, (FeatureShard(*its) for its in shards), self._processes.device, known
         )
         loop.run(stage, criterion, shards, aside)
         model = replace(
             loop.learner.average.applied_to(start, criterion.priors),
             durations=start.durations if self._tuned else _durations(start.hmms, shards),
         )
-        self._ranks.on_first(partial(model.save, self._folder / stage.name))
+        self._processes.on_first(partial(model.save, self._folder / stage.name))
 
     def _plot(self) -> None:
         if self._options.plot:

@@ -10,21 +10,21 @@ from wfst_asr.lexicon.phones import Position
 from wfst_asr.training.neural.bands import Bands
 from wfst_asr.training.options import TrainingOptions
 from wfst_asr.training.tree import context_shape, grow_trees
-from wfst_asr.training.units import Units, make_units
+from wfst_asr.training.units import UnitLayout, make_units
 
 _CEPSTRA = 16
 # The chances of staying, moving on and skipping: of silence, a first half and a second half.
 _TRANSITIONS = np.array([[0.8, 0.2, 0], [0.33, 0.57, 0.1], [0.27, 0.73, 0]])
 
 
-def half_phones(phones: Sequence[str], kind: str = "triphone") -> Units:
+def half_phones(phones: Sequence[str], kind: str = "triphone") -> UnitLayout:
     """Silence is the first, and has one state."""
     units = make_units(TrainingOptions(units=kind, states=2), {}, phones)
     return replace(units, sizes=np.append(1, units.sizes[1:]))
 
 
 def tie(
-    units: Units,
+    units: UnitLayout,
     bands: Bands,
     utterances: Iterable[tuple[np.ndarray, np.ndarray]],
     leaves: int,

@@ -19,7 +19,7 @@ from wfst_asr.acoustic.neural.windowed import (
 from wfst_asr.acoustic.neural.windowed_torch import Classifier
 from wfst_asr.errors import InputError
 from wfst_asr.frontend.cepstral import CepstralFrontEnd
-from wfst_asr.training.checkpoints import State, Step
+from wfst_asr.training.checkpoints import Step, TrainingState
 from wfst_asr.training.gaussian import estimation, passes
 from wfst_asr.training.gaussian.shard_runner import ShardRunner
 from wfst_asr.training.options import TrainingOptions
@@ -50,9 +50,9 @@ def train_network(
     factory: str | Factory,
     epochs: int,
     threads: int,
-    state: State,
+    state: TrainingState,
     folder: Path,
-) -> State:
+) -> TrainingState:
     """On the alignments of the Gaussian model in `state`, which it then replaces."""
     model, name = runner.model(state), name_of(factory)
     layout, window = ("cslu", 5) if name == "cslu" else ("window", 25)
@@ -74,7 +74,7 @@ def train_network(
         names = rng.permutation(state.shard_names)
         for group in np.array_split(names, -(-len(names) // _SHARDS_AT_ONCE)):
             rows, labels = [], []
-            for task in (passes.Task(sources, name) for name in group):
+            for task in (passes.PassTask(sources, name) for name in group):
                 kept = rng.random(len(task.best_states)) < chance[task.best_states]
                 rows.append(task.shard.features(front_end)[kept])
                 labels.append(output_of[task.best_states[kept]])
@@ -117,7 +117,7 @@ def train_network(
 
 
 def _moments(sources: passes.Sources, front_end: CepstralFrontEnd, name: str) -> passes.Sums:
-    task = passes.Task(sources, name)
+    task = passes.PassTask(sources, name)
     kept, size = task.best_states >= 0, task.model.tied_states
     features = task.shard.features(front_end)[kept]
     return {

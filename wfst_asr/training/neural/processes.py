@@ -16,7 +16,7 @@ with installed():
 
 
 @dataclass(frozen=True)
-class Ranks:
+class Processes:
     device: torch.device
     rank: int = 0
     count: int = 1
@@ -54,10 +54,10 @@ class Ranks:
 
 
 @contextmanager
-def join_ranks(device: str, preset: str) -> Iterator[Ranks]:
+def join_processes(device: str, preset: str) -> Iterator[Processes]:
     count = int(os.environ.get("WORLD_SIZE", 1))
     if count == 1:
-        yield Ranks(find_device(device))
+        yield Processes(find_device(device))
         return
     if preset != "neural":
         raise InputError("torchrun only trains the neural preset; for Gaussians use --scheduler")
@@ -68,7 +68,7 @@ def join_ranks(device: str, preset: str) -> Iterator[Ranks]:
             "nccl" if own.type == "cuda" else "gloo", timeout=timedelta(days=7)
         )
     try:
-        yield Ranks(own, distributed.get_rank(), count)
+        yield Processes(own, distributed.get_rank(), count)
     finally:
         if is_ours:
             distributed.destroy_process_group()
