@@ -66,7 +66,7 @@ class Grammar(WordMachine):
         """The top-level rules."""
         return [text for kind, text in self.markers.values() if kind is Kind.RULE]
 
-    @property
+    @cached_property
     def is_for_keys(self) -> bool:
         """Whether it is a DTMF grammar, whose words are a telephone's keys."""
         is_small = len(self.symbols) < 1000 and bool(self.words)
