@@ -99,7 +99,7 @@ def test_streams_share_composed_states_and_hear_as_if_alone(
         for at in range(0, len(signals[0]), 1600):
             list(pool.map(lambda s, x, at=at: s.feed(x[at : at + 1600]), streams, signals))
             if at == 16000:
-                networks = {stream._endpointer.open.utterance.network for stream in streams}
+                networks = {s._listener._endpointer.open.utterance.network for s in streams}
     assert len(networks) <= threads or megabytes < 100
     for stream, signal in zip(streams, signals, strict=True):
         stream.finish()

@@ -62,7 +62,8 @@ def test_a_new_student_learns_from_a_teacher(synthetic, train, neural, tmp_path,
         return batch
 
     monkeypatch.setattr(batches.BatchMaker, "batch", compared)
-    student = train(tmp_path / "student", teacher=neural[0] / "model", calibration=0, **SMALL).model
+    options = SMALL | {"epochs": 10, "calibration": 0}
+    student = train(tmp_path / "student", teacher=neural[0] / "model", **options).model
     assert len(agreed) > 1000 and np.mean(agreed) > 0.8  # the posteriors follow the cuts and tempi
     assert np.array_equal(student.hmms.tied, neural[1].model.hmms.tied)
     assert error_rate(synthetic, student) <= 0.05

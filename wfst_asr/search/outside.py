@@ -1,9 +1,9 @@
 """Rivals just outside a built-in rule, which are found by searching its stretch of audio again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from wfst_asr.grammar.fillers import is_wildcard
-from wfst_asr.grammar.semantics.decoys import spans_with_decoys
+from wfst_asr.grammar.semantics.decoys import ASIDE_WORDS, spans_with_decoys
 from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.risks import Rival
 
@@ -14,24 +14,35 @@ SearchAgain = Callable[[str, slice], DecodedPath | None]
 def outside_rivals(path: DecodedPath, search: SearchAgain, word_cost: float) -> Iterator[Rival]:
     """Yields a rival for each built-in rule on the path whose decoys give other words.
 
-    A margin counts the acoustic scores and the words, but not the grammars' weights.
+    A margin counts the acoustic scores and the words, but not the grammars' weights. A word such as
+    "please" beside the rule may be one more digit, so there is another search that takes it in.
     """
     spoken, spans = path.reading.spoken, path.spans
     for rule, own in spans_with_decoys(path.symbols):
-        first, last = own.start, own.stop  # the stretch takes in wildcards, and then pauses
-        while first and is_wildcard(spoken[first - 1]):
-            first -= 1
-        while last < len(spoken) and is_wildcard(spoken[last]):
-            last += 1
-        start = spans[first - 1].stop if first else 0
-        stop = spans[last].start if last < len(spans) else len(path.phones)
-        other = search(rule, slice(path.bounds[start], path.bounds[stop]))
-        if other and len(other.reading.spoken) and other.reading.spoken != spoken[first:last]:
+        is_string, narrow = rule in ("digits", "spelling"), _widened(own, spoken, is_wildcard)
+        wide = _widened(narrow, spoken, ASIDE_WORDS.__contains__) if is_string else narrow
+        for words in dict.fromkeys([narrow, wide]):  # each stretch takes in the pauses around it
+            start = spans[words.start - 1].stop if words.start else 0
+            stop = spans[words.stop].start if words.stop < len(spans) else len(path.phones)
+            other = search(rule, slice(path.bounds[start], path.bounds[stop]))
+            heard = other.reading.spoken if other else ()
+            if not other or not heard or heard == spoken[words.start : words.stop]:
+                continue
             if other.reading.slot_words:
                 continue  # its tag says that it is no decoy
-            if rule in ("digits", "spelling") and len(other.reading.spoken) == len(own):
+            if is_string and len(heard) == len(own):
                 continue  # this is a sentence of the grammar
             fit = sum(path.evidence.own[start:stop]) - sum(other.evidence.own)
-            words = len(other.reading.spoken) - (last - first)
+            cost = path.timeline.acoustic_scale * fit + word_cost * (len(heard) - len(words))
             slots = [slot for slot, its in path.reading.slot_words.items() if own.start in its]
-            yield Rival(path.timeline.acoustic_scale * fit + word_cost * words, slots)
+            yield Rival(cost, slots)
+
+
+def _widened(words: range, spoken: Sequence[str], takes: Callable[[str], bool]) -> range:
+    """Returns these positions, with those of the words on either side that `takes` accepts."""
+    first, last = words.start, words.stop
+    while first and takes(spoken[first - 1]):
+        first -= 1
+    while last < len(spoken) and takes(spoken[last]):
+        last += 1
+    return range(first, last)

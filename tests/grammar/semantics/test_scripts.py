@@ -127,7 +127,7 @@ def test_files_keep_their_own_format_and_globals(write):
         ("n = 1", "without 'var'"),
         ("k = 2", "read-only"),
         ("out.me = out", "circular"),
-        ("(function f() { f(); })()", "stack overflow"),
+        ("(function f() { f(); })()", "call stack"),
         ("var s = 'x'.repeat(1 << 29)", "memory"),
         ("while (true) try { for (;;); } catch (e) {}", "ran for over"),
         ("/(a+)+b/.test('a'.repeat(99))", "ran for over"),

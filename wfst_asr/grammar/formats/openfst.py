@@ -49,8 +49,9 @@ def from_machine(machine: Machine) -> Grammar:
 
 def read_binary(data: bytes, path: Path) -> Grammar:
     flat, inputs, outputs, _ = read_stored(data, str(path))
-    if flat and inputs and outputs and outputs.title.startswith(f"{FORMAT} "):
-        return _from_flat(flat, inputs, outputs, Place(str(path)))  # ours, which needs no OpenFst
+    is_ours = bool(outputs and outputs.title.startswith(f"{FORMAT} "))
+    if is_ours and flat and inputs and outputs and inputs.title not in GRAPH_TABLES:
+        return _from_flat(flat, inputs, outputs, Place(str(path)))  # needs no OpenFst
     fst = read_fst(data, str(path))
     if fst.arc_type() == "standard":
         own = fst.input_symbols()
@@ -188,7 +189,7 @@ def _from_spelling(flat: FlatFst, place: Place) -> Grammar:
     machine = FlatFst.from_fst(flat.to_fst().rmepsilon()).machine
 
     def spellings(state: int, word: str, cost: float) -> Iterator[tuple[str, float, int]]:
-        """Each word from here, its cost, and the state after its space (-1 at the end)."""
+        """Yields each word from here, its cost, and the state after its space (-1 at the end)."""
         if len(word) > _MAX_WORD_LABELS:
             raise place.error("it has endless words; put a space between repeated words")
         if (final := machine.final_weight(state)) < np.inf:

@@ -15,6 +15,7 @@ from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import DICTATION, Kind, marker
 from wfst_asr.grammar.semantics import calendar, numerals, other_numerals
 from wfst_asr.grammar.semantics.calendar import Slots, Words
+from wfst_asr.grammar.semantics.decoys import CLOSINGS, HESITATIONS, OPENINGS
 from wfst_asr.grammar.semantics.numerals import (
     as_json,
     cardinals,
@@ -45,9 +46,7 @@ _MORE_NO = (
     "that's not it", "it isn't", "it's not", "it is not", "it wasn't", "i don't", "i do not",
     "i didn't", "i am not", "i'm not", "i haven't",
 )  # fmt: skip
-_HESITATIONS, _OPENINGS = ("um", "uh", "er"), ("it's", "it is", "that's", "that is", "well")
-_CLOSINGS = ("please", "thanks", "thank you")
-_ASIDE_COST = 5.0  # of any of those, which breaths and noises would otherwise become
+_ASIDE_COST = 5.0  # of a word such as "um", which breaths and noises would otherwise become
 _CODE_WORDS = (
     "alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel", "india", "juliet",
     "kilo", "lima", "mike", "november", "oscar", "papa", "quebec", "romeo", "sierra", "tango",
@@ -102,10 +101,10 @@ def as_whole_answer(rule: tree.Ref, language: str) -> Expansion:
     """Returns a built-in rule with what callers say around it, such as "um" and "please"."""
     if rule.rule == DICTATION or not language_of(language or "en").is_english:
         return rule
-    before = [_aside(*_HESITATIONS)] if _is_a_string(rule.rule) else []
+    before = [_aside(*HESITATIONS)] if _is_a_string(rule.rule) else []
     if rule.rule != f"{PREFIX}boolean":
-        before.append(_aside(*_OPENINGS))
-    return tree.valued(then(*before, rule, _aside(*_CLOSINGS)), ["only"])
+        before.append(_aside(*OPENINGS))
+    return tree.valued(then(*before, rule, _aside(*CLOSINGS)), ["only"])
 
 
 def _is_a_string(name: str) -> bool:
@@ -230,7 +229,7 @@ def builtin_name(uri: str) -> str | None:
 
 
 def builtin_rule(reference: str, place: Place, language: Language) -> Expansion:
-    """For a name, which may have VoiceXML's parameters, as in `digits?minlength=3;maxlength=5`."""
+    """Returns a built-in rule. Its name may have VoiceXML's parameters, as in `digits?length=3`."""
     name, _, query = reference.removeprefix(PREFIX).partition("?")
     if name not in NAMES:
         raise place.error(f"there is no built-in rule '{name}'; use one of: {', '.join(NAMES)}")
@@ -267,7 +266,7 @@ def _other_rule(
 
 @cache
 def _rule(name: str, *lengths: int | None) -> Expansion:
-    hesitation = NULL if _is_a_string(name) else _aside(*_HESITATIONS)
+    hesitation = NULL if _is_a_string(name) else _aside(*HESITATIONS)
     return tree.valued(then(hesitation, BUILTINS[name].expansion(*lengths)), ["builtin", name])
 
 

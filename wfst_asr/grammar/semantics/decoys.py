@@ -5,6 +5,11 @@ from functools import lru_cache
 
 from wfst_asr.grammar.markers import Kind, read_marker
 
+# What callers say around the value of a built-in rule.
+HESITATIONS, OPENINGS = ("um", "uh", "er"), ("it's", "it is", "that's", "that is", "well")
+CLOSINGS = ("please", "thanks", "thank you")
+ASIDE_WORDS = frozenset(" ".join(HESITATIONS + OPENINGS + CLOSINGS).split())
+
 _ANY = "[<GARBAGE>]"
 _DAYS = "(february [the] (thirtieth | thirty) | <short> [the] thirty (first | one))"
 _OTHER_ORDER = "[the] (thirtieth of february | thirty first of <short>)"

@@ -35,7 +35,7 @@ def part_of(item: Expansion, name: str, value: str | None = None) -> Expansion:
 
 @lru_cache(256)
 def cardinals(numbers: Numbers) -> Expansion:
-    """As in "minus six", "a hundred and five" and "twenty five hundred"."""
+    """Returns the ways to say the numbers, as in "minus six" and "twenty five hundred"."""
     negative = numbers[: bisect.bisect_left(numbers, 0)][::-1]
     if isinstance(negative, range):
         negated: Numbers = range(-negative.start, -negative.stop, -negative.step)
@@ -52,7 +52,7 @@ def cardinals(numbers: Numbers) -> Expansion:
 
 
 def with_fractions(numbers: range, digits: str) -> Expansion:
-    """Each number, and each with one of these tenths added."""
+    """Returns the ways to say each number, alone and with one of these tenths added."""
     tenths = [int(digit) for digit in digits]
     ways = [cardinals(numbers)]
     if tenths:
@@ -70,12 +70,12 @@ def _fraction(tenths: Sequence[int]) -> Expansion:
 
 
 def ordinals(numbers: Numbers) -> Expansion:
-    """Of numbers above zero."""
+    """Returns the ways to say the ordinals of numbers above zero."""
     return _positive(numbers, ordinal_word)
 
 
 def years(numbers: Numbers) -> Expansion:
-    """Also in pairs, as in "nineteen oh five"."""
+    """Returns the ways to say years, also in pairs, as in "nineteen oh five"."""
     ways = [_positive(numbers, str)]
     for lows, highs in _grouped(numbers, 100).items():
         ways.append(sequence([_spelt(highs, str), two_digits(_between(lows, 1, 100))]))
@@ -83,7 +83,7 @@ def years(numbers: Numbers) -> Expansion:
 
 
 def two_digits(numbers: Numbers) -> Expansion:
-    """From "oh one" to "ninety nine"."""
+    """Returns the ways to say numbers as two digits, from "oh one" to "ninety nine"."""
     small = then(said("oh", "zero"), _spelt(_between(numbers, 1, 10), str))
     return either([small, _spelt(_between(numbers, 10, 100), str)])
 

@@ -5,6 +5,8 @@
   delete globalThis.begin;
   const { parse, stringify } = JSON;
   const { keys, defineProperty } = Object;
+  // A global that can be listed is taken for a tag's own, so the engine's are hidden.
+  for (const name of keys(globalThis)) defineProperty(globalThis, name, { enumerable: false });
 
   // A scope is a function that evaluates code inside itself. Made by Function, it cannot see ours.
   const SCOPE = "(function ($code) { return eval($code); })";

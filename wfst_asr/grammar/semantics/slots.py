@@ -65,7 +65,8 @@ class Slots:
         return slots, positions
 
     def meaning(self, values: Mapping[tuple[int, int], Any], first: int = 0) -> dict[str, Any]:
-        """As the table, but a tag on just the words of one of the `values` gets that value.
+        """Returns the slots, in which a tag on just the words of one of the `values` has that
+        value.
 
         Such a slot that is filled again becomes a list.
         """
