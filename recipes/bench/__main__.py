@@ -26,6 +26,7 @@ BENCHMARKS = {
     "conditions": "conditions",
     "endurance": "streams",
     "alignment": "alignment",
+    "edges": "edges",
     "subtitles": "inputs",
     "unknown": "inputs",
     "startup": "processes",
