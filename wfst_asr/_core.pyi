@@ -94,7 +94,7 @@ class Decoder:
         nbest: int,
         lattice_beam: float,
         cache_bytes: int,
-        doubt: float = 0,
+        confidence_penalty: float = 0,
         look_ahead: tuple[float, int, int] = (0, 0, 1),
         token_beam: float = ...,
     ) -> Decoder: ...

@@ -64,7 +64,10 @@ class Adapter(Protocol):
         """May raise a ValueError for sums that no speech could have given."""
 
     def log_likelihoods(self, part: Labelled, emissions: Any) -> np.ndarray:
-        """Of each labelled row, under the model or an adapted one. Verification compares them."""
+        """Returns the log-likelihood of each labelled row, under the model or an adapted one.
+
+        Verification compares them.
+        """
 
 
 class EmissionModel(DropsCaches, ABC):

@@ -75,13 +75,13 @@ class Hmms:
         return self.tied_states_of(self.plain[[self.phones.numbers[name] for name in phones]])
 
     def phones_of_states(self, tied_states: int) -> np.ndarray:
-        """For each of so many tied states, the phone that uses it."""
+        """Returns the phone that uses each tied state, for this many states."""
         phones = np.zeros(tied_states, int)
         phones[self.tied] = np.repeat(self.phone, np.diff(self.offsets))
         return phones
 
     def roots(self) -> np.ndarray:
-        """For each tied state, the context-independent one that it refines."""
+        """Returns the context-independent state that each tied state refines."""
         roots = np.arange(self.tied.max() + 1)
         roots[self.tied] = self.tied[self.rows_of(self.plain[self.phone])[0]]
         return roots

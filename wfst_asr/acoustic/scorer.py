@@ -31,7 +31,7 @@ class UtteranceScorer(Protocol):
         """
 
     def score(self, rows: np.ndarray, states: np.ndarray) -> Any:
-        """As `Scorer.score`, for any of the rows so far."""
+        """Returns log-likelihoods as `Scorer.score` does, for any of the rows so far."""
 
 
 class StatelessScorer:

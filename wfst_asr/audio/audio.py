@@ -67,11 +67,11 @@ class LongAudio:
 def open_audio(
     source: Any, sample_rate: int | None = None, mix: Mixer = one_channel
 ) -> Audio | LongAudio:
-    """From a file, or from samples with their rate given apart or as `(samples, rate)`.
+    """Returns the audio of a file, or of samples with their rate apart or as `(samples, rate)`.
 
-    A file is a path, "-" for standard input, a file object, or bytes that begin with a header.
-    One of over LONG_SECONDS is read as it is used. With a rate, other bytes and `.raw` or `.pcm`
-    files are 16-bit little-endian samples.
+    A file is a path, "-" for standard input, a file object, or bytes that begin with a header. One
+    of over LONG_SECONDS is read as it is used. With a rate, other bytes and `.raw` or `.pcm` files
+    are 16-bit little-endian samples.
     """
     if isinstance(source, Audio | LongAudio):
         return source
@@ -99,7 +99,7 @@ def from_blocks(blocks: Blocks, name: str, mix: Mixer = one_channel) -> Audio | 
 
 
 def as_audio(source: Any, sample_rate: int | None = None) -> Audio:
-    """As `open_audio`, but all in memory."""
+    """Returns what `open_audio` does, but all in memory."""
     audio = open_audio(source, sample_rate)
     if isinstance(audio, Audio):
         return audio
@@ -119,7 +119,10 @@ def read_audio(path: PathLike, raw_rate: int | None = None) -> Audio:
 
 
 def audio_blocks(source: Any, sample_rate: int | None = None) -> Iterator[Audio]:
-    """As `as_audio`, in one block or more. A long file is never in memory as a whole."""
+    """Yields the audio of anything that `open_audio` takes, in one block or more.
+
+    A long file is never in memory as a whole.
+    """
     audio = open_audio(source, sample_rate)
     if isinstance(audio, Audio):
         yield audio

@@ -32,7 +32,7 @@ _LIBSNDFILE_KINDS = {None, "wav", "flac", "ogg", "mp3", "aiff", "au", "nistspher
 
 
 def name_of(source: Any) -> str:
-    """For messages."""
+    """Returns what messages call this source."""
     if isinstance(source, str | os.PathLike):
         return "standard input" if str(source) == STANDARD_INPUT else str(source)
     name = getattr(source, "name", None)
@@ -42,7 +42,9 @@ def name_of(source: Any) -> str:
 def file_blocks(
     source: Any, raw_rate: int | None, name: str, run: ShortFiles | None = None
 ) -> Blocks:
-    """Of a path, a file object or a file's bytes. There is at least one block.
+    """Yields blocks of the audio of a path, a file object or a file's bytes.
+
+    There is at least one block.
 
     Given `raw_rate`, what has no header is 16-bit samples, unless its path says otherwise.
     """

@@ -75,7 +75,10 @@ class FilePart(NamedTuple):
 
 
 def kind_of(head: bytes) -> str | None:
-    """Of a file that begins with these HEAD_BYTES. Raw samples have none."""
+    """Returns the format of a file that begins with these HEAD_BYTES, or None if it is unknown.
+
+    Raw samples have none.
+    """
     for kind, signature in SIGNATURES.items():
         if signature.match(head):
             return kind
@@ -117,7 +120,7 @@ class _File:
         return os.pread(self._fd, count, min(at, self._size))
 
     def part_at(self, start: int) -> tuple[FilePart, int | None]:
-        """With the start of the next one."""
+        """Returns the part of the file that begins at `start`, and where the next one begins."""
         tagged = start
         while tag := mp3_frames.tag_size(self.read(start, 10)):
             start += tag

@@ -86,7 +86,7 @@ class _Pipe:
         return data
 
     def read(self, count: int) -> bytes:
-        """For FFmpeg, which would swallow Ctrl-C."""
+        """Returns bytes for FFmpeg, and keeps a Ctrl-C for later, since FFmpeg would swallow it."""
         try:
             return b"" if self.interruption else self.take(count)
         except BaseException as error:

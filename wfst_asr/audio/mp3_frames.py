@@ -32,7 +32,7 @@ class FrameRun(NamedTuple):
 
 
 def tag_size(head: bytes) -> int:
-    """Of the ID3v2 tag that `head` begins with, or 0."""
+    """Returns the size in bytes of the ID3v2 tag that `head` begins with, or 0."""
     if not (tag := _ID3.match(head)):
         return 0
     size = sum(byte << 7 * place for place, byte in enumerate(reversed(tag[2])))

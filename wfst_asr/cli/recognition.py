@@ -191,7 +191,10 @@ def add_grammars(
     context: Mapping[str, str] | None = None,
     home_assistant: str | None = None,
 ) -> None:
-    """As the options say. A server does this again when their files change."""
+    """Loads the grammars and lists that the options name, and switches their rules.
+
+    A server does this again when their files change.
+    """
     sources: list[str | Grammar] = list(grammars)
     language = recognizer.pipeline.engine.language
     if home_assistant:

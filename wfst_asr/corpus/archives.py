@@ -32,7 +32,10 @@ def read_matrix(path: Path, offset: int = 0) -> np.ndarray:
 
 
 def part_of(matrix: np.ndarray, ranges: Ranges, source: str) -> np.ndarray:
-    """As in Kaldi, a range includes its last number, and its rows may end a little too late."""
+    """Returns these ranges of a matrix.
+
+    As in Kaldi, they include their last number, and the rows may end a little too late.
+    """
     if matrix.ndim != 2:
         raise InputError(f"{source}: a range needs a matrix; remove it")
     for ends, size, slack in zip(ranges, matrix.shape, (_ROWS_TOO_MANY, 0), strict=True):

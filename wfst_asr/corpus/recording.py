@@ -82,7 +82,7 @@ class Recording:
         return as_audio(self.source(raw_rate))
 
     def source(self, raw_rate: int | None = None) -> Audio | LongAudio:
-        """As `read`, but a long one is read as it is used."""
+        """Returns the audio as `read` does, but a long recording is read as it is used."""
         if self.whole is None and self.span is None and self.command is None:
             name = name_of(self.path)
             return from_blocks(file_blocks(self.path, raw_rate, name, self.run), name)

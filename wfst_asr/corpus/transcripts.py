@@ -53,7 +53,7 @@ def _entries(path: Path, problems: Problems) -> Iterator[tuple[Place, str, str]]
 
 
 def spoken_words(text: str) -> list[str]:
-    """Without Sphinx's sentence marks, and its numbers of pronunciations as in `READ(2)`."""
+    """Returns the words without Sphinx's sentence marks and variant numbers, as in `READ(2)`."""
     words = (re.sub(r"(?<=.)\(\d+\)$", "", word) for word in text.split())
     return [word for word in words if word.lower() not in _NOT_WORDS]
 

@@ -11,7 +11,7 @@ _ROUGHNESS = 0.02  # the variance of a filter's own, beside that of the spectrum
 
 
 def spectral_covariance(analysis: FilterBankCepstra) -> np.ndarray:
-    """Of log filter outputs, for speech in general: a ripple's size falls with its order."""
+    """Returns a covariance of log filter outputs for any speech: finer ripples are smaller."""
     order = np.arange(analysis.filters)
     shapes = np.cos(np.pi / analysis.filters * order[:, None] * (order + 0.5))
     shapes /= np.maximum(order[:, None], 0.5)

@@ -102,7 +102,9 @@ class CepstralFrontEnd(ModelFrontEnd):
         return self.from_normalised(self.normalised(analysed))
 
     def stretches(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Of 8 to 24 seconds, cut where it is quietest, each with means of its own."""
+        """Yields the features of 8 to 24 seconds, cut where it is quietest, each with its own
+        means.
+        """
         least, quiet = (round(s / self.frame_step) for s in (_STRETCH_SECONDS, _QUIET_SECONDS))
         stage, held = self.cepstra.open(), np.zeros((0, self.cepstra.size), np.float32)
         for block in blocks:

@@ -85,7 +85,7 @@ class ModelFrontEnd(FrontEnd):
         return None
 
     def features(self, analysed: np.ndarray) -> np.ndarray:
-        """Of one whole utterance."""
+        """Returns the features of one whole utterance, as [frames, dimensions]."""
         return analysed
 
     def stretches(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -44,7 +44,7 @@ class LpcCepstra(Windowed):
 
 
 def predictor(lags: np.ndarray) -> np.ndarray:
-    """For each row of autocorrelations, the weights of the past samples (Levinson and Durbin)."""
+    """Returns the weights of past samples for each row of autocorrelations (Levinson-Durbin)."""
     weights, error = np.zeros((len(lags), 0)), lags[:, :1]
     for n in range(1, lags.shape[1]):
         explained = (weights * lags[:, n - 1 : 0 : -1]).sum(axis=1, keepdims=True)

@@ -21,7 +21,7 @@ def _floor_and_peak(energy: np.ndarray) -> tuple[float, float]:
 
 
 def loudness(energy: np.ndarray) -> np.ndarray:
-    """From 0 to 1, around a threshold halfway between the energies' floor and their peak."""
+    """Returns 0 to 1 for each energy, with 0.5 halfway between their floor and their peak."""
     floor, peak = _floor_and_peak(energy)
     threshold = floor + max(peak - floor, _LEAST_CONTRAST_DB) / 2
     return 0.5 + 0.5 * np.tanh((energy - threshold) / (2 * _SOFTNESS_DB))

@@ -92,7 +92,7 @@ def read_fst(data: bytes, source: str) -> pywrapfst.Fst:
 
 
 def checked_flat(stored: StoredFst, source: str) -> FlatFst:
-    """For our own kinds of file: standard arcs, sound weights, and a symbol for each label."""
+    """Returns a machine that we stored, after checking its arcs, weights and symbols."""
     try:
         if not ((flat := stored.flat) and stored.inputs and stored.outputs):
             raise ValueError("it lacks standard arcs or symbols")

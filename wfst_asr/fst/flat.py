@@ -60,7 +60,10 @@ class FlatFst(DropsCaches):
     def from_arcs(
         cls, arcs: Sequence[tuple[int, int, int, float, int]], finals: Mapping[int, float]
     ) -> FlatFst:
-        """From (source, input, output, weight, next) tuples. Starts in state 0."""
+        """Returns the machine of these (source, input, output, weight, next) tuples.
+
+        Starts in state 0.
+        """
         table = np.array(arcs, np.dtype([("source", "<i4"), *ARC.descr]))
         size = 1 + max(table["source"].max(initial=0), table["next"].max(initial=0), *finals)
         weights = np.full(size, np.inf, np.float32)

@@ -30,7 +30,7 @@ class Sequences:
         self._ends.append(len(self._labels))
 
     def tree(self) -> tuple[np.ndarray, np.ndarray]:
-        """Its nodes, the root first, and the node at which each sequence ends.
+        """Returns the tree's nodes, the root first, and the node at which each sequence ends.
 
         `below` counts the distinct sequences that end at a node or further on.
         """

@@ -160,7 +160,7 @@ class Grammar(WordMachine):
 def matcher_of(
     grammar: Grammar, rules: Collection[str] | None, lists: Mapping[str, Entries] | None
 ) -> Matcher:
-    """For many sentences with the same rules and lists."""
+    """Returns a matcher, which parses many sentences with the same rules and lists."""
     from wfst_asr.grammar.lists import list_grammar
     from wfst_asr.grammar.sentences import Matcher
 

@@ -130,7 +130,7 @@ class Matcher:
     def paths(
         self, lattice: Sequence[Link], finals: Iterable[int], count: int
     ) -> list[tuple[Reading, float]]:
-        """As `readings`, through a lattice that starts in state 0."""
+        """Returns what `readings` does, for the paths of a lattice that starts in state 0."""
         composed, symbols = self._composed(lattice, finals)
         return [
             (Reading((symbols[label] for label in labels), self.linked.only), cost)

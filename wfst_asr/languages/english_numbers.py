@@ -48,7 +48,7 @@ def _plainly(number: int, with_and: bool) -> Iterator[str]:
 
 
 def value_of(words: Sequence[str]) -> Decimal:
-    """Of a cardinal, an ordinal, or either with "point" or "and a half"."""
+    """Returns the value of a cardinal or an ordinal, perhaps with "point" or "and a half"."""
     words = list(words)
     if words[0] in ("minus", "negative", "plus"):
         return value_of(words[1:]) * (1 if words[0] == "plus" else -1)
@@ -76,7 +76,10 @@ def _whole(words: Sequence[str]) -> int:
 
 
 def digits_of(words: Sequence[str]) -> str:
-    """Of "double five", "oh", "twenty one" and "eight hundred". Other words are passed over."""
+    """Returns the digits of words such as "double five", "oh", "twenty one" and "eight hundred".
+
+    Other words are passed over.
+    """
     digits, times, previous = "", 1, ""
     for word in words:
         if word in SCALES:

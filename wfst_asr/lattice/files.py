@@ -38,7 +38,7 @@ def to_stored(table: ArcTable) -> pynini.Fst:
 
 
 def from_stored(fst: pynini.Fst, source: str) -> ArcTable:
-    """Of either version, also after OpenFst's tools have been at it."""
+    """Returns the arcs of a stored lattice of either version, even after OpenFst's tools."""
     inputs = fst.input_symbols()
     name = None if inputs is None else stored_name(inputs.name(), FORMAT, VERSION, source)
     if name is None:

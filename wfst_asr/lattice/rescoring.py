@@ -20,7 +20,10 @@ MAX_STATES = 5_000_000
 
 
 def rescored(table: ArcTable, old: GrammarSource, new: GrammarSource) -> ArcTable:
-    """Each arc goes through the compositions by its number, so its copies keep its frames."""
+    """Returns the lattice with the costs of `new` for those of `old`.
+
+    Each arc goes through the compositions by its number, so its copies keep its frames.
+    """
     words = table.arcs["word"]
     sentences = pynini.determinize(table.flat(words, words, 0).to_fst().rmepsilon()).minimize()
     without, added = (_costs_under(g, FlatFst.from_fst(sentences), table.words) for g in (old, new))

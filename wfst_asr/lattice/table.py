@@ -113,7 +113,7 @@ class ArcTable(DropsCaches):
         return np.exp(-self.excesses(summed=True).clip(0))
 
     def best_path(self) -> np.ndarray:
-        """Its arcs."""
+        """Returns the arcs of the cheapest path."""
         onward = self.costs + self.distances()[1][self.arcs["target"]]
         leaving, path, state = self._leaving(), [], 0
         while state < len(leaving):

@@ -23,7 +23,7 @@ class _Batch:
         self._base = base
 
     def pairs(self, at: int) -> Iterator[tuple[int, np.ndarray]]:
-        """For each k, the pair of letter `at` and the chunk that leads from position j to j + k."""
+        """Yields each k, with the pair of letter `at` and the chunk from position j to j + k."""
         for k, chunks in enumerate(self.chunks):
             yield k, self.letters[:, at, None] * self._base**2 + chunks[:, k:]
 

@@ -133,7 +133,10 @@ class Pronouncer:
             yield self._own_guesser.fst.arcs.tobytes()
 
     def pronounce_grammar(self, grammar: WordMachine) -> dict[str, list[Pronunciation]]:
-        """Its words. Those with no way to be said are for `Unspoken`."""
+        """Returns the pronunciations of each of the grammar's words.
+
+        Those with no way to be said are for `Unspoken`.
+        """
         if grammar.language and not self._named_language.code:
             speaking = copy.copy(self)
             speaking._named_language = language_of(grammar.language)

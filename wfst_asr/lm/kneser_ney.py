@@ -31,7 +31,7 @@ def estimate(
     order: int,
     counted: Callable[[int, int], object] = lambda order, ngrams: None,
 ) -> NGrams:
-    """As `estimate_from_numbers`, but the text that `read` returns is freed early.
+    """Returns what `estimate_from_numbers` does, but frees the text of `read` early.
 
     `read` may also fill the vocabulary. `counted` is told the number of n-grams of each order.
     """

@@ -52,7 +52,7 @@ class Features:
         return self._in_margins(scorer, stride).feed(self.frames, last=True)
 
     def feed_to(self, utterance: Utterance, stride: int) -> None:
-        """As the whole of a new utterance."""
+        """Feeds these frames to a new utterance, as the whole of it."""
         utterance.scorer = self._in_margins(utterance.scorer, stride)
         utterance.feed(self.frames, last=True, audible=self.audible)
 
@@ -92,7 +92,7 @@ def normalise(pipeline: Pipeline, analysed: np.ndarray, hz: int | None) -> Featu
 
 
 def given_features(pipeline: Pipeline, matrix: np.ndarray) -> Features:
-    """From someone's features, or from cepstra before their normalisation."""
+    """Returns `Features` for a user's features, or for cepstra before their normalisation."""
     front_end = pipeline.front_end
     if not (size := front_end.dimension):
         return Features(matrix, front_end.frame_step)

@@ -16,10 +16,11 @@ def align_chain(
     scores: np.ndarray,
     best_only: bool,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Each state emits a column of the scores, within a window of frames, at these costs.
+    """Returns the score of a chain of states, their occupancies, and their transition counts.
 
-    Returns the log-likelihood, the `weight` of each `state` on each `frame` where it has any, and
-    how often each state's transitions were taken.
+    Each state emits a column of the scores, within a window of frames, at these costs. Returns the
+    log-likelihood, the `weight` of each `state` on each `frame` where it has any, and how often
+    each state's transitions were taken.
     """
     chain = np.empty(len(columns), _STATE)
     chain["column"], chain["transitions"] = columns, transitions

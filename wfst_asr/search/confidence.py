@@ -41,7 +41,7 @@ class Evidence:
         return [*self.of_phones(chosen), min(length, 2.5), _SET_OFF_SCALE * set_off]
 
     def of_utterance(self, words: Sequence[slice], pauses: Sequence[int]) -> list[float]:
-        """Also the worst word, speech that is left to the pauses, and uneven phones."""
+        """Returns the features, with the worst word, speech in pauses and uneven phones."""
         frames, gains, over_pause = (
             [value for word in words for value in values[word]]
             for values in (self.frames, self.over_loop, self.over_pause)

@@ -51,7 +51,7 @@ class Timeline:
     calibration: Calibration
 
     def seconds(self, starts: np.ndarray, ends: np.ndarray) -> tuple[list[float], list[float]]:
-        """Of spans of searched rows."""
+        """Returns the start and end times in seconds of spans of searched rows."""
         return self.starts[starts].round(4).tolist(), self.ends[ends - 1].round(4).tolist()
 
 
@@ -122,7 +122,10 @@ class DecodedPath:
         return Evidence(_rises(self.bounds), over_loop, over_pause, self.timeline.step, _rises(own))
 
     def utterance_features(self) -> list[float] | None:
-        """None if no word was said. Wildcards and noises count neither for nor against."""
+        """Returns the features for the utterance's confidence, or None if no word was said.
+
+        Wildcards and noises count neither for nor against.
+        """
         said = [
             s
             for s, word in zip(self.spans, self.reading.spoken, strict=True)
@@ -156,7 +159,7 @@ class DecodedPath:
         return self.timeline.calibration.confidence("phrase", self.phrase_features(first, last))
 
     def phrase_features(self, first: int, last: int) -> list[float]:
-        """Of these words and the pauses between them."""
+        """Returns the confidence features of these words and the pauses between them."""
         chosen, totals = (
             slice(self.spans[first].start, self.spans[last].stop),
             self.timeline.totals,
@@ -233,7 +236,10 @@ def _rises(values: list[T]) -> list[T]:
 def make_result(
     found: Sequence[Hypothesis], complete: bool, distinct: str, duration: float, count: int = 1
 ) -> Result:
-    """From hypotheses in order of cost. It is rejected only if it is incomplete."""
+    """Returns the result of these hypotheses, which are in order of cost.
+
+    It is rejected only if it is incomplete.
+    """
     unique: dict[object, Hypothesis] = {}
     for hypothesis in found:
         # Different labels can mean the same: slots in another order, a word of two grammars.

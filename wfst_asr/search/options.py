@@ -35,9 +35,9 @@ class Duration:
             )
 
     def costs(self) -> list[float]:
-        """Returns the costs of lasting 1, 2, ...
+        """Returns the costs of lasting one frame, two frames, and so on.
 
-        frames. The decoder continues the last two in a straight line.
+        The decoder continues the last two in a straight line.
         """
         last = self.longest or self.shortest + 1
         outside = [max(self.shortest - frames, 0) for frames in range(1, last + 1)]

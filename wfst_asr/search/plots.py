@@ -49,7 +49,7 @@ def det_curve(points: Sequence[Threshold], chosen: Threshold, path: Path) -> Non
 
 
 def training_curves(history: Sequence[Mapping[str, Any]], path: Path) -> None:
-    """Of a neural model: its loss, and its errors on the speech that is set aside."""
+    """Draws a neural model's loss, and its errors on the speech that is set aside."""
     losses, errors = (picture := figure(10, 4)).subplots(1, 2)
     for stage, run in groupby(history, lambda record: record["stage"]):
         steps, loss, rate = zip(

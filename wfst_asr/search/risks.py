@@ -57,12 +57,12 @@ def pieces_of(
         if filler_of(word):
             gains[span] = [0.0] * len(gains[span])
     lengths = _log_lengths(path, durations)
-    judged = [
+    assessed = [
         at
         for at, word in enumerate(reading.spoken)
         if not filler_of(word) and at not in path.free_words
     ]
-    slot_words, spans = reading.slot_words, [path.spans[at] for at in judged]
+    slot_words, spans = reading.slot_words, [path.spans[at] for at in assessed]
     owners: dict[int, list[str]] = {}
     for slot, positions in slot_words.items():
         for at in positions:
@@ -81,7 +81,7 @@ def pieces_of(
 
     pieces = []
     squeezed = max(1, round(_SQUEEZED_SECONDS / evidence.step))
-    for at, span, gain in zip(judged, spans, totals, strict=True):
+    for at, span, gain in zip(assessed, spans, totals, strict=True):
         own, rows, logs = gains[span], evidence.frames[span], lengths[span]
         over_pause, worst = [scale * x for x in evidence.over_pause[span]], sorted(own)
         seconds = sum(rows) * evidence.step
@@ -118,7 +118,7 @@ def pieces_of(
 
     edges = [0, *(edge for span in path.spans for edge in (span.start, span.stop)), len(gains)]
     for at, (start, stop) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
-        if start < stop and (at in judged or at - 1 in judged):
+        if start < stop and (at in assessed or at - 1 in assessed):
             own_totals = path.timeline.totals[:, path.bounds[start] : path.bounds[stop] + 1]
             slots = [*owners.get(at - 1, ()), *owners.get(at, ())]
             features = [
@@ -164,6 +164,6 @@ def _piece(
 def _log_lengths(path: DecodedPath, durations: np.ndarray | None) -> list[float]:
     """Returns the log of each phone's length over its usual one."""
     usual: float | np.ndarray = _USUAL_SECONDS / path.timeline.step
-    if durations is not None:  # garbage, the phone after the last, is never judged
+    if durations is not None:  # garbage, the phone after the last, is never assessed
         usual = durations.prod(axis=1).take(path.phones, mode="clip")
     return np.log(np.array(path.evidence.frames) / usual).tolist()

@@ -189,7 +189,7 @@ class Search:
             acoustic_scale=options.acoustic_scale,
             nbest=_PATHS_WITH_RIVALS if rivals else _paths_for(request, network.words),
             lattice_beam=options.lattice_beam if request.lattice else 0.0,
-            doubt=options.confidence_penalty,
+            confidence_penalty=options.confidence_penalty,
             cache_bytes=int(min(options.cache_mb * 2**20, 2**62)),
             look_ahead=(options.look_ahead * network.units.looks_ahead, reach, reach // 2),
             token_beam=token_beam,

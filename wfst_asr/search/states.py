@@ -59,7 +59,7 @@ def word_spans(segments: np.ndarray) -> list[slice]:
 
 
 def contexts_of(hmms: Hmms, segments: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each segment's index into `hmms.table`."""
+    """Returns each segment's index into `hmms.table`."""
     return (
         np.minimum(segments["position"], Position.SINGLE),
         segments["phone"],

@@ -111,8 +111,8 @@ def weighed(
             odds = sum(math.exp(-r.margin) for r in rivals if slot in r.slots) / len(words)
             share = sum(words) / len(words) / (1 + odds)
             slots[slot], overall = round(slots[slot] * share, 4), round(overall * share, 4)
-    doubt = RiskSummary(closed, risks, wordless)
-    return replace(hypothesis, confidence=overall, slot_confidence=slots), doubt
+    summary = RiskSummary(closed, risks, wordless)
+    return replace(hypothesis, confidence=overall, slot_confidence=slots), summary
 
 
 def _from_words(hypothesis: Hypothesis, path: DecodedPath, rivals: Sequence[Rival]) -> list[Risk]:

@@ -104,7 +104,7 @@ class Client:
 
 
 def refusal_for(error: Exception) -> Refusal:
-    """Of a `Refusal` or an `InputError` that a client is about to be told."""
+    """Returns the refusal that tells a client of this error, and counts it."""
     refusal = error if isinstance(error, Refusal) else Refusal("bad-input", str(error))
     metrics.refusals.labels(refusal.reason).inc()
     return refusal

@@ -30,7 +30,7 @@ class GrammarFiles:
         self.grammars = _described(recognizer)
 
     def ask(self) -> None:
-        """For a reload, whether or not anything has changed."""
+        """Asks for a reload, whether or not anything has changed."""
         self._is_asked = True
 
     async def watch(self, pool: Pool, reloaded: Callable[[], None]) -> None:

@@ -46,7 +46,7 @@ class VoskSession:
         self.is_over = False
 
     async def answer(self, message: bytes | str) -> Reply | None:
-        """As in Vosk, `config` has no reply."""
+        """Returns the reply to a message. As in Vosk, `config` has none."""
         if isinstance(message, bytes):
             return await self._hear(message)
         try:

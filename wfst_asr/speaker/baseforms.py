@@ -91,8 +91,10 @@ class Phonotactics:
         return FlatFst.from_arrays(finals, sources, make_arcs(read, 0, cost, target))
 
     def filtered(self, heard: Sequence[str]) -> list[str]:
-        """Without what breath and clicks leave at the edges: consonants that a pause cuts off,
-        and those that make a run with which no word begins or ends.
+        """Returns the phones without what breath and clicks leave at the edges.
+
+        Those are consonants that a pause cuts off, or that make a run with which no word begins or
+        ends.
         """
         phones = list(heard)
         for allowed in (self._onsets, self._codas):

@@ -24,5 +24,5 @@ def added(one: Statistics, other: Statistics) -> Statistics:
 
 
 def times(statistics: Statistics, factor: float) -> Statistics:
-    """As if the speech had been heard so many times."""
+    """Returns the statistics as if their speech had been heard `factor` times."""
     return {name: a if name == "states" else factor * a for name, a in statistics.items()}

@@ -54,7 +54,10 @@ def decode_batch(
     raw_rate: int | None = None,
     request: Request | None = None,
 ) -> Iterator[Outcome[Result]]:
-    """In order. A model that adapts takes a speaker's recordings together, wherever they stand."""
+    """Yields the outcome of each recording, in their order.
+
+    A model that adapts takes a speaker's recordings together, wherever they stand.
+    """
     if any(recording.offset is None for recording in recordings):
         pipeline.get().front_end.prepare()  # for all processes, and its failure is no recording's
     groups = [[at] for at in range(len(recordings))]

@@ -29,7 +29,10 @@ _CONFIDENT = 0.6
 def labelled(
     pipeline: Pipeline, features: Features, path: DecodedPath | None, model: Model, trusted: bool
 ) -> Labelled | None:
-    """None if there are no words. Unless `trusted`, a word weighs as much as its confidence."""
+    """Returns the frames with the states of a path, or None if it has no words.
+
+    Unless `trusted`, a word weighs as much as its confidence.
+    """
     if path is None:
         return None
     weights = 1.0 * (path.segments["position"] == Position.PAUSE)
@@ -64,7 +67,7 @@ def label(
     model: Model,
     source: str = "transcript",
 ) -> Labelled | None:
-    """By the text, leaving out where it and the audio differ; or by an accepted result."""
+    """Returns the frames labelled by the text where it fits, or else by an accepted result."""
     if text is None:
         result, path = decode(pipeline, features, model)
         return None if result.rejected else labelled(pipeline, features, path, model, trusted=False)
@@ -148,5 +151,5 @@ def learn_on_line(
 
 
 def blank(pipeline: Pipeline) -> Profile:
-    """For learning without transcripts."""
+    """Returns an empty profile, for learning without transcripts."""
     return Profile(pipeline.model.fingerprint, UNSUPERVISED)

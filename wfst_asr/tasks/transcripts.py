@@ -58,7 +58,7 @@ def tokens_of(pipeline: Pipeline, text: str | Traced, source: str) -> list[Writt
 
 
 def transcript_grammar(pipeline: Pipeline, tokens: Sequence[WrittenWord], source: str) -> Graph:
-    """To be searched with `transcript_options`."""
+    """Returns the graph of a transcript, to be searched with `transcript_options`."""
     if not (words := [token for token in tokens if token.word]):
         raise InputError(f"{source}: there are no words to align; write what is said")
     return pipeline.graph.for_task(_grammar(words, source, pipeline))

@@ -51,7 +51,9 @@ class Aligner:
     def align(
         self, transcripts: Sequence[Sequence[str]], features: Iterable[np.ndarray]
     ) -> Iterator[AlignedUtterance | None]:
-        """None for an utterance that is too short for its words, or far from them."""
+        """Yields each utterance's alignment, or None if it is too short for its words or unlike
+        them.
+        """
         symbols = [EPSILON, *sorted({word for words in transcripts for word in words})]
         vocabulary = Grammar(
             "transcripts", "transcripts", symbols, {MAIN: FlatFst.from_arcs([], {0: 0})}

@@ -21,7 +21,10 @@ _LEAST_FRAMES = 20.0  # a rarer category stays context-independent
 
 
 def broad_contexts(phones: Sequence[str], path: str) -> dict[str, str]:
-    """Each phone's class, from lines of `class: phones` or for ARPAbet. Silence is the eighth."""
+    """Returns each phone's class, from a file of `class: phones` lines or else for ARPAbet.
+
+    Silence is the eighth.
+    """
     classes: Mapping[str, str] = _ARPABET
     if path:
         lines = ((place, *line.rpartition(": ")) for place, line in read_lines(path))
@@ -44,7 +47,10 @@ def parts(phone: str, context: str) -> int:
 def categories(
     first_state: np.ndarray, keys: np.ndarray, statistics: np.ndarray, shape: tuple[int, ...]
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """As `grow_trees`. A phone's last part hears the right context, and its first the left."""
+    """Returns the tied states and their statistics, in the form that `grow_trees` does.
+
+    A phone's last part hears the right context, and its first the left.
+    """
     totals = np.zeros((shape[0], *shape[2:], statistics.shape[1]))
     roots, _, left, right = np.unravel_index(keys, shape)
     np.add.at(totals, (roots, left, right), statistics)

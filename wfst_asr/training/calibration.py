@@ -89,7 +89,7 @@ def near_miss_trials(
 
 
 def fitted_weights(examples: Sequence[Example]) -> dict[str, tuple[float, ...]]:
-    """For each kind that has enough of both truths."""
+    """Returns the weights of each kind of regression that has enough right and wrong examples."""
     weights = {}
     for kind in WEIGHTS:
         truths = np.array([truth for its, _, truth in examples if its == kind])
@@ -143,7 +143,7 @@ def clips_of(
 
 
 def in_noise(audio: Audio, rng: np.random.Generator) -> Audio:
-    """Of some colour, and faint half the time."""
+    """Returns the audio with noise of a random colour, which is faint half the time."""
     spectrum = np.fft.rfft(rng.normal(size=len(audio.samples)))
     hz = np.linspace(0, audio.rate / 2, len(spectrum))
     noise = np.fft.irfft(spectrum * (100 + hz) ** rng.uniform(-1, 0), len(audio.samples))
@@ -201,6 +201,6 @@ def _from_spotting(
 
 
 def right_words(heard: Sequence[str], said: Sequence[str]) -> list[bool]:
-    """For each word that was heard, whether it was said."""
+    """Returns whether each word that was heard was said."""
     wrong = {edit.src_pos for edit in Levenshtein.editops(heard, said) if edit.tag != "insert"}
     return [at not in wrong for at in range(len(heard))]

@@ -73,7 +73,10 @@ def run_steps(steps: Sequence[Step], work: Path) -> TrainingState:
 
 
 def work_folder(work: Path, number: int, settings: object) -> Path:
-    """For work that keeps its own checkpoints. Other `settings` give another folder."""
+    """Returns a folder for a step that keeps its own checkpoints, named by its settings.
+
+    Other `settings` give another folder.
+    """
     digest = hashlib.sha256(repr((VERSION, settings)).encode())
     return work / f"{number:04}-{digest.hexdigest()[:16]}"
 

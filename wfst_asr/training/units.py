@@ -53,7 +53,7 @@ class UnitLayout:
         return np.append(0, np.cumsum(self.sizes))
 
     def hmms(self, tied: Sequence[np.ndarray] | None = None) -> Hmms:
-        """From each unit's tied states by [position, left, right, state]; else without context."""
+        """Returns the HMMs of `tied` as [position, left, right, state], or without context."""
         count, first = len(self.sizes), self.first_state
         width = 1 if tied is None else len(self.classes)
         table = np.tile(np.arange(count, dtype=np.int32)[:, None, None], (4, 1, width, width))

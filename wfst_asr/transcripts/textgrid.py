@@ -25,7 +25,10 @@ def is_textgrid(text: str) -> bool:
 
 
 def read_textgrid(text: str, source: str) -> list[Cue]:
-    """Each tier of intervals is a speaker, but for those of notes and of an aligner's phones."""
+    """Returns a TextGrid's cues.
+
+    Each tier of intervals is a speaker, but for those of notes and of an aligner's phones.
+    """
     file = _Tokens(text, source)
     if "chronological" in file.string() or file.string() != "TextGrid":
         raise Place(source, 1).error("this is no TextGrid in Praat's long or short text form")
@@ -98,7 +101,7 @@ class _Tokens:
 
 
 def format_textgrid(tiers: Mapping[str, Sequence[Span]], duration: float) -> str:
-    """In the long form."""
+    """Returns the text of a TextGrid, in the long form."""
     end = max([duration, 0.01, *(span[1] for spans in tiers.values() for span in spans)])
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0"]
     lines += [f"xmax = {end}", "tiers? <exists>", f"size = {len(tiers)}", "item []:"]

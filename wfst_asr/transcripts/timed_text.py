@@ -45,7 +45,7 @@ def normalised(text: str) -> Traced:
 
 
 def read_cues(text: str, source: str) -> list[Cue] | None:
-    """None for plain text."""
+    """Returns the cues of a timed transcript, or None for plain text."""
     suffix = Path(source.removesuffix(".gz")).suffix.lower()
     if is_textgrid(text):
         return read_textgrid(text, source)

@@ -156,7 +156,7 @@ def listed(items: Iterable[T]) -> list[T]:
 
 
 def bare(word: str) -> str:
-    """Without the punctuation of the sentence around it."""
+    """Returns the word without the punctuation of the sentence around it."""
     return word.strip('.,;:!?"“”„«»()¿¡…—–')
 
 

@@ -43,7 +43,7 @@ class Workers(ExitStack):
             self.callback(self._executor.shutdown, cancel_futures=True)
 
     def map(self, function: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
-        """In order, with a bounded number of results waiting."""
+        """Yields the results in order, with a bounded number of them waiting."""
         if self._executor is None:
             yield from map(function, items)
             return

@@ -56,7 +56,7 @@ def unprefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.nd
 
 
 def kind_of(path: PathLike) -> str | None:
-    """None unless it begins as a tensor file does; "model" unless it says that it is another."""
+    """Returns the kind that a tensor file states, "model" by default, or None for other files."""
     with reading(path), open(path, "rb") as file:
         if file.read(10)[7:] != b'\0{"':  # a 64-bit length, then a JSON header
             return None

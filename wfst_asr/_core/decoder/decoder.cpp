@@ -360,12 +360,12 @@ class TokenPassing : public Decoder {
   }
 
   void leave(const ActiveHmm& active, const Token* tokens, float cost, int32_t tied) {
-    const bool doubted = options_.doubt > 0 && active.hmm.ends_word;
-    if (hmms_->has_durations() || doubted) {
+    const bool penalised = options_.confidence_penalty > 0 && active.hmm.ends_word;
+    if (hmms_->has_durations() || penalised) {
       std::copy_n(tokens, width(), scratch_.begin());
       reprice(scratch_.data(), [&](const Token& token) {
         return hmms_->penalties(active.hmm).duration_cost(history_.frame - history_.entered(token)) +
-               (doubted ? options_.doubt * shortfall(token) : 0);
+               (penalised ? options_.confidence_penalty * shortfall(token) : 0);
       });
       tokens = scratch_.data();
     }
@@ -472,7 +472,7 @@ class TokenPassing : public Decoder {
   // behind it, unless tokens have costs of their own.
   template <class Visit>
   void for_each_contender(Visit visit) {
-    const int depth = hmms_->has_durations() || options_.doubt > 0 ? width() : 1;
+    const int depth = hmms_->has_durations() || options_.confidence_penalty > 0 ? width() : 1;
     active_.for_each_token(width(), depth, visit);
     reached_.for_each_token(width(), depth, visit);
   }

@@ -20,7 +20,7 @@ struct SearchOptions {
   float acoustic_scale;
   int32_t nbest;
   float lattice_beam;    // above 0, rivals this close are kept; needs nbest = 1
-  float doubt;           // share of a word's shortfall behind the reference that it pays again
+  float confidence_penalty;  // a word pays this share of its shortfall behind the reference
   size_t cache_bytes;    // the network forgets its cache on outgrowing this
   LookAheadOptions look_ahead;  // it prunes, and changes no cost
   float token_beam;      // for a CTC model, as in LikelyTokens; it is not scaled
@@ -57,7 +57,7 @@ class Decoder {
   // Whether the network's cache may be emptied when it is too large. That renumbers its states,
   // so it must be off while another decoder is part of the way through the same network.
   bool may_forget = true;
-  // Extends the cost, frame by frame, of a path that any speech fits. See SearchOptions::doubt.
+  // Extends the cost, frame by frame, of a path that any speech fits, for the confidence penalty.
   virtual void extend_reference(Span<double> costs) = 0;
   // The outputs that these roles ignore do not count towards `stable`.
   virtual Progress progress(Span<uint8_t> roles) = 0;

@@ -164,15 +164,17 @@ void bind_search(nb::module_& m) {
           "create",
           [](MachinePtr network, std::shared_ptr<HmmSet> hmms, Vector<uint8_t> roles, float beam,
              int32_t max_active, float acoustic_scale, int32_t nbest, float lattice_beam,
-             size_t cache_bytes, float doubt, std::tuple<float, int32_t, int32_t> look_ahead, float token_beam) {
+             size_t cache_bytes, float confidence_penalty,
+             std::tuple<float, int32_t, int32_t> look_ahead, float token_beam) {
             const auto [weight, reach, period] = look_ahead;
             return Decoder::create(network, hmms, copied(roles),
-                                   {beam, max_active, acoustic_scale, nbest, lattice_beam, doubt,
-                                    cache_bytes, {weight, reach, period}, token_beam});
+                                   {beam, max_active, acoustic_scale, nbest, lattice_beam,
+                                    confidence_penalty, cache_bytes,
+                                    {weight, reach, period}, token_beam});
           },
           "network"_a, "hmms"_a, "roles"_a, "beam"_a, "max_active"_a, "acoustic_scale"_a, "nbest"_a,
-          "lattice_beam"_a, "cache_bytes"_a, "doubt"_a = 0.f, "look_ahead"_a = std::tuple(0.f, 0, 1),
-          "token_beam"_a = kInfinity)
+          "lattice_beam"_a, "cache_bytes"_a, "confidence_penalty"_a = 0.f,
+          "look_ahead"_a = std::tuple(0.f, 0, 1), "token_beam"_a = kInfinity)
       .def_rw("may_forget", &Decoder::may_forget)
       .def("restart", &Decoder::restart, WithoutGil())
       .def(

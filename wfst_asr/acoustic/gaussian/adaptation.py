@@ -93,7 +93,7 @@ class GaussianAdapter:
         )
 
     def log_likelihoods(self, part: Labelled, emissions: _Gaussians) -> np.ndarray:
-        """Of each frame as it was before any transform, so that speakers compare."""
+        """Returns each frame's log-likelihood before any transform, so that speakers compare."""
         transform = emissions.transform
         volume = 0 if transform is None else np.linalg.slogdet(transform[:, :-1])[1]
         return _posteriors(_aligned(part), emissions).log_likelihoods() + volume * part.weights

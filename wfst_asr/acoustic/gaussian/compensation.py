@@ -121,7 +121,10 @@ class NoiseCompensator:
         self._shares = mixtures.shares(hmms.plain_states(hmms.phones.spoken))[..., 0].ravel()
 
     def compensated(self, cepstra: np.ndarray, features: np.ndarray) -> Mixtures:
-        """For the recording that has these features, and these cepstra before normalisation."""
+        """Returns the mixtures with one recording's noise added.
+
+        `cepstra` are not yet normalised.
+        """
         speech, noise = speech_shares(cepstra, self._per_db)
         mixtures, size = self._mixtures, self._each_filter.shape[1]
         if min(speech.sum(), noise.sum()) < 10:

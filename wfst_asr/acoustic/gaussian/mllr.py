@@ -41,7 +41,7 @@ class Mllr:
         self._use, self._classes = use.sum(axis=0), use.argmax(axis=0)
 
     def means(self, sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """From the sums and counts of `Statistics`."""
+        """Returns the adapted means, given the sums and counts of `Statistics`."""
         mixtures = self._mixtures
         adapted = mixtures.means.copy()
         for stream in range(counts.shape[2]):

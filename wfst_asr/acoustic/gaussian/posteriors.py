@@ -72,7 +72,7 @@ class GaussianPosteriors:
         return moments(torch.from_numpy(features.take(self._sources, axis=0)).float())
 
     def log_likelihoods(self) -> np.ndarray:
-        """Of each frame, times its weight."""
+        """Returns each frame's log-likelihood, times its weight."""
         return self._likelihoods.flatten()[self._slots].numpy()
 
     def statistics(self, features: np.ndarray | None = None) -> np.ndarray:
@@ -94,13 +94,13 @@ class GaussianPosteriors:
         return torch.zeros(self._mixtures.weights.shape).index_add_(0, self._states, shares).numpy()
 
     def expected(self, values: np.ndarray) -> np.ndarray:
-        """For each frame, its weight times the mean of `values` [codebook, Gaussian, feature]."""
+        """Returns each frame's weight times its mean of `values` [codebook, Gaussian, feature]."""
         own = torch.tensor(values[self._codebooks.numpy()], dtype=torch.float32)
         mixed = torch.bmm(self._shares.flatten(1, 2), own).unflatten(1, self._shares.shape[1:3])
         return (mixed * self._in_stream).sum(2).flatten(0, 1)[self._slots].numpy()
 
     def likeliest(self) -> np.ndarray:
-        """For each frame, the number of its best Gaussian in the first stream."""
+        """Returns the number of each frame's best Gaussian in the first stream."""
         return self._shares[:, :, 0].argmax(2).flatten()[self._slots].numpy()
 
 
@@ -117,7 +117,7 @@ def class_statistics(
 
 
 def weighted_scatters(vectors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each column of `weights`, the weighted sum of the vectors' outer products."""
+    """Returns the weighted sum of the vectors' outer products, for each column of `weights`."""
     size = vectors.shape[1]
     total = torch.zeros(weights.shape[1], size * size, dtype=torch.float64)
     for at in range(0, len(vectors), 256):

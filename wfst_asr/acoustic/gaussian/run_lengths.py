@@ -11,7 +11,10 @@ _LEVEL = 1024 * np.log(1.0001)  # CMU Sphinx's step between weights, about 10%
 
 
 def quantised(weights: np.ndarray, floor: float) -> np.ndarray:
-    """On a scale of few enough levels to be encoded. All that are below `floor` make runs."""
+    """Returns the weights rounded to few enough levels to be encoded.
+
+    All that are below `floor` make runs.
+    """
     return np.exp(np.round(np.log(np.maximum(weights, floor)) / _LEVEL) * _LEVEL).astype(np.float32)
 
 
@@ -28,7 +31,7 @@ class RunLengths:
 
     @classmethod
     def encode(cls, weights: np.ndarray, codebook: np.ndarray) -> RunLengths | None:
-        """None if there are too many different weights for a byte."""
+        """Returns the encoded weights, or None if there are too many different ones for a byte."""
         palette = np.unique(weights)
         if len(palette) > _MOST_LEVELS:
             return None

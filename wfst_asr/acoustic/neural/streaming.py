@@ -20,7 +20,7 @@ from wfst_asr.errors import InputError
 from wfst_asr.frontend.front_end import ModelFrontEnd
 from wfst_asr.util.tensor_files import prefixed, unprefixed
 
-_DOUBT = 100.0  # rows of speech after which a speaker's offsets count by half
+_PRIOR_ROWS = 100.0  # rows of speech after which a speaker's offsets count by half
 _LARGEST = 1e4  # no trained weight comes near it, and none below it overflows
 
 
@@ -54,7 +54,7 @@ class StreamingNeural(EmissionModel):
     def quantised(
         cls, weights: Arrays, ahead: Sequence[int], priors: np.ndarray, size: int
     ) -> Self:
-        """From the torch module's own weights."""
+        """Returns the model with the torch module's weights, its matrices rounded to 8 bits."""
         rounded = dict(weights)
         for name, matrix in weights.items():
             if matrix.ndim == 2:
@@ -63,7 +63,7 @@ class StreamingNeural(EmissionModel):
         return cls(rounded, tuple(ahead), priors, size)
 
     def unquantised(self) -> dict[str, np.ndarray]:
-        """For the torch module."""
+        """Returns the weights as floats, which the torch module can load."""
         return {
             name: w * self.weights[name.replace("weight", "scale")][:, None] if w.ndim == 2 else w
             for name, w in self.weights.items()
@@ -195,7 +195,7 @@ class BiasAdapter:
     def adapted(self, statistics: Arrays, methods: Collection[str]) -> StreamingNeural:
         weights, offsets = (
             self._plain.weights,
-            statistics["offsets"] / (statistics["rows"] + _DOUBT),
+            statistics["offsets"] / (statistics["rows"] + _PRIOR_ROWS),
         )
         ends = np.cumsum([len(weights[name]) for name in self._names])
         biases = np.split((self._biases(weights) + offsets).astype(np.float32), ends[:-1])

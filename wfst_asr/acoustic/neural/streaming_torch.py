@@ -71,7 +71,7 @@ class ConvModule(nn.Module):
         self.last = nn.Linear(width, outputs)
 
     def forward(self, frames: torch.Tensor) -> torch.Tensor:
-        """From frames by example, time and feature to the logits of each row."""
+        """Returns logits as [example, row, output], for frames as [example, time, feature]."""
         margin = (WINDOW - STRIDE) // 2
         padded = pad(frames, (0, 0, margin, margin + -frames.shape[1] % STRIDE))
         x = self.first(padded.unfold(1, WINDOW, STRIDE).transpose(2, 3).flatten(2))

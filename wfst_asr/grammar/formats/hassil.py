@@ -128,7 +128,10 @@ def read_text(text: str, source: str, context: Context) -> RuleSet:
 
 
 def read_hassil(data: Any, name: str, source: str, context: Context) -> RuleSet:
-    """Each intent is a top-level rule. `context` is what the caller knows, such as its area."""
+    """Returns the rules of Home Assistant's sentences.
+
+    Each intent is a top-level rule. `context` is what the caller knows, such as its area.
+    """
     if not (isinstance(data, Mapping) and data.get("intents")):
         raise Place(source).error(
             "there are no 'intents', so this is no grammar of Home Assistant's. If its intents "

@@ -48,7 +48,7 @@ _BUILTIN = _File("the built-in rules", builtins.PREFIX, public=list(builtins.NAM
 
 
 def read_jsgf(text: str, source: str, files: bool = True) -> RuleSet:
-    """Without `files`, no other file may be imported."""
+    """Returns the rules of a JSGF grammar. Without `files`, no other file may be imported."""
     top = _Parser(text, _File(source, "")).file()
     if not top.public:
         raise Place(source).error(

@@ -42,7 +42,9 @@ def read_ini(text: str, source: str, files: bool) -> RuleSet:
 
 
 def read_rhasspy(files: Iterable[tuple[str, str]], source: str, slots: Path | None) -> RuleSet:
-    """From the names and texts of some files. Each intent is a top-level rule.
+    """Returns the rules of Rhasspy's sentences, given the names and texts of their files.
+
+    Each intent is a top-level rule.
 
     A slot with no file in the folder `slots` is a run-time list.
     """

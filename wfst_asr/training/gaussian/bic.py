@@ -33,7 +33,7 @@ def steps(runner: ShardRunner, options: TrainingOptions, total: int) -> Iterator
 def best_sizes(
     likelihoods: np.ndarray, sizes: np.ndarray, frames: np.ndarray, dimension: int, weight: float
 ) -> np.ndarray:
-    """For each state, the rung that maximises its BIC. The first two are [rung, state]."""
+    """Returns the rung that maximises each state's BIC. The first two are [rung, state]."""
     penalties = weight * (2 * dimension + 1) * sizes * np.log(np.maximum(frames, 2)) / 2
     return (likelihoods - penalties).argmax(axis=0)
 
@@ -41,7 +41,7 @@ def best_sizes(
 def rungs_for_total(
     likelihoods: np.ndarray, sizes: np.ndarray, frames: np.ndarray, dimension: int, total: int
 ) -> np.ndarray:
-    """As `best_sizes`, at the weight that gives about `total` Gaussians.
+    """Returns what `best_sizes` does, at the weight that gives about `total` Gaussians.
 
     A weight under 1 would only reward the states that have most to overfit. So what is left at 1
     goes to the states that have fewest, and among those to the ones with most frames.

@@ -8,7 +8,11 @@ _SMALL_VOCABULARY = 500
 
 
 def wants_lda(options: TrainingOptions, data: TrainingData) -> bool:
-    """Not for given features, which may be wide already, or Gaussians that only make way."""
+    """Returns whether to use LDA.
+
+    Given features may be wide already, so they get none. Nor do Gaussians that another kind of
+    model will replace.
+    """
     if options.lda is not None:
         return options.lda
     is_audio = data.recordings[0].offset is None
@@ -16,7 +20,10 @@ def wants_lda(options: TrainingOptions, data: TrainingData) -> bool:
 
 
 def leaves_per_root(options: TrainingOptions, data: TrainingData) -> int:
-    """For the square root of the seconds. Few words have few contexts that differ."""
+    """Returns the tied states to allow for each unit of the square root of the seconds.
+
+    Few words have few contexts that differ.
+    """
     return 6 if len(data.entries) <= _SMALL_VOCABULARY and _is_ample(options, data) else 9
 
 

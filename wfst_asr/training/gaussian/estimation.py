@@ -18,7 +18,9 @@ _SPLIT_DISTANCE = 0.2  # in standard deviations
 
 
 def estimate_mixtures(statistics: np.ndarray, like: Mixtures | None = None) -> Mixtures:
-    """From [state, Gaussian, moment]. A state with no frames gets the whole data's Gaussian.
+    """Returns mixtures estimated from statistics of [state, Gaussian, moment].
+
+    A state with no frames gets the whole data's Gaussian.
 
     Given `like`, its weights are kept, so that the two sets have the same Gaussians.
     """
@@ -86,7 +88,10 @@ def continuous(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) ->
 
 
 def with_transitions(hmms: Hmms, counts: np.ndarray) -> Hmms:
-    """From the counts of each context-independent state, which its refinements share."""
+    """Returns the HMMs with new transitions.
+
+    The counts are of context-independent states, whose refinements share them.
+    """
     counts = (counts + np.array([2.0, 1.0, 0.0]))[hmms.roots()[hmms.tied]]
     with np.errstate(divide="ignore"):
         costs = -np.log(counts / counts.sum(axis=1, keepdims=True))

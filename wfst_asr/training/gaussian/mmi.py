@@ -230,7 +230,10 @@ def _collect(
 def extended_baum_welch(
     mixtures: Mixtures, supporting: np.ndarray, opposing: np.ndarray
 ) -> Mixtures:
-    """Each Gaussian's constant D is twice the least that keeps its variances positive, or more."""
+    """Returns the updated mixtures.
+
+    Each Gaussian's constant D is twice the least that keeps its variances positive, or more.
+    """
     means, variances, size = (
         mixtures.means.astype(float),
         mixtures.variances,

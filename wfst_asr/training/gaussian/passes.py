@@ -140,7 +140,10 @@ class PassTask:
         return AlignedFrames(self.features_at(cells["frame"]), self.states[chosen], cells["weight"])
 
     def sample(self, every: int, turn: int = 0) -> np.ndarray:
-        """By frame, so that rounding, which may add an occupancy, does not change the choice."""
+        """Returns a mask of the occupancies of one frame in `every`.
+
+        It goes by frame, so that rounding, which may add an occupancy, does not change the choice.
+        """
         return (self.alignment[1]["frame"] + turn) % every == 0
 
     @cached_property

@@ -99,5 +99,5 @@ class ShardRunner:
 
 
 def likelihood(state: TrainingState, sums: passes.Sums) -> float:
-    """Of the average frame before any transform, from the sums of `passes.accumulate`."""
+    """Returns the mean log-likelihood before any transform, from `passes.accumulate`'s sums."""
     return sums["log_likelihood"] / sums["frames"] + state.log_volume + state.speaker_volume

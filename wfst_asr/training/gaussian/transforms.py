@@ -22,7 +22,7 @@ def estimate_lda(
 
 
 def mllt_statistics(mixtures: Mixtures, frames: AlignedFrames) -> np.ndarray:
-    """For each feature, the scatter about the Gaussians' means, weighted by its precision."""
+    """Returns each feature's scatter about the Gaussians' means, weighted by its precision."""
     chosen = frames.states, GaussianPosteriors(mixtures, frames).likeliest()
     weights = frames.weights[:, None] / mixtures.variances[chosen]
     return weighted_scatters(frames.features - mixtures.means[chosen], weights)

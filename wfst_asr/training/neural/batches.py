@@ -115,7 +115,7 @@ class BatchMaker:
         return Batch(np.stack(frames), labels, stacked if shard.lessons else None)
 
     def labels(self, shard: FeatureShard, piece: Excerpt, rows: int, lead: float) -> Labels:
-        """Of a piece that starts `lead` frames into so many rows."""
+        """Returns the labels of a piece that starts `lead` frames into so many `rows`."""
         own = shard.segments(piece.utterance)
         own = spaced_segments(own, self._silence, piece.spacing).segments if piece.spacing else own
         own = own[piece.segments]

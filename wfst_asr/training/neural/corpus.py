@@ -109,7 +109,7 @@ def log_powers(front_end: Bands, recording: Recording) -> np.ndarray:
 
 
 def typical_shape(logs: np.ndarray) -> tuple[float, ...]:
-    """As `LogMel.shape`, from the louder half of these frames."""
+    """Returns a spectrum for `LogMel.shape`, averaged over the louder half of these frames."""
     logs = logs[:: 1 + len(logs) // 50_000].astype(np.float32)
     energies = np.log(np.exp(logs).mean(axis=1))
     return tuple((logs - energies[:, None])[energies >= np.median(energies)].mean(axis=0).round(2))

@@ -51,7 +51,7 @@ class Criterion:
         self._mmi = Mmi(maker.hmms, self._output_of, counts, device)
 
     def loss(self, network: torch.nn.Module, batch: Batch, sequence: bool) -> torch.Tensor:
-        """Of the average row: its cross-entropy or, with `sequence`, mostly its MMI loss."""
+        """Returns the average row's cross-entropy or, with `sequence`, mostly its MMI loss."""
         logits = network(torch.from_numpy(batch.frames).to(self._device))
         if not sequence:
             targets = self._targets(batch)

@@ -38,7 +38,7 @@ class Muon(torch.optim.Optimizer):
 
 
 def orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
-    """By the Newton-Schulz iteration."""
+    """Returns a nearly orthogonal matrix of the same shape, by the Newton-Schulz iteration."""
     if len(matrix) > matrix.shape[1]:
         return orthogonalised(matrix.T).T
     x, (a, b, c) = matrix, _QUINTIC

@@ -29,7 +29,7 @@ def tie(
     utterances: Iterable[tuple[np.ndarray, np.ndarray]],
     leaves: int,
 ) -> Hmms:
-    """From the powers and the segments of utterances, by the trees that Gaussian models use."""
+    """Returns HMMs tied by the trees of Gaussian models, from utterances' powers and segments."""
     tables = None
     if units.has_context:
         shape = context_shape(units)

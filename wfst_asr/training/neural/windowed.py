@@ -53,7 +53,7 @@ def train_network(
     state: TrainingState,
     folder: Path,
 ) -> TrainingState:
-    """On the alignments of the Gaussian model in `state`, which it then replaces."""
+    """Returns the state with a network for its Gaussians, trained on their alignments."""
     model, name = runner.model(state), name_of(factory)
     layout, window = ("cslu", 5) if name == "cslu" else ("window", 25)
     front_end = replace(passes.cepstral(model), layout=layout, projection=())
