@@ -55,6 +55,13 @@ def test_check_finds_each_kind_of_trouble(run, write):
     assert sections["Samples, of 11 sentences examined"].count("->") == 3
 
 
+def test_numbers_that_sound_alike_share_a_line(run, write):
+    text = "#JSGF V1.0; public <a> = (pack | back) {how} <builtin.number> {count};"
+    printed = run("check", write("g.gram", text), "--sentences", 100).stdout
+    _, words, numbers = printed.split("\n\n")[0].splitlines()
+    assert '"pack"' in words and '"back"' in words and "pairs of numbers" in numbers
+
+
 def test_check_passes_a_sound_grammar_and_names_guesses(run, write):
     done = run("check", write("g.txt", "zorblat on\nlamp off"))
     assert done.exit_code == 0

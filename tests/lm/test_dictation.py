@@ -23,6 +23,7 @@ def test_a_boosted_word_is_heard_only_by_those_who_ask(demo, neural, lacking):
     recognizer = Recognizer(model=neural, lm=lacking)
     term = ["Dr /20/ = D AA K T ER"]
     assert recognizer.recognize(demo, boost=term).text == SAID.replace("doctor", "Dr")
+    assert "Dr" in recognizer.recognize(demo, boost=["Dr = D AA K T ER /20/"]).text
     assert "daughter" in recognizer.recognize(demo).text
     assert "daughter" in recognizer.recognize(demo, boost={"doctor": 0}).text
     assert recognizer.transcribe(demo, boost=["the doctor /2/"])[0].text == SAID
@@ -34,7 +35,7 @@ def test_boosting_acts_on_free_speech(demo, neural, lacking):
     assert recognizer.recognize(demo).slots == {"who": "the Doctor"}
 
 
-@pytest.mark.parametrize("line", ["a /x/", "a /-1/", "a b = AH", "a = QQ"])
+@pytest.mark.parametrize("line", ["a /x/", "a /-1/", "a b = AH", "a = QQ", "a /2/ = AH /3/"])
 def test_a_bad_term_is_named_by_its_line(line, neural, lacking, write):
     with pytest.raises(InputError, match=r"terms\.txt:2"):
         Recognizer(model=neural, lm=lacking, boost=write("terms.txt", f"fine\n{line}"))

@@ -66,6 +66,22 @@ def test_the_endpoint_depends_on_what_the_grammar_allows(model, speech):
     assert finished < 0.7 < complete < 1.4 < incomplete < 2.5
 
 
+@pytest.mark.parametrize("name", ["en-us", "en-neural"])
+@pytest.mark.parametrize(
+    ("rule", "goes_on"),
+    [
+        (f"({SAID}) {{all}}", False),
+        (f"({SAID} [now]) {{all}}", True),
+        (f"{SAID} (<NULL> {{when=never}} | now {{when}})", True),
+        ("(please | call | the | doctor | at | office)+ {words}", True),
+        ("please call <builtin.dictation> {rest}", True),
+    ],
+)
+def test_a_closing_tag_does_not_hide_that_a_sentence_can_go_on(name, rule, goes_on, speech):
+    found = events(Recognizer(f"public <a> = {rule};\n", name), [speech, hiss(4)])
+    assert (next(event.time for event in found if event.kind == "final") - 2.1 > 0.8) == goes_on
+
+
 def test_silence_is_not_scored(dialling, model, speech):
     class Counting:
         frames = 0

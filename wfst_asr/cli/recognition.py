@@ -67,7 +67,8 @@ endpoint_options = shared.together(
     ),
     click.option(
         "--endpoints", type=(float, float, float), metavar="S S S",
-        help="Seconds of silence that end a finished, a complete and an incomplete sentence.",
+        help="Seconds of silence that end a sentence that cannot go on, one that can, and an "
+        "incomplete one.",
     ),
 )  # fmt: skip
 grammar_options = shared.together(

@@ -18,7 +18,7 @@ from wfst_asr.util.files import PathLike, read_text
 
 # A file, lines as in that, or a mapping from each phrase to its weight.
 BoostSource: TypeAlias = PathLike | Iterable[str] | Mapping[str, float]
-_LINE = re.compile(r"(.*?)(?:\s+/([^/]*)/)?(?:\s*=\s*(\S.*))?")
+_LINE = re.compile(r"(.*?)(?:\s+/([^/]*)/)?(?:\s*=\s*(\S.*?)(?:\s+/([^/]*)/)?)?")
 # A term's cost, as a unigram's. A long one is seldom heard by mistake, so it may be cheaper.
 _COST, _LETTER_GAIN, _MOST_LETTERS, _CROWDING = 6.3, 0.75, 10, 0.4
 _LEAST_COST, _ADDED_COST = 1.0, 9.2
@@ -55,7 +55,10 @@ def _term(place: Place, line: object) -> Term:
     words = tuple(filter(None, words))
     if found[3] and len(words) != 1:
         raise place.error("a pronunciation is for one word; give each word a line of its own too")
-    return Term(words, 1.0 if found[2] is None else _weight(found[2], place), found[3] or "", place)
+    if found[2] is not None and found[4] is not None:
+        raise place.error("it has two weights; leave one out")
+    weight = found[4] if found[2] is None else found[2]
+    return Term(words, 1.0 if weight is None else _weight(weight, place), found[3] or "", place)
 
 
 def _weight(value: object, place: Place) -> float:

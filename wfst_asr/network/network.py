@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from weakref import WeakSet
 
@@ -54,9 +54,9 @@ class Network:
         used = np.flatnonzero(np.bincount(flat.arcs["input"])[1:])
         return units.hmms.tied_states_of(units.hmm[used])
 
-    def can_go_on(self, state: int) -> bool:
-        """Returns whether another word can follow this state. Switches are not considered."""
-        seen, pending = {state}, [state]
+    def can_go_on(self, states: Sequence[int]) -> bool:
+        """Returns whether a word can follow any of these states. Switches are not considered."""
+        seen, pending = set(states), list(states)
         with self.lock:
             while pending:
                 for unit, output, _, target in self.machine.arcs(pending.pop()):

@@ -233,7 +233,7 @@ class Endpointer:
         words, ends = path.reading.text.split(), self._options.endpoints
         now.patience = ends.incomplete
         if words and progress.final_excess < _FINAL_MARGIN:
-            goes_on = now.utterance.network.can_go_on(progress.final_state)
+            goes_on = now.utterance.network.can_go_on(progress.end_states)
             now.patience = ends.complete if goes_on else ends.finished
         now.words_end, before = path.speech_end(), (now.text, now.stable)
         stable = 0 if self._hears_again else progress.stable

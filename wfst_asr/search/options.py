@@ -117,7 +117,7 @@ class SearchOptions:
         5.0, "The beam of the phone loop that confidences are measured against.", True
     )
     confidence_penalty: float = _option(
-        0.0, "A word pays this share of what it loses to that phone loop once more."
+        0.0, "Add to a word's cost this many times what it scores worse than the phone loop."
     )
     garbage_rank: int = _option(
         16, "Garbage scores as the state of this rank; at 0, as the loop. If set, so do wildcards."

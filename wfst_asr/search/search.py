@@ -73,7 +73,7 @@ class Progress(NamedTuple):
 
     path: Path
     stable: int
-    final_state: int
+    end_states: list[int]
     final_excess: float
 
 

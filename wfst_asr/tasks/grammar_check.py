@@ -11,6 +11,8 @@ from wfst_asr.grammar.markers import Kind, read_list
 from wfst_asr.grammar.samples import sample_sentences
 from wfst_asr.grammar.semantics.meaning import Parse
 from wfst_asr.grammar.sentences import Link, Matcher
+from wfst_asr.grammar.semantics.decoys import HESITATIONS
+from wfst_asr.languages.english_numbers import SCALES, TENS, UNITS
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.util.files import fold
 
@@ -18,6 +20,8 @@ Sounds = tuple[str, ...]
 
 _READINGS, _NEIGHBOURS = 8, 30  # paths that are looked at for each sentence
 _SAME_FREE_WORDS = 15.0  # a reading that costs this much more has more free speech
+_MOST_NUMBER_PAIRS = 5
+_NUMBER_WORDS = frozenset([*UNITS, *TENS, *SCALES, *HESITATIONS, "oh", "a", "and", "point"])
 _STRUCTURE = (Kind.GRAMMAR, Kind.RULE, Kind.CALL, Kind.LIST, Kind.DEFAULT)
 
 
@@ -88,8 +92,18 @@ def check_grammar(
             report.failing += [str(error)] * (str(error) not in report.failing)
     if not report.tried:
         report.unreachable.append(f"{grammar.source}: no sentence can be said")
-    report.ambiguous, report.alike = list(kinds.values()), list(ear.pairs.values())
+    report.ambiguous, report.alike = list(kinds.values()), _alike(ear.pairs)
     return report
+
+
+def _alike(pairs: Mapping[frozenset[str], str]) -> list[str]:
+    """Returns a line for each pair. Many pairs of numbers share one, since nobody can mend them."""
+    numbers = [pair for pair in pairs if _NUMBER_WORDS.issuperset(" ".join(pair).split())]
+    if len(numbers) <= _MOST_NUMBER_PAIRS:
+        return list(pairs.values())
+    example = pairs[numbers[0]].partition(", as in")[0]
+    others = [line for pair, line in pairs.items() if pair not in numbers]
+    return [*others, f"{len(numbers)} pairs of numbers, such as {example}"]
 
 
 def _empty_lists(matcher: Matcher) -> list[str]:

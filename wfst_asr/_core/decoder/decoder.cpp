@@ -8,6 +8,8 @@
 namespace wfst {
 namespace {
 
+constexpr float kSameWordsMargin = 6;  // more than the weights that a pause may be paid ahead
+
 // The highest of these log-likelihoods, 0 if all are impossible, and infinity if one is NaN.
 WFST_WIDEST_VECTORS
 float best_score(const float* scores, size_t count) {
@@ -92,17 +94,34 @@ class TokenPassing : public Decoder {
     const auto counts = [&](Label label) {
       return size_t(label) >= roles.size() || roles.first[label] != kIgnored;
     };
-    Progress result{history_.traceback.path_to(leader.step),
-                    history_.traceback.common_outputs(leader.step, live, counts), kNone, kInfinity};
+    const Traceback& traceback = history_.traceback;
+    std::vector<int32_t> shared = traceback.shared_outputs(leader.step, counts);
+    Progress result{traceback.path_to(leader.step), shared[leader.step], {}, kInfinity};
+    for (int32_t step : live) result.stable = std::min(result.stable, shared[step]);
+
+    int32_t best = kNone;
     for (int32_t at = 0; at < reached_.size(); ++at) {
-      const Key state = reached_[at].state;
-      const float excess = reached_.tokens(at)->cost + network_.final_weight(state) - leader.cost;
-      if (excess < result.final_excess) {
-        result.final_state = network_.state_of(state);
-        result.final_excess = excess;
-      }
+      const float cost = reached_.tokens(at)->cost + network_.final_weight(reached_[at].state);
+      if (cost - leader.cost >= result.final_excess) continue;
+      best = at;
+      result.final_excess = cost - leader.cost;
+    }
+    if (best == kNone) return result;
+
+    const Token& ending = *reached_.tokens(best);
+    shared = traceback.shared_outputs(ending.step, counts);
+    for (int32_t at = 0; at < reached_.size(); ++at) {
+      const Token& token = *reached_.tokens(at);
+      const float margin = shared[token.step] == shared[ending.step] ? kSameWordsMargin : 0;
+      if (at == best || (token.cost < ending.cost + margin && is_between_words(token)))
+        result.end_states.push_back(network_.state_of(reached_[at].state));
     }
     return result;
+  }
+
+  bool is_between_words(const Token& token) const {
+    const Label last = history_.traceback.last_hmm(token.step);
+    return last && !hmms_->hmm(last).continues_word;
   }
 
   std::vector<Hypothesis> best() override {

@@ -36,8 +36,10 @@ struct Hypothesis {
 struct Progress {
   std::vector<Step> steps;  // of the best token
   int32_t stable;           // so many of its significant outputs are certain to stay
-  State final_state;        // the best one that a token is in, or kNone
-  float final_excess;       // how much more than the best token it costs to end there
+  // The best final state that a token is in, if any, and the states of tokens that have just said
+  // its words, or likelier ones. A final state may lie past a closing tag, though more could follow.
+  std::vector<State> end_states;
+  float final_excess;  // how much more than the best token it costs to end in that final state
 };
 
 class Decoder {

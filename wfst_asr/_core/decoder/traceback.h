@@ -41,23 +41,27 @@ class Traceback {
     return path;
   }
 
-  // How many of the outputs that `counts` on the way to `last` begin the way to all of `others`.
+  // For each step: how many of the outputs that `counts` on the way to `last` begin its own way.
   template <class Counts>
-  int32_t common_outputs(int32_t last, const std::vector<int32_t>& others, Counts counts) const {
+  std::vector<int32_t> shared_outputs(int32_t last, Counts counts) const {
     std::vector<Label> outputs;
     for (const Step& step : path_to(last))
       if (step.output && counts(step.output)) outputs.push_back(step.output);
-    // For each step, the number of outputs that agree; its complement once one has differed.
-    std::vector<int32_t> agreed(steps_.size());
+    std::vector<int32_t> shared(steps_.size());  // complemented once an output has differed
     for (size_t at = 1; at < steps_.size(); ++at) {
       const Label output = steps_[at].output;
-      const int32_t n = agreed[steps_[at].previous];
+      const int32_t n = shared[steps_[at].previous];
       const bool fits = size_t(n) < outputs.size() && outputs[n] == output;
-      agreed[at] = n < 0 || !output || !counts(output) ? n : fits ? n + 1 : ~n;
+      shared[at] = n < 0 || !output || !counts(output) ? n : fits ? n + 1 : ~n;
     }
-    int32_t common = int32_t(outputs.size());
-    for (int32_t other : others) common = std::min(common, std::max(agreed[other], ~agreed[other]));
-    return common;
+    for (int32_t& n : shared) n = std::max(n, ~n);
+    return shared;
+  }
+
+  // The HMM that was left last on the way to a step, or epsilon.
+  Label last_hmm(int32_t at) const {
+    while (at != kOrigin && !steps_[at].hmm) at = steps_[at].previous;
+    return steps_[at].hmm;
   }
 
   // Cuts off the rivals that make every way to a step in `live` dearer by more than `beam`, and

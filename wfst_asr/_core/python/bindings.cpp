@@ -196,7 +196,7 @@ void bind_search(nb::module_& m) {
       .def("progress",
            [](Decoder& self, const Vector<uint8_t>& roles) {
              const Progress now = self.progress(span(roles));
-             return nb::make_tuple(raw(now.steps), now.stable, now.final_state, now.final_excess);
+             return nb::make_tuple(raw(now.steps), now.stable, now.end_states, now.final_excess);
            })
       .def("lattice", [](Decoder& self) { return raw(self.lattice()); })
       .def("activity", [](Decoder& self) { return raw(self.activity()); });
