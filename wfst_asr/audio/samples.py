@@ -32,6 +32,8 @@ def as_samples(source: Any, name: str = "the samples") -> np.ndarray:
     samples = np.asarray(source)
     if samples.dtype.kind not in "iuf" or samples.ndim not in (1, 2):
         raise InputError(f"{name}: expected a path, or numbers in one or two dimensions")
+    if samples.ndim == 1 and samples.dtype == np.int16:  # a microphone's, which need no check
+        return samples * _SIXTEEN_BIT_STEP
     if samples.dtype.kind != "f":
         # Python's integers become int64, which no recorder writes: take them for 16 bits.
         half = 2.0 ** (15 if samples.itemsize == 8 else 8 * samples.itemsize - 1)

@@ -160,8 +160,8 @@ class Stream:
             self.results = [*self.results[-99:], result]
             if result.reason != NO_SPEECH:
                 self._wait_for_input()
-        is_busy = self._listener.is_busy or (self._keypad and self._keypad.typed)
-        if self._ticks >= self._deadline and not (is_busy or last):
+        is_due = self._ticks >= self._deadline and not last
+        if is_due and not (self._listener.is_busy or (self._keypad and self._keypad.typed)):
             self._deadline = math.inf
             events.append(Event("no_input", self._ticks / TICKS_A_SECOND))
         return events
