@@ -131,7 +131,7 @@ async def _real_time(
 def serving(
     folder: Path,
     report: Report,
-    streams: int = 100,
+    streams: int = 200,
     jobs: int = 2,
     model: str = NEURAL,
     rounds: int = 3,
@@ -206,7 +206,7 @@ def connections(
 
 
 @recipe
-@click.option("--streams", default=100, show_default=True, help="At a time, in real time.")
+@click.option("--streams", default=200, show_default=True, help="At a time, in real time.")
 @click.option("--rounds", default=3, show_default=True, help="The orders that each gives.")
 @click.option("--connections", "count", default=10_000, show_default=True, help="Short ones.")
 @click.option("--jobs", default=2, show_default=True)

@@ -67,6 +67,13 @@ def test_unknown_words_are_spelt_in_lattices_and_free_speech_unless_that_is_forb
     assert set(closed.text.split()) <= set(TEXT.split())
 
 
+def test_a_path_that_is_cornered_inside_a_word_does_not_swallow_the_next(write, tmp_path):
+    wfst_asr.estimate_language_model(write("text.txt", TEXT + "the quickly\n"), tmp_path / "lm")
+    recognizer = Recognizer(lm=tmp_path / "lm", model=Model.ctc(LETTERS), spelling_cost=20)
+    text = recognizer.decode_scores(said(LETTERS, spelt("the quickl is the red boat"))).text
+    assert text.startswith("the quickly") and text.endswith("the red boat")
+
+
 def test_five_thousand_pieces(lm):
     stems = map("".join, itertools.product(string.ascii_lowercase, repeat=3))
     pieces = [*string.ascii_lowercase, "▁the", "▁red", *itertools.islice(stems, 2600)]

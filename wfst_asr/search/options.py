@@ -138,7 +138,7 @@ class SearchOptions:
         True,
     )
     spelling_cost: float = _option(
-        1.5, "In CTC dictation, for each token of a word that the n-gram lacks. inf forbids those."
+        1.0, "In CTC dictation, for each token of a word that the n-gram lacks. inf forbids those."
     )
 
     def __post_init__(self) -> None:

@@ -51,6 +51,7 @@ class TokenPassing : public Decoder {
     activity_.clear();
     reference_.assign(1, 0);
     look_ahead_.restart();
+    likely_.restart();
     held_.clear();
     held_frames_ = 0;
     active_.clear();
@@ -216,6 +217,7 @@ class TokenPassing : public Decoder {
       narrow_beam();
       enter_hmms();
       narrow_beam();
+      if (likely_.is_on()) likely_.note_rise(best_ / options_.acoustic_scale);
     }
     history_.base -= double(options_.acoustic_scale) * top;
     ++history_.frame;
