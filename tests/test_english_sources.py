@@ -50,3 +50,11 @@ def test_arctic_and_vctk_are_read_in_their_publishers_layouts(tmp_path):
         ("cmu_us_slt_arctic-arctic_a0001", "cmu_us_slt_arctic", "it rained tom"),
         ("p1_001", "p1", "call home"),
     ]
+
+
+def test_grid_gives_its_letters_as_the_dictionary_writes_them(tmp_path, write):
+    write("alignments/s1/bbaf2n.align", "0 9 sil\n9 20 bin\n20 25 sp\n25 30 f\n30 41 two\n")
+    write("alignments/s1/lost.align", "0 9 now\n")
+    write("s1/bbaf2n.mpg", "")
+    (found,) = sources.speech(tmp_path)[0]
+    assert (found.speaker, found.words) == ("grid-s1", ("bin", "f.", "two"))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from recipes.english.labelling import Heard
+from recipes.english.strings import DIGITS
 from wfst_asr import InputError
 from wfst_asr.corpus.recordings import Recording, find_recordings
 from wfst_asr.errors import Problems
@@ -26,7 +27,7 @@ def speech(folder: Path) -> tuple[list[Recording], list[Recording]]:
     """What to train on, and Common Voice speakers with sentences that are not among that."""
     read = {r.id: r for r in _librispeech(folder)}  # train-clean-5 is part of train-clean-100
     training, test = [*read.values(), *_speechocean(folder), *_first_common_voice(folder)], []
-    training += [*_arctic(folder), *_vctk(folder), *_kathleen(folder)]
+    training += [*_arctic(folder), *_vctk(folder), *_kathleen(folder), *_grid(folder)]
     spoken: dict[str, int] = {}
     for recording in _common_voice(folder):
         spoken[recording.speaker] = spoken.get(recording.speaker, 0) + 1
@@ -110,13 +111,13 @@ def _librispeech(folder: Path) -> Iterator[Recording]:
 
 
 def _speechocean(folder: Path) -> Iterator[Recording]:
-    """Only its adults."""
+    """Its adults, and of its children only the strings of digits, which are scarce."""
     for listing in sorted(folder.rglob("speechocean762/*/text")):
         ages = dict(line.split() for line in listing.with_name("spk2age").read_text().splitlines())
         for line in listing.read_text().splitlines():
             name, text = line.split(maxsplit=1)
             path = listing.parents[1] / "WAVE" / f"SPEAKER{name[1:5]}" / f"{name}.WAV"
-            if int(ages[name[1:5]]) >= 16:
+            if int(ages[name[1:5]]) >= 16 or set(text.lower().split()) <= set(DIGITS):
                 yield from _listed(path, f"learner-{name[1:5]}", text)
 
 
@@ -139,6 +140,18 @@ def _vctk(folder: Path) -> Iterator[Recording]:
 def _kathleen(folder: Path) -> Iterator[Recording]:
     for text in sorted(folder.rglob("dataset-voice-kathleen/data/*.txt")):
         yield from _listed(text.with_suffix(".wav"), "kathleen", text.read_text())
+
+
+def _grid(folder: Path) -> Iterator[Recording]:
+    """Each sentence has a letter and a digit. The dictionary writes a letter with a full stop."""
+    for text in sorted(folder.rglob("alignments/s*/*.align")):
+        speaker = text.parent.name
+        said = (word for word in text.read_text().split()[2::3] if word not in ("sil", "sp"))
+        words = tuple(word if word[1:] else f"{word}." for word in said)
+        for path in (text.parents[2] / speaker / f"{text.stem}.{end}" for end in ("wav", "mpg")):
+            if path.is_file():
+                yield Recording(f"grid-{speaker}-{text.stem}", path, f"grid-{speaker}", words)
+                break
 
 
 def _first_common_voice(folder: Path) -> Iterator[Recording]:

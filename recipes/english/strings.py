@@ -9,7 +9,7 @@ from recipes.home.voices import VOICES, speak
 from wfst_asr.corpus.recordings import Recording
 
 _VOICES = (*VOICES[0], "piper-en_GB-cori-high")  # none that measures a model
-_DIGITS = ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+DIGITS = ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _LETTERS = string.ascii_lowercase + "aeioaeioenrslt"  # vowels run together, so they come oftener
 _STRINGS_A_VOICE, _REPEATED = 180, 0.1
 
@@ -27,7 +27,7 @@ def synthesised(folder: Path) -> Iterator[Recording]:
 
 def _string(rng: random.Random) -> tuple[tuple[str, ...], str]:
     """Returns the words as the dictionary has them, and the text that makes a voice say them."""
-    choices = [f"{letter}." for letter in _LETTERS] if rng.random() < 0.6 else _DIGITS
+    choices = [f"{letter}." for letter in _LETTERS] if rng.random() < 0.6 else DIGITS
     words = [rng.choice(choices)]
     for _ in range(rng.randint(3, 8)):
         words.append(words[-1] if rng.random() < _REPEATED else rng.choice(choices))
