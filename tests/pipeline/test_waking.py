@@ -64,3 +64,21 @@ def test_a_negated_command_is_not_accepted(voice, neural, tmp_path):
         audio = np.append(read_audio(tmp_path / "a.flac").samples, quiet(3))
         found = [e.result for _, e in events(recognizer, audio, wake=["hey computer"]) if e.result]
         assert [result.rejected for result in found] == [True]
+
+
+@pytest.mark.needs("flite")
+@pytest.mark.parametrize("voice", ["flite-slt", "flite-rms"])
+@pytest.mark.parametrize(
+    ("text", "options", "reason"),
+    [
+        ("turn off the lights in ten minutes", {}, "out-of-grammar"),
+        ("turn off the lights in the kitchen and the living room", {"max_speech": 1.5}, "too-long"),
+    ],
+)
+def test_the_start_of_a_sentence_is_no_command(voice, text, options, reason, neural, tmp_path):
+    longer = "turn off the lights in the kitchen and the living room"
+    recognizer = Recognizer(["turn off the lights", longer], neural)
+    speak(f"hey computer, {text}", voice, tmp_path / "a.flac")
+    audio = np.append(read_audio(tmp_path / "a.flac").samples, quiet(3))
+    found = events(recognizer, audio, wake=["hey computer"], **options)
+    assert [(e.result.rejected, e.result.reason) for _, e in found if e.result] == [(True, reason)]

@@ -16,7 +16,7 @@ from wfst_asr.pipeline.listener import UtteranceListener
 from wfst_asr.pipeline.pipeline import Pipeline
 from wfst_asr.pipeline.recording import analyse, decode
 from wfst_asr.pipeline.watch import Watch
-from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, Result, later
+from wfst_asr.search.result import NO_CONTEXT, NO_SPEECH, TOO_LONG, Result, later
 from wfst_asr.tasks.spotting import Spotter
 from wfst_asr.tasks.wake_words import KEPT_SECONDS, PhraseDetector
 
@@ -27,6 +27,9 @@ _SETTLED = 1.1  # of other sound after a sentence, before that counts as ended
 _MARGIN, _MOST_LEAD = 0.15, 3.0  # are heard around a sentence; are searched for speech before it
 _HELD = 0.8  # a rejection waits so long in a follow-up, since it may have been the wake word
 _TAIL = 0.1  # after a wake word may still belong to it
+_RUN_ON = 0.5  # after a sentence, are searched for more speech
+_PAUSE_SHIFTS = (-0.05, -0.025, 0.0, 0.025)  # levels are taken from these times after its end
+_PAUSE_DB = 20.0  # a tenth of a second that is so much quieter than the sentence is a pause
 _FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
 
 
@@ -57,6 +60,7 @@ class _Command:
             wide = replace(pipeline, graph=graph)
             self._watch = Watch(wide, None, audio.rate, conditioner.condition(), start)
         self.has_begun = False
+        self._onset: Event | None = None  # a "speech_started" that is not given yet
         self._refused: Result | None = None  # the user's latest words that were not understood
 
     def catch_up(self, last: bool) -> tuple[list[Event], bool]:
@@ -70,12 +74,19 @@ class _Command:
         if self._watch and self._scene.mask is not None:  # in that noise it would end too early
             plain = None
         starts = [e for e in events if e.kind == "speech_started" and not self.has_begun]
-        events = starts[:1] + [event for event in events if event.kind == "partial"]
+        events = [event for event in events if event.kind == "partial"]
+        self._onset = self._onset or next(iter(starts), None)
+        # A sound at the very start may be the wake word's tail, until there are words.
+        if self._onset and (events or self._onset.time > self.start + _TAIL):
+            events, self._onset = [self._onset, *events], None
+        elif plain:
+            self._onset = None
         self.has_begun |= bool(events)
 
         result = plain
         if not (plain and _is_understood(plain)):
-            result = self._among_talk(bool(plain) or last) or plain
+            is_cut = plain is not None and plain.reason == TOO_LONG
+            result = self._among_talk(last or (bool(plain) and not is_cut)) or plain
         if result and not _is_understood(result):
             is_users = result.reason != NO_SPEECH and self._is_near(result)
             self._refused, result = result if is_users else self._refused, None
@@ -121,18 +132,26 @@ class _Command:
         if end <= self._judged + _BLOCK or not (is_due or is_settled):
             return None
         self._judged = end
-        # The user's words before the sentence may be a part of it, or may negate it.
-        least = audio.levels(start, end).max() - FARTHER_DB
+        # The user's words around the sentence may be a part of it, or may negate it.
+        peak = audio.levels(start, end).max()
+        least, runs_on = peak - FARTHER_DB, self._runs_on(end, peak)
         first = max(start - _MOST_LEAD, self.start + _TAIL)
         loud = np.flatnonzero(audio.levels(first, start) > least)
         start = first + loud[0] / TICKS_A_SECOND - _MARGIN if len(loud) else start
-        samples, start = self._scene.samples(
-            self._audio, max(start - _MARGIN, self.start), end + _MARGIN
-        )
+        end = audio.now if runs_on else end + _MARGIN
+        samples, start = self._scene.samples(self._audio, max(start - _MARGIN, self.start), end)
         features = analyse(self.pipeline, samples, audio.rate)
         model = self.pipeline.voice.model(features.bandwidth)
         result = decode(self.pipeline, features, model, self._options.request)[0]
         return replace(later(result, start), duration=round(audio.now, 4))
+
+    def _runs_on(self, end: float, peak: float) -> bool:
+        """Returns whether speech near this `peak` level goes on after `end`, with no pause."""
+        levels = self._audio.levels
+        quietest = min(levels(end + shift, end + shift + 0.25).min() for shift in _PAUSE_SHIFTS)
+        return bool(
+            quietest > peak - _PAUSE_DB and levels(end, end + _RUN_ON).max() > peak - FARTHER_DB
+        )
 
 
 def _is_understood(result: Result) -> bool:
