@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from wfst_asr.grammar.fillers import is_wildcard
-from wfst_asr.grammar.semantics.decoys import ASIDE_WORDS, spans_with_decoys
+from wfst_asr.grammar.semantics.decoys import ASIDE_WORDS, HESITATIONS, spans_with_decoys
 from wfst_asr.search.hypotheses import DecodedPath
 from wfst_asr.search.risks import Rival
 
@@ -30,12 +30,16 @@ def outside_rivals(path: DecodedPath, search: SearchAgain, word_cost: float) -> 
                 continue
             if other.reading.slot_words:
                 continue  # its tag says that it is no decoy
-            if is_string and len(heard) == len(own):
+            if is_string and _length(heard) == _length(spoken[own.start : own.stop]):
                 continue  # this is a sentence of the grammar
             fit = sum(path.evidence.own[start:stop]) - sum(other.evidence.own)
             cost = path.timeline.acoustic_scale * fit + word_cost * (len(heard) - len(words))
             slots = [slot for slot, its in path.reading.slot_words.items() if own.start in its]
             yield Rival(cost, slots)
+
+
+def _length(words: Sequence[str]) -> int:
+    return sum(word not in HESITATIONS for word in words)
 
 
 def _widened(words: range, spoken: Sequence[str], takes: Callable[[str], bool]) -> range:

@@ -9,9 +9,9 @@ from wfst_asr.errors import InputError
 from wfst_asr.grammar.grammar import Grammar
 from wfst_asr.grammar.markers import Kind, read_list
 from wfst_asr.grammar.samples import sample_sentences
+from wfst_asr.grammar.semantics.decoys import HESITATIONS
 from wfst_asr.grammar.semantics.meaning import Parse
 from wfst_asr.grammar.sentences import Link, Matcher
-from wfst_asr.grammar.semantics.decoys import HESITATIONS
 from wfst_asr.languages.english_numbers import SCALES, TENS, UNITS
 from wfst_asr.lexicon.pronouncer import Pronouncer
 from wfst_asr.util.files import fold

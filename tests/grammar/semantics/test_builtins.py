@@ -104,6 +104,7 @@ SAID = {
         "the fourth of july seventeen seventy six": "1776-07-04", "march fifth": "XXXX-03-05",
         "friday may twenty two thousand and five": "2005-05-20", "june twenty thirty": "2030-06",
         "february twenty ninth twenty twenty four": "2024-02-29", "the tenth": "XXXX-XX-10",
+        "march um fifth uh nineteen ten": "1910-03-05",
         "February 29th, 2023": None, "april thirty first": None, "next monday": "next monday",
     },
     "time": {
@@ -169,3 +170,8 @@ def test_free_speech_yields_to_fixed_words():
 def test_errors(name, message):
     with pytest.raises(InputError, match=f"grammar:1: .*{message}"):
         grammar(name)
+
+
+@pytest.mark.parametrize("rule", ["digits", "digits?length=4", "phone"])
+def test_a_hesitation_is_no_digit(rule):
+    assert load_grammar(f"builtin:{rule}").parse("four one um two uh five").meaning == "4125"

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
-from wfst_asr.grammar.markers import DICTATION, Kind, marker
+from wfst_asr.grammar.markers import DICTATION
 from wfst_asr.grammar.semantics import calendar, numerals, other_numerals
 from wfst_asr.grammar.semantics.calendar import Slots, Words
 from wfst_asr.grammar.semantics.decoys import CLOSINGS, HESITATIONS, OPENINGS
 from wfst_asr.grammar.semantics.numerals import (
     as_json,
+    aside,
     cardinals,
     part_of,
     said,
@@ -46,7 +47,6 @@ _MORE_NO = (
     "that's not it", "it isn't", "it's not", "it is not", "it wasn't", "i don't", "i do not",
     "i didn't", "i am not", "i'm not", "i haven't",
 )  # fmt: skip
-_ASIDE_COST = 5.0  # of a word such as "um", which breaths and noises would otherwise become
 _CODE_WORDS = (
     "alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel", "india", "juliet",
     "kilo", "lima", "mike", "november", "oscar", "papa", "quebec", "romeo", "sierra", "tango",
@@ -57,8 +57,13 @@ _MAX_LENGTH = 100
 _ONE_MORE = 3.3
 
 
-def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | None) -> Expansion:
-    """Parts that each say some characters, until there are from `least` to `most`."""
+def _counted(
+    parts: Sequence[tuple[Expansion, int]], least: int, most: int | None, between: Expansion = NULL
+) -> Expansion:
+    """Parts that each say some characters, until there are from `least` to `most`.
+
+    What may come `between` them says none.
+    """
     top = least if most is None else most
     edges = [
         (count, tree.weighted(part, _ONE_MORE * (count >= least)), min(count + size, top))
@@ -66,6 +71,8 @@ def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | Non
         for part, size in parts
         if most is None or count + size <= most
     ]
+    if between is not NULL:
+        edges += [(count, between, count) for count in range(1, top + (most is None))]
     ends = [(count, NULL, top + 1) for count in range(least, top + 1)]
     return tree.Automaton((*edges, *ends), 0, top + 1)
 
@@ -73,6 +80,11 @@ def _counted(parts: Sequence[tuple[Expansion, int]], least: int, most: int | Non
 def _digit_parts() -> list[tuple[Expansion, int]]:
     digit = said("oh", *UNITS[:10])
     return [(digit, 1), (then("double", digit), 2), (then("triple", digit), 3)]
+
+
+def _between_digits() -> Expansion:
+    """A hesitation costs more here, or it would take the place of an unclear digit."""
+    return tree.weighted(aside(*HESITATIONS), 1.5)
 
 
 def _boolean() -> Expansion:
@@ -90,21 +102,14 @@ def _boolean_value(words: Words, slots: Slots) -> bool:
     return " ".join(words) in _YES or "answer" in slots
 
 
-def _aside(*phrases: str) -> Expansion:
-    """Returns an optional phrase whose words are part of no value."""
-    skip = tree.Mark(marker(Kind.SKIP))
-    ways = [then(*(p for word in phrase.split() for p in (skip, word))) for phrase in phrases]
-    return optional(tree.weighted(either(ways), _ASIDE_COST))
-
-
 def as_whole_answer(rule: tree.Ref, language: str) -> Expansion:
     """Returns a built-in rule with what callers say around it, such as "um" and "please"."""
     if rule.rule == DICTATION or not language_of(language or "en").is_english:
         return rule
-    before = [_aside(*HESITATIONS)] if _is_a_string(rule.rule) else []
+    before = [optional(aside(*HESITATIONS))] if _is_a_string(rule.rule) else []
     if rule.rule != f"{PREFIX}boolean":
-        before.append(_aside(*OPENINGS))
-    return tree.valued(then(*before, rule, _aside(*CLOSINGS)), ["only"])
+        before.append(optional(aside(*OPENINGS)))
+    return tree.valued(then(*before, rule, optional(aside(*CLOSINGS))), ["only"])
 
 
 def _is_a_string(name: str) -> bool:
@@ -137,7 +142,7 @@ def _ordinal() -> Expansion:
 
 
 def _digits(least: int = 1, most: int | None = None) -> Expansion:
-    return _counted(_digit_parts(), least, most)
+    return _counted(_digit_parts(), least, most, _between_digits())
 
 
 def _phone() -> Expansion:
@@ -149,7 +154,7 @@ def _phone() -> Expansion:
     ]
     parts = [*_digit_parts(), *((tree.weighted(group, 1.0), size) for group, size in groups)]
     extension = then("extension", part_of(_counted(parts, 1, None), "extension"))
-    number = part_of(_counted(parts, 3, None), "number")
+    number = part_of(_counted(parts, 3, None, _between_digits()), "number")
     return then(optional(said("plus", "area code")), number, optional(extension))
 
 
@@ -266,7 +271,7 @@ def _other_rule(
 
 @cache
 def _rule(name: str, *lengths: int | None) -> Expansion:
-    hesitation = NULL if _is_a_string(name) else _aside(*HESITATIONS)
+    hesitation = NULL if _is_a_string(name) else optional(aside(*HESITATIONS))
     return tree.valued(then(hesitation, BUILTINS[name].expansion(*lengths)), ["builtin", name])
 
 

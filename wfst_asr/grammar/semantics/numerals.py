@@ -12,6 +12,7 @@ from wfst_asr.grammar.tree import NULL, VOID, Expansion, either, optional, seque
 from wfst_asr.languages.english_numbers import LIMIT, SCALES, TENS, UNITS, ordinal_word
 
 _PLACE = Place("built-in rules")
+_ASIDE_COST = 5.0  # of a word such as "um", which breaths and noises would otherwise become
 
 Numbers = range | tuple[int, ...]  # in rising order
 
@@ -24,6 +25,13 @@ def said(*phrases: str) -> Expansion:
 def then(*parts: Expansion | str) -> Expansion:
     """A sequence of expansions and phrases."""
     return sequence([said(part) if isinstance(part, str) else part for part in parts])
+
+
+def aside(*phrases: str) -> Expansion:
+    """Returns one of these phrases, such as "um", whose words are part of no value."""
+    skip = tree.Mark(marker(Kind.SKIP))
+    ways = [then(*(p for word in phrase.split() for p in (skip, word))) for phrase in phrases]
+    return tree.weighted(either(ways), _ASIDE_COST)
 
 
 def part_of(item: Expansion, name: str, value: str | None = None) -> Expansion:
