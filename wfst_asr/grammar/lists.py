@@ -206,9 +206,20 @@ class PhraseTree(WordMachine):
             self._written.symbols.append(symbol)
         return known[symbol]
 
+    def _warn_of_locks(self, wanted: ContextCondition) -> None:
+        """Home Assistant unlocks a lock with the very intent that closes a cover."""
+        is_for_locks = wanted.requires.get("domain") in ("lock", ["lock"])
+        if is_for_locks and self.phrases and not any("domain" in c for c in self._contexts):
+            log.warning(
+                '%s: no name has a domain, so "close the door" can unlock a lock; list the names '
+                "in a .yaml file, each as {in: front door, context: {domain: lock}}", self.source,
+            )  # fmt: skip
+
     def entry(self, condition: str) -> str | None:
         if condition not in self._entries:
-            chosen = ContextCondition.read(condition).chosen(self._contexts)
+            wanted = ContextCondition.read(condition)
+            chosen = wanted.chosen(self._contexts)
+            self._warn_of_locks(wanted)
             name = MAIN if len(chosen) == len(self.phrases) else condition
             if name not in self.machines:
                 phrases = Sequences()

@@ -33,3 +33,11 @@ def test_custom_sentences_are_merged_over_the_built_in_ones(run, write, tmp_path
     assert refused.exit_code == 1 and "--context area" in refused.stderr
     with pytest.raises(InputError, match="no language 'xx'"):
         load_grammar(home_assistant="xx")
+
+
+@pytest.mark.parametrize("context", [{}, {"domain": "lock"}])
+def test_names_without_a_domain_get_a_warning_where_they_could_be_locks(context, caplog):
+    block = {"sentences": ["unlock {name}"], "requires_context": {"domain": "lock"}}
+    grammar = load_grammar({"intents": {"HassTurnOff": {"data": [block]}}})
+    assert grammar.parse("unlock door", lists={"name": [{"in": "door", "context": context}]})
+    assert ("can unlock a lock" in caplog.text) == (not context)
