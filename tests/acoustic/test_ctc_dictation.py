@@ -84,3 +84,18 @@ def test_five_thousand_pieces(lm):
     assert Recognizer(lm=lm, model=model).decode_scores(scores).text == "the the boat abcabd"
     words = Recognizer("#JSGF V1.0; public <a> = (the | boat | abcabd)+;", model)
     assert words.decode_scores(scores).text == "the the boat abcabd"
+
+
+def test_unknown_words_in_a_row_stay_apart():
+    columns = spelt(text := "ask oluwaseun adeyemi okonkwo today", 1)
+    scores = np.log(4e-5 + 0.999 * np.eye(len(LETTERS))[[LETTERS.index(t) for t in columns]])
+    words = Recognizer(lm="en-us", model=Model.ctc(LETTERS)).decode_scores(scores).words
+    assert [word.word for word in words] == text.split()
+    assert words[2].start == pytest.approx(0.04 * text.index("adeyemi"))
+
+
+def test_a_term_with_phones_is_spelt_instead(lm, write, caplog):
+    terms = write("terms.txt", "zorblat = Z AO R B L AE T")
+    recognizer = Recognizer(lm=lm, model=Model.ctc(LETTERS), boost=terms)
+    assert recognizer.decode_scores(said(LETTERS, spelt("the zorblat"))).text == "the zorblat"
+    assert "so it is spelt" in caplog.text

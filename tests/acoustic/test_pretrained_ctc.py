@@ -103,6 +103,7 @@ def test_the_best_tokens_and_their_times_are_sherpa_onnx_s(layout, maker, tmp_pa
 
 
 def test_windows_join_up_and_onnx_needs_no_torch(tmp_path, demo):
+    (tmp_path / "config.json").write_text("{}")  # which does not make it one of Hugging Face's
     model = Model.load(exported(tmp_path, "icefall"))
     samples = np.random.default_rng(0).normal(0, 0.1, 70 * 16000).astype("f4")
     whole, stage = model.front_end.network.logits(samples, "cpu"), model.front_end.open()

@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 
 from wfst_asr import _core
 from wfst_asr.acoustic.hmms import CtcHmms, Hmms
+from wfst_asr.errors import log
 from wfst_asr.fst.cached import cached_fst
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.linker import Linked, link
@@ -129,11 +130,25 @@ class Cascade(DropsCaches):
             lift,
         )
 
+    def _sayable(self, part: WordMachine) -> Mapping[str, Sequence[str]]:
+        """Returns a part's own pronunciations. A CTC model spells a term that has one in phones."""
+        if part.entry_cost is None or not isinstance(self.hmms, CtcHmms):
+            return part.pronunciations
+        tokens = self.hmms.phones.numbers.keys()
+        own = {w: ways for w, ways in part.pronunciations.items()
+               if tokens >= set(" ".join(ways).split())}  # fmt: skip
+        if spelt := sorted(part.pronunciations.keys() - own.keys()):
+            log.warning(
+                "%s: the pronunciation of '%s' is not in the model's tokens, so it is spelt",
+                part.source, spelt[0],
+            )  # fmt: skip
+        return own
+
     def _compile(self, part: WordMachine) -> Lexicon:
         asked: set[str] = set()
         pronouncer = self.pronouncer.recording(asked)
         if part.pronunciations:
-            pronouncer = pronouncer.with_words(part.pronunciations, part.places)
+            pronouncer = pronouncer.with_words(self._sayable(part), part.places)
 
         def make() -> tuple[FlatFst, tuple[dict[str, list[str]], list[str], list[str]]]:
             found = pronouncer.pronounce_grammar(part)

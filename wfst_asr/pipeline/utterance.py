@@ -124,6 +124,7 @@ class Utterance(ExitStack):
             [] if has_rivals and self.network.words.has_decoys else None
         )
         self._rejection = RejectionPath(loop, states, options, shortfall)
+        self._are_breaks = [np.zeros(0, bool)]
         self.shortlist: Shortlist | None = None
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
@@ -174,6 +175,8 @@ class Utterance(ExitStack):
         else:
             scores = score_block(self.scorer.score, rows, self._scored)
         self._rejection.advance(scores)
+        if self.network.speller:
+            self._are_breaks.append(self._rejection.separates(scores))
         if self._options.confidence_penalty:
             reference = self._rejection.totals(len(rows))[0]
             for search in self._searches:
@@ -334,6 +337,7 @@ class Utterance(ExitStack):
             self._pipeline.step,
             self._options.acoustic_scale,
             self._pipeline.model.calibration,
+            np.flatnonzero(np.concatenate(self._are_breaks)),
         )
 
 

@@ -20,7 +20,7 @@ from wfst_asr.network.network import Network
 from wfst_asr.search.confidence import Evidence
 from wfst_asr.search.result import NO_SPEECH, Hypothesis, Phone, Result, Word
 from wfst_asr.search.search import Path
-from wfst_asr.search.spelt import spell_out
+from wfst_asr.search.spelt import parted, spell_out
 from wfst_asr.search.states import make_segments
 
 T = TypeVar("T", int, float)
@@ -41,6 +41,7 @@ class Timeline:
         starts, ends: its seconds in the audio, of which silence may have been left out.
         totals: as from `RejectionPath.totals`.
         step: the model's seconds for a row.
+        breaks: where words can be spelt out, the rows whose best token separates words.
     """
 
     starts: np.ndarray
@@ -49,6 +50,7 @@ class Timeline:
     step: float
     acoustic_scale: float
     calibration: Calibration
+    breaks: np.ndarray
 
     def seconds(self, starts: np.ndarray, ends: np.ndarray) -> tuple[list[float], list[float]]:
         """Returns the start and end times in seconds of spans of searched rows."""
@@ -82,6 +84,9 @@ class DecodedPath:
         self.bounds: list[int] = [0, *steps["frame"][self._exits].tolist()]
         if len(spoken) > len(self.spans):  # an incomplete path writes ahead of what it heard
             del labels[spoken[len(self.spans)] :]
+        if len(timeline.breaks):
+            labels[:], self.spans = parted(labels, self.spans, self.bounds, timeline.breaks, linked)
+            spoken = [at for at, label in enumerate(labels) if label not in linked.markers]
         self.symbols = [linked.symbols[label] for label in labels]
         if network.speller:
             spell_out(self.symbols, spoken, self.spans, self.phones, network)

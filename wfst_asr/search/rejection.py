@@ -60,6 +60,13 @@ class RejectionPath:
     def advance(self, scores: np.ndarray) -> None:
         self._search.advance(scores)
 
+    def separates(self, scores: np.ndarray) -> np.ndarray:
+        """Returns whether each row's best token is a CTC model's separator of words."""
+        is_separator = np.zeros(scores.shape[1], bool)
+        is_separator[self._columns[self._loop.pause_columns]] = True
+        is_separator[self._columns[self._loop.silence_columns]] = False
+        return is_separator[scores.argmax(axis=1)]
+
     def garbage(self, scores: np.ndarray) -> np.ndarray:
         """The garbage state's column for the block that was last advanced (CSLU's ANY)."""
         scores = scores.take(self._columns, axis=1)

@@ -10,6 +10,29 @@ from wfst_asr.network.context import Part
 from wfst_asr.network.network import Network
 
 
+def parted(
+    labels: list[int], spans: list[slice], bounds: list[int], breaks: np.ndarray, words: Linked
+) -> tuple[list[int], list[slice]]:
+    """Returns the labels and spans of a path, with spelt words parted at the rows of `breaks`.
+
+    Each unknown word costs much, so the search would rather run several into one.
+    """
+    new_labels: list[int] = []
+    new_spans: list[slice] = []
+    left, crossed = iter(spans), np.diff(breaks.searchsorted(bounds)).astype(bool)
+    for label in labels:
+        if label in words.markers:
+            new_labels.append(label)
+            continue
+        span = next(left)
+        edges = [span.start, span.stop]
+        if words.symbols[label].startswith(SPELT):  # its last token is a separator, as a rule
+            edges[1:1] = (at + 1 for at in range(span.start, span.stop - 2) if crossed[at])
+        new_labels += [label] * (len(edges) - 1)
+        new_spans += map(slice, edges, edges[1:])
+    return new_labels, [*new_spans, *left]
+
+
 def spell_out(
     symbols: list[str], spoken: list[int], spans: list[slice], tokens: np.ndarray, network: Network
 ) -> None:

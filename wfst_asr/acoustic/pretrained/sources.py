@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wfst_asr.errors import InputError
-from wfst_asr.util.files import PathLike
+from wfst_asr.util.files import PathLike, read_bytes
 from wfst_asr.util.hub import HubError, is_hub_name, model_file
 
 if TYPE_CHECKING:
@@ -21,6 +21,10 @@ def is_pretrained(source: PathLike) -> bool:
     return any(os.path.isfile(Path(source) / name) for name in (_CONFIG, *_ONNX))
 
 
+def _has_onnx_layout(folder: Path) -> bool:
+    return (folder / "tokens.txt").is_file() and any((folder / name).is_file() for name in _ONNX)
+
+
 def read_pretrained(source: PathLike) -> "CtcSource":
     from wfst_asr.acoustic.pretrained import hugging_face, onnx
 
@@ -28,7 +32,8 @@ def read_pretrained(source: PathLike) -> "CtcSource":
     if name.endswith(".onnx") and not os.path.isdir(name):
         return onnx.read_onnx(Path(source))
     try:
-        if config := model_file(name, _CONFIG):
+        config = model_file(name, _CONFIG)
+        if config and (b"ForCTC" in read_bytes(config) or not _has_onnx_layout(Path(name))):
             return hugging_face.read_transformers(name, config)
         for file in _ONNX:
             if path := model_file(name, file):
