@@ -22,7 +22,9 @@ _DAYTIMES = {
     for half in "ap"
     for words in ([half, "m"], [f"{half}.", "m."], [f"{half}.m."], [f"{half}m"])
 }
-_BEFORE_TIMES = ("at", "until", "till", "by", "around", "before", "after")
+_BEFORE_TIMES = ("at", "until", "till", "by", "around", "before", "after", "from", "is", "it's")
+_BEFORE_YEARS = ("in", "since", "year")
+_UNITS_OF_AMOUNTS = {*_CURRENCIES, "percent", "per"}
 _DIGITS = ("oh", *UNITS[:10])
 _CARDINALS = {*UNITS, *TENS, *SCALES}
 _ORDINALS = set(map(ordinal_word, _CARDINALS))
@@ -76,6 +78,10 @@ def _two_digits(words: Words, at: int) -> tuple[int, int] | None:
 
 def _amount(words: Words, at: int) -> Figure | None:
     """A number below ten stays a word, unless it has decimals or a unit."""
+    if words[at] == "point":  # only a unit shows that it begins a number
+        found = _amount(["zero", *words[at : at + _LONGEST]], 0)
+        is_amount = found and found[0] > 1 and found[1].strip("0123456789.")
+        return (found[0] - 1, found[1]) if found and is_amount else None
     if not (whole := _whole(words, at)):
         return None
     end, value = at + whole[0], whole[1]
@@ -83,13 +89,20 @@ def _amount(words: Words, at: int) -> Figure | None:
         words[at - 1 : at] == ["half"] or words[at - 2 : at] == ["quarter", "of"]
     ):
         return whole[0], ""
-    text, scale = str(value) if 2000 < value < 2100 else f"{value:,}", words[end - 1]
+    is_year = 2000 < value < 2100 or (
+        1000 < value <= 2000 and _before(words, at) in _BEFORE_YEARS and end == len(words)
+    )
+    text, scale = str(value) if is_year else f"{value:,}", words[end - 1]
     if SCALES.get(scale, 0) >= 10**6 and value // SCALES[scale] < 1000:
         text = f"{value // SCALES[scale]} {scale}"
-    if words[end : end + 1] == ["point"] and (count := _run_of_digits(words, end + 1)):
+    count = _run_of_digits(words, end + 1) if words[end : end + 1] == ["point"] else 0
+    is_idiom = words[at - 1 : end] == ["at", "one"] and not _has_unit(words, end + 1 + count)
+    if words[end : end + 3] == ["and", "a", "half"] and _has_unit(words, end + 3):
+        text, end = f"{text}.5" + "0" * (words[end + 3] in _CURRENCIES), end + 3
+    elif count and not (is_idiom and count == 1):
         text, end = f"{text}.{digits_of(words[end + 1 : end + 1 + count])}", end + 1 + count
-        if end < len(words) and SCALES.get(words[end], 0) >= 10**6:
-            text, end = f"{text} {words[end]}", end + 1
+    if "." in text and end < len(words) and SCALES.get(words[end], 0) >= 10**6:
+        text, end = f"{text} {words[end]}", end + 1
     for unit in (["percent"], ["per", "cent"]):
         if words[end : end + len(unit)] == unit:
             return end + len(unit) - at, f"{text}%"
@@ -99,9 +112,21 @@ def _amount(words: Words, at: int) -> Figure | None:
         cents = _whole(words, after) if text[-1].isdigit() and "." not in text else None
         if cents and cents[1] < 100 and words[after + cents[0] :][:1] in (["cent"], ["cents"]):
             text, end = f"{text}.{cents[1]:02}", after + cents[0] + 1
+        elif cents and 9 < cents[1] < 100 and after == end == len(words) - cents[0]:
+            text, end = f"{text}.{cents[1]}", len(words)
         return end - at, sign + text
     is_vague = words[at] == "a" and whole[0] == 2  # as in "a thousand times"
-    return end - at, "" if is_vague or (text.isdecimal() and value < 10) else text
+    upper = _amount(words, end + 1) if words[end : end + 1] == ["to"] and words[end + 1 :] else None
+    is_small = text.isdecimal() and value < 10 and not (upper and upper[1].endswith("%"))
+    return end - at, "" if is_vague or is_small else text
+
+
+def _before(words: Words, at: int) -> str:
+    return words[at - 1] if at else ""
+
+
+def _has_unit(words: Words, at: int) -> bool:
+    return at < len(words) and (words[at] in _UNITS_OF_AMOUNTS or words[at] in SCALES)
 
 
 def _run_of_digits(words: Words, at: int) -> int:
@@ -121,8 +146,12 @@ def _year(words: Words, at: int) -> Figure | None:
     century, decade = int(value_of(words[at : at + 1])), words[at + 1].replace("ies", "y")
     if decade != words[at + 1] and decade in TENS:
         return 2, f"{century}{digits_of([decade])}s"
-    rest = _two_digits(words, at + 1)
-    return (1 + rest[0], f"{century}{rest[1]:02}") if rest else None
+    if not (rest := _two_digits(words, at + 1)):
+        return None
+    after = words[at + 1 + rest[0] :][:1]
+    if after in (["dollars"], ["euros"]):  # a price
+        return 2 + rest[0], f"{_CURRENCIES[after[0]]}{century}.{rest[1]:02}"
+    return None if _has_unit(after, 0) else (1 + rest[0], f"{century}{rest[1]:02}")
 
 
 def _ordinal(words: Words, at: int) -> Figure | None:
@@ -153,8 +182,10 @@ def _date(words: Words, at: int) -> Figure | None:
         if year := _any_year(words, end):
             return end + year[0] - at, f"{month} {day[1]}, {year[1]}"
         return end - at, f"{month} {_with_ending(day[1])}"
-    year = _any_year(words, at + 1)
-    return (1 + year[0], f"{month} {year[1]}") if year else None
+    if year := _any_year(words, at + 1):
+        return 1 + year[0], f"{month} {year[1]}"
+    day = None if words[at] in ("may", "march") else _whole(words, at + 1)
+    return (1 + day[0], f"{month} {day[1]}") if day and 1 < day[1] <= 31 else None
 
 
 def _any_year(words: Words, at: int) -> Figure | None:
@@ -165,7 +196,7 @@ def _any_year(words: Words, at: int) -> Figure | None:
 
 
 def _time(words: Words, at: int) -> Figure | None:
-    if words[at] not in UNITS[1:13]:
+    if words[at] not in UNITS[1 : 20 if _before(words, at) == "at" else 13]:
         return None
     text, end = str(UNITS.index(words[at])), at + 1
     if words[end : end + 1] == ["o'clock"]:
@@ -173,9 +204,14 @@ def _time(words: Words, at: int) -> Figure | None:
     if (minutes := _two_digits(words, end)) and minutes[1] < 60:
         text, end = f"{text}:{minutes[1]:02}", end + minutes[0]
     for said, daytime in _DAYTIMES.items():
-        if tuple(words[end : end + len(said)]) == said:
+        is_verb = said == ("am",) and "i" in words[end + 1 : end + 2] and ":" not in text
+        is_verb &= _before(words, at) not in _BEFORE_TIMES
+        if tuple(words[end : end + len(said)]) == said and not is_verb:
             return end + len(said) - at, f"{text} {daytime}"
-    return (end - at, text) if ":" in text and at and words[at - 1] in _BEFORE_TIMES else None
+    before = _before(words, at)
+    is_due = before in _BEFORE_TIMES or (before == "to" and "from" in words[max(at - 6, 0) : at])
+    is_due &= not _has_unit(words, end) and end - at >= _run_of_digits(words, at)
+    return (end - at, text) if ":" in text and is_due else None
 
 
 _RULES: tuple[Rule, ...] = (_time, _date, _year, _digit_string, _ordinal, _amount)
