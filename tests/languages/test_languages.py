@@ -38,6 +38,11 @@ def test_numbers_have_the_values_that_another_library_spells(language):
         ("ru", "number", "двадцати одного", 21),
         ("es", "number", "veintiuna", 21),
         ("zh-CN", "number", "二万三千〇五", 23005),
+        ("zh-CN", "number", "两千零二十四", 2024),
+        ("zh-CN", "number", "一千零一十五", 1015),
+        ("fr", "number", "trois virgule vingt-cinq", 3.25),
+        ("nb", "number", "tolv", 12),
+        ("deu", "number", "zwölf", 12),
         ("hi", "number", "दो लाख पाँच", 200005),
         ("de", "ordinal", "dritten", 3),
         ("fr", "digits?length=3", "zéro sept un", "071"),
@@ -147,3 +152,12 @@ def test_g2p_and_the_n_best_need_no_acoustic_model(run, write, tmp_path):
 )
 def test_everyday_german_numbers(said, value):
     assert load_grammar("builtin:number", language="de").parse(said).meaning == value
+
+
+@pytest.mark.parametrize(
+    ("written", "spoken"), [("1.000", "eintausend"), ("3.", "dritte"), ("30", "dreissig")]
+)
+def test_german_numerals_in_a_grammar_for_a_model_without_sharp_s(written, spoken):
+    tokens = [token for token in GERMAN if token != "ß"]
+    recognizer = Recognizer([f"am {written} tag"], Model.ctc(tokens, language="de"))
+    assert recognizer.decode_scores(said(f"am {spoken} tag", tokens)).confidence > 0.99

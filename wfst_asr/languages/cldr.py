@@ -13,7 +13,7 @@ from wfst_asr.util.extras import needed
 if TYPE_CHECKING:
     from unicode_rbnf import RbnfEngine
 
-_OTHER_NAMES = {"zh_tw": "zh_Hant", "zh_hk": "zh_Hant", "cmn": "zh", "tl": "fil"}
+_OTHER_NAMES = {"zh_tw": "zh_Hant", "zh_hk": "zh_Hant", "tl": "fil", "nb": "no"}
 # Where the rules have no plain word for the decimal point.
 _POINTS = {"ja": "点", "ru": "запятая", "uk": "кома", "pl": "przecinek", "cs": "čárka"}
 _UNSPOKEN_RULES = ("verbose", "financial", "days")
@@ -42,6 +42,8 @@ class Numerals:
             ways = list(filter(None, (self._say(number, rule) for rule in rules)))
             if self._engine.language.startswith("de"):  # people leave out this "ein"
                 ways += [re.sub("^ein(?=hundert|tausend)", "", way) for way in ways]
+            if self._engine.language.startswith("zh") and 9 < number < 20 and not ordinal:
+                ways += [f"一{ways[0]}"]  # as it is said inside a larger number
             self._kept[key] = list(dict.fromkeys(ways))
         return self._kept[key]
 
@@ -51,7 +53,7 @@ class Numerals:
         if len(whole) <= _MOST_WRITTEN_DIGITS and (whole[0] != "0" or whole == "0"):
             ways = [*self.phrases(int(whole)), self._in_parts(int(whole))]
         ways += [self._one_by_one(whole)] * (len(whole) > 1 and not decimals)
-        after = [f"{self.point} {self._one_by_one(decimals)}"] if decimals else [""]
+        after = [f"{self.point} {way}" for way in self._decimals(decimals)] if decimals else [""]
         if (decimals and not self.point) or (minus and not self.minus):
             return []
         parts = product([self.minus if minus else ""], filter(None, ways), after)
@@ -85,7 +87,8 @@ class Numerals:
         """The words that may stand between two parts of a number, as "e" in "mil e um"."""
         rests = (1, 21, 100, 345)
         found = (self._link(scale.size, rest, False) for scale in self.scales for rest in rests)
-        return sorted(set(filter(None, found)))
+        links = set(filter(None, found))
+        return sorted(links.union(self.phrases(0)) if self._plain(0) in links else links)
 
     def _link(self, size: int, rest: int, scaled: bool = True) -> str | None:
         """Returns what joins twice `size` to a rest, or None if the words do not part there."""
@@ -102,6 +105,11 @@ class Numerals:
             count, number = divmod(number, size)
             parts += [self._plain(count * size)] if count else []
         return " ".join(parts + [self._plain(number)] * bool(number))
+
+    def _decimals(self, digits: str) -> list[str]:
+        """Two digits may also be said as one number, as in "trois virgule quatorze"."""
+        is_pair = len(digits) == 2 and digits[0] != "0"
+        return [self._one_by_one(digits), *(self.phrases(int(digits)) if is_pair else ())]
 
     def _one_by_one(self, digits: str) -> str:
         return " ".join(self._plain(int(digit)) for digit in digits)

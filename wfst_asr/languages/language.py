@@ -8,6 +8,16 @@ from typing import ClassVar
 from wfst_asr.languages.cldr import Numerals, numerals_of
 
 _PIECE = re.compile(r"(?P<minus>^-)?(?P<whole>[0-9]+)(?:[.,](?P<decimals>[0-9]+))?|%|°|[^0-9%°]+")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'])[0-9]{3}(\1[0-9]{3}){0,2}")  # in thousands
+_ORDINAL = re.compile(r"([1-9][0-9]{0,2})(\.|º|ª|er|re|ère|ème)")
+# Pretrained models often name their language by its code in ISO 639-3.
+_SHORT_CODES = {
+    "ara": "ar", "cat": "ca", "ces": "cs", "cmn": "zh", "dan": "da", "deu": "de", "ell": "el",
+    "fas": "fa", "fin": "fi", "fra": "fr", "heb": "he", "hin": "hi", "hun": "hu", "ind": "id",
+    "ita": "it", "jpn": "ja", "kor": "ko", "nld": "nl", "nob": "nb", "nor": "no", "pol": "pl",
+    "por": "pt", "ron": "ro", "rus": "ru", "spa": "es", "swe": "sv", "tha": "th", "tur": "tr",
+    "ukr": "uk", "vie": "vi", "zho": "zh",
+}  # fmt: skip
 # The words for % and °. The CLDR's rules for numbers do not have them.
 _SIGNS = {
     "cs": ("procent", "stupňů"), "da": ("procent", "grader"), "de": ("prozent", "grad"),
@@ -27,12 +37,13 @@ class Language:
     @property
     def family(self) -> str:
         """The code without its region or script."""
-        return re.split("[-_]", self.code)[0].lower()
+        first = re.split("[-_]", self.code)[0].lower()
+        return _SHORT_CODES.get(first, first)
 
     @property
     def numerals(self) -> Numerals | None:
         """None if Unicode's CLDR does not spell its numbers."""
-        return numerals_of(self.code) if self.code else None
+        return numerals_of(re.sub("^[^-_]+", self.family, self.code)) if self.code else None
 
     @property
     def signs(self) -> Mapping[str, str]:
@@ -44,6 +55,15 @@ class Language:
         applies. A way may be silent, and letters come back as they are written."""
         if not re.search("[0-9%°]", token) or (numerals := self.numerals) is None:
             return None
+        if _GROUPED.fullmatch(token):
+            ways = numerals.written(re.sub(r"\D", "", token))
+            if found := _PIECE.fullmatch(token):  # or the mark is the decimal one
+                ways += numerals.written(found["whole"], found["decimals"])
+            return [ways]
+        if found := _ORDINAL.fullmatch(token):
+            ways = numerals.phrases(int(found[1]), ordinal=True)
+            if ways:
+                return [ways + numerals.written(found[1]) * (found[2] == ".")]
         return [
             numerals.written(piece["whole"], piece["decimals"], bool(piece["minus"]))
             if piece["whole"]

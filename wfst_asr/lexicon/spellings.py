@@ -32,6 +32,7 @@ class Spellings(Dictionary):
             self._tokens.setdefault(piece, []).append(token)
         self._has_pieces = any(token.startswith(_WORD_START) for token in self._tokens)
         self._end = _WORD_END * any(token.endswith(_WORD_END) for token in self._tokens)
+        self._has_sharp_s = any("ß" in token for token in self._tokens)
         self._longest = max(map(len, self._tokens), default=1)
         letters = (c for piece in self._tokens if not _SPECIAL.fullmatch(piece) for c in piece)
         self.may_be_english = all(c.isascii() for c in letters if c.isalpha())
@@ -39,8 +40,9 @@ class Spellings(Dictionary):
         self._lone_start = len(self._separators) < len(phones.noises)
 
     def __getitem__(self, word: str) -> list[Pronunciation]:
-        texts = [_WORD_START + fold(word)] * self._has_pieces
-        texts += [fold(word) + self._end] * (self._lone_start or not self._has_pieces)
+        word = fold(word) if self._has_sharp_s else fold(word).replace("ß", "ss")
+        texts = [_WORD_START + word] * self._has_pieces
+        texts += [word + self._end] * (self._lone_start or not self._has_pieces)
         found = [
             way
             for text in texts

@@ -40,7 +40,9 @@ def _number(numerals: Numerals) -> Expansion:
         edges += [(before, _any_of(numerals, numbers), after), (after, NULL, -1)]
         edges += [(before, NULL, before + 2), (after, link, before + 2)]
     whole = either([tree.Automaton(tuple(edges), 0, -1), _any_of(numerals, [0])])
-    decimals = sequence([_valued([numerals.point], "."), Repeat(digit(numerals), 1, None)])
+    pairs = either([_valued(numerals.phrases(n), str(n)) for n in range(10, 100)])
+    after = either([Repeat(digit(numerals), 1, None), pairs])
+    decimals = sequence([_valued([numerals.point], "."), after])
     return sequence([optional(_valued([numerals.minus], "-")), whole, optional(decimals)])
 
 
