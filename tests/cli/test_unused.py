@@ -46,3 +46,12 @@ def test_repeated_options(run):
         f"warning: {flag} is given more than once; only the last is used"
         for flag in ("--beam", "--duration AA")
     ]
+
+
+def test_your_own_lexicon_has_its_own_weights(run):
+    assert (
+        run("graph", "g.gram", "--model", "en-neural", "--machine", "L", "-o", "L.fst").exit_code
+        == 0
+    )
+    done = run(*DECODE.split(), "--machine", "L=L.fst", "--word-cost", "3")
+    assert done.exit_code == 0 and "--word-cost has no effect" in done.stderr

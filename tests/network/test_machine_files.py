@@ -57,6 +57,8 @@ NO = [("no", 0.04)]
     [
         ("HCLG", K2, None),
         ("HCLG", K2, "<eps> 0\ng 1\nn 2\no 3\n"),
+        ("HCLG", "0 0 0 0\n0 1 1 1\n0 1 2 2\n1 1 0 0\n1 0 3 0\n0\n", "<blk> 0\ng 1\nn 2\no 3\n"),
+        ("HCLG", "0 0 1 0\n0 1 2 1\n0 1 3 2\n1 1 1 0\n1 0 4 0\n0\n", "<eps> 0\ng 1\nn 2\no 3\n"),
         ("LG", K2_L, "<blk> 0\ng 1\nn 2\no 3\n#0 4\n"),
         ("LG", "0 1 2 1\n0 1 3 2\n1 0 4 0\n0\n", "<eps> 0\n<blank> 1\ng 2\nn 3\no 4\n"),
         ("LG", "0 1 g 1\n0 1 n 2\n1 0 o 0\n0\n", None),
@@ -162,3 +164,9 @@ def test_a_grammar_s_word_at_label_0_gets_a_warning(ctc, caplog):
     for grammar in (Loop(symbols=["go", "no"]), fst.set_input_symbols(words)):
         Recognizer(grammar, ctc)
     assert caplog.text.count("'go' has the label 0, which is epsilon") == 2
+
+
+def test_our_own_graph_is_read_as_fstprint_writes_it(neural, demo, dialling, write):
+    graph = Recognizer(dialling, neural).machines("HCLG")["HCLG"]
+    recognizer = Recognizer(None, neural, machines={"HCLG": write("HCLG.txt", graph.print())})
+    assert recognizer.recognize(demo).text == "please call the doctor at the office"

@@ -147,6 +147,8 @@ def _of_any(command: str, values: Mapping[str, Any]) -> Unused:
                 yield "threshold", "the results of an n-gram model are not held to a threshold"
     if values.get("lm") == () and command not in ("ngram", "perplexity"):
         yield "lm_weights", "there is no --lm"
+    if any("L" in str(given).partition("=")[0].upper() for given in values.get("machines") or ()):
+        yield "word_cost silence_cost noise_cost", "your own L has its own weights"
     if not values.get("rescore"):
         yield "rescore_weight", "there is no --rescore"
     if not (values.get("lattices") or values.get("rescore")):

@@ -13,7 +13,7 @@ from wfst_asr.lexicon.phones import GARBAGE, SUFFIXES, PhoneSet, Position
 from wfst_asr.network.context import Part, Units
 
 _ONE_FRAME = np.array([np.inf, 0, np.inf], np.float32)  # the costs of staying, leaving, skipping
-_BLANKS = ("<blk>", "<blank>")
+BLANKS = frozenset(("<blk>", "<blank>"))
 
 
 def state_symbols(count: int) -> list[str]:
@@ -35,14 +35,15 @@ def frame_units(machine: Transducer, hmms: Hmms) -> tuple[Transducer, Units]:
             )
     named = machine.inputs or {}
     own = [symbol for symbol in named.values() if re.fullmatch(r"s\d+", symbol)]
-    if own and own[0] not in phones.numbers and len(own) != count:
+    is_whole = set(own) == {f"s{n}" for n in range(len(own))}  # text names only those in use
+    if own and is_whole and own[0] not in phones.numbers and len(own) != count:
         raise InputError(
             f"{machine.name} is for a model with {len(own)} tied states, and this one has {count}; "
             "use the model that it was made for"
         )
     labels = {symbol: label for label, symbol in enumerate(symbols)}
     if isinstance(hmms, CtcHmms):
-        labels |= dict.fromkeys(_BLANKS, 1 + phones.numbers[phones.silence])
+        labels |= dict.fromkeys(BLANKS, 1 + phones.numbers[phones.silence])
         labels |= {token: 1 + number for token, number in phones.numbers.items()}
     used = machine.used("input") | ({0: named[0]} if labels.get(named.get(0, "")) else {})
     if unknown := [symbol for symbol in used.values() if symbol not in labels]:
@@ -86,9 +87,10 @@ def phone_units(machine: Transducer, ours: Units) -> tuple[Transducer, Units]:
 def split_phone(symbol: str, phones: PhoneSet) -> tuple[int, Position | None] | None:
     """Returns the phone and the place in the word that a symbol such as `AA_B` names, if any.
 
-    Stress marks and lower case are allowed, as in a dictionary.
+    Stress marks and lower case are allowed, as in a dictionary. So are Kaldi's names for noises.
     """
-    for name in (symbol, re.sub(r"[012](?=_|$)", "", symbol).upper()):
+    plain = re.sub(r"[012](?=_|$)", "", symbol).upper()
+    for name in (symbol, plain, re.sub("^[NS][SP]N", r"+\g<0>+", plain)):
         if name in phones.numbers:
             return phones.numbers[name], None
         if name[-2:] in SUFFIXES and name[:-2] in phones.numbers:

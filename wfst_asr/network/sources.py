@@ -15,6 +15,7 @@ from wfst_asr.fst.files import read_fst
 from wfst_asr.fst.flat import EPSILON, FST_MAGIC, FlatFst
 from wfst_asr.fst.text import read_symbol_table, read_text_arcs
 from wfst_asr.fst.transducer import Symbols, Transducer, TransducerChain
+from wfst_asr.network.own_units import BLANKS
 from wfst_asr.util.files import decode_text, numbered_lines, read_bytes, read_text
 
 # The files beside a machine that hold the symbols which it reads and writes, if it has none.
@@ -96,10 +97,29 @@ def _read(source: Any, name: str, reads: str | None = None) -> Transducer:
         )
     else:
         machine, is_k2 = _from_text(decode_text(data, name), name, reads == "tokens.txt")
-    if machine.inputs is None and reads and not (is_k2 and reads == "tokens.txt"):
+    if machine.inputs is None and reads == "tokens.txt":
+        return machine if is_k2 else _with_frame_labels(machine, _beside(source, reads))
+    if machine.inputs is None and reads:
         machine = replace(machine, inputs=_beside(source, reads))
     if machine.inputs is None and reads == "phones.txt":  # a CTC model's phones are its tokens
         machine = replace(machine, inputs=_beside(source, "tokens.txt", (EPSILON, "<blk>")))
+    return machine
+
+
+def _with_frame_labels(machine: Transducer, tokens: Symbols | None) -> Transducer:
+    """Returns a machine that reads frames, with label 0 for epsilon alone.
+
+    WeNet's `tokens` list the blank after epsilon, and name the labels. In icefall's, `<eps>` is the
+    blank itself. An epsilon loop has no use, so a label 0 on a loop is k2's blank.
+    """
+    if tokens and not BLANKS.isdisjoint(tokens.values()):
+        return replace(machine, inputs=tokens)
+    if isinstance(flat := machine.body, FlatFst):
+        read, written = flat.arcs["input"], flat.arcs["output"]
+        if ((flat.arcs["next"] == flat.sources) & (read == 0) & (written == 0)).any():
+            return Transducer.stored(
+                machine.name, None, machine.outputs, flat.relabelled(read + 1, written)
+            )
     return machine
 
 
