@@ -424,7 +424,7 @@ class Recognizer:
         elif Path(transcript).suffix and "\n" not in transcript and os.path.isfile(transcript):
             raise InputError(f"{transcript}: a string is the text itself; give a pathlib.Path")
         else:
-            text, source = transcript.replace("\r\n", "\n").lstrip("\ufeff"), "transcript"
+            text, source = transcript, "transcript"
         with temporary_space():
             return timed_alignment.align_text(self.pipeline, audio, sample_rate, text, source)
 

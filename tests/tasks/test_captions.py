@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from wfst_asr import Recognizer
 from wfst_asr.audio.audio import read_audio
 from wfst_asr.search.captions import captions
 from wfst_asr.search.result import Word
@@ -102,3 +103,9 @@ def test_offsets_in_a_long_text_with_words_that_are_not_spoken(recognizer, demo)
     words = recognizer.align(np.tile(speech, 30), text, 16000).words
     assert len(words) == 210 and words[-1].end_char == len(text) - 2
     assert all(text[word.start_char : word.end_char] == word.word for word in words)
+
+
+def test_offsets_count_the_very_characters_that_were_given(neural, demo):
+    text = "\ufeffPlease call\r\nthe doctor\r\nat the office"
+    words = Recognizer(model=neural).align(demo, text).words
+    assert [text[word.start_char : word.end_char] for word in words] == text[1:].split()

@@ -98,7 +98,8 @@ def test_the_paired_test_is_sctks(write, tmp_path):
         write(name, "".join(f"{' '.join(words)} ({key})\n" for key, words in its.items()))
     sclite = "sctk sclite -r r trn -h {0} trn -i rm -o sgml stdout"
     line = f"({sclite.format('a')}; {sclite.format('b')}) | sctk sc_stats -p -t mapsswe -v -n -"
-    report = subprocess.check_output(line, shell=True, text=True, cwd=tmp_path)
+    # sc_stats prints some bytes of memory that it has not set.
+    report = subprocess.check_output(line, shell=True, encoding="latin-1", cwd=tmp_path)
     segments, z = re.search(r"# segs: (\d+).*Z Stat: (\S+)\)", report).groups()
     ours = compare_systems(*systems)
     assert ours.segments == int(segments)
@@ -110,6 +111,7 @@ def test_alternations_characters_and_two_systems(run, write):
     one, other = write("one", "a i am going to go now"), write("other", "a i am gonna go uh no")
     found = json.loads(run("score", ref, one, other, "--format", "json").stdout)
     assert (found["errors"], found["second"]["errors"], found["second"]["words"]) == (0, 1, 6)
+    assert "WER 0.00%" in run("score", write("r", "a i am {gonna/going to} go now"), one).stdout
     assert (
         "CER 20.00%"
         in run(

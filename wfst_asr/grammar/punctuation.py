@@ -14,6 +14,7 @@ _SEPARATOR = re.compile(
     r"[\u3001\u3002\u3008-\u3011\u3014-\u301b\uff01\uff08\uff09\uff1b\uff1f\uff61-\uff64"
     r"\u1361-\u1368\u104a\u104b]|(?<!\d)[\uff0c\uff0e\uff1a]|[\uff0c\uff0e\uff1a](?!\d)"
 )
+_BREAK = re.compile(r"--+|\.\.\.+|[—―…]|(?<=\w)–(?=\w)")  # dashes and ellipses part words too
 _ARMENIAN_TONES = dict.fromkeys((0x55B, 0x55C, 0x55E))  # they stand over a vowel of the word
 
 
@@ -38,5 +39,5 @@ def bare(word: str) -> str:
 
 def bare_words(text: str) -> list[str]:
     """Returns the words of a text, without their punctuation."""
-    spaced = text if text.isascii() else _SEPARATOR.sub(" ", text)
+    spaced = _BREAK.sub(" ", text if text.isascii() else _SEPARATOR.sub(" ", text))
     return list(filter(None, map(bare, spaced.split())))

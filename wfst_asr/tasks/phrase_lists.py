@@ -13,6 +13,7 @@ _ENDINGS = (
     re.compile(rf"(.*)\t *({_NUMBER})"),
     re.compile(rf"(.*) (?![-+]?\d+\.?$)({_NUMBER})"),  # a whole number after a space is a word
 )
+_STRAY_THRESHOLD = re.compile(r"[\s,;:=]0?[.,]\d+$")  # after a comma, or with a decimal comma
 _LEAST_CONFIDENCE = 0.01  # a smaller number between slashes is one of PocketSphinx's
 
 
@@ -33,9 +34,7 @@ def read_phrases(path: PathLike) -> dict[str, float | None]:
     phrases: dict[str, float | None] = {}
     seen: dict[str, tuple[Place, float | None]] = {}
     for place, phrase, number in rows:
-        # Among ratios, 1 is PocketSphinx's strict setting, and not a confidence that none reaches.
-        is_own = number and not _is_ratio(number) and not (ratios and float(number) == 1)
-        threshold = float(number) if number and is_own else None
+        threshold = float(number) if number and not _is_ratio(number) else None
         first, before = seen.setdefault(fold(phrase), (place, threshold))
         if first == place:
             phrases[phrase] = threshold
@@ -73,7 +72,7 @@ def _split(line: str, place: Place) -> tuple[str, str | None]:
     """Returns a line's phrase, and its threshold as it is written."""
     found = next(filter(None, (ending.fullmatch(line) for ending in _ENDINGS)), None)
     phrase, number = (found[1], found[2].strip()) if found else (line, None)
-    if "/" in phrase or not any(map(str.isalnum, phrase)):
+    if "/" in phrase or _STRAY_THRESHOLD.search(phrase) or not any(map(str.isalnum, phrase)):
         raise place.error("write a phrase and then its threshold, as in: smart mirror /0.6/")
     if number is not None:
         is_number = re.fullmatch(_NUMBER, number) and float(number) >= 0
@@ -83,4 +82,5 @@ def _split(line: str, place: Place) -> tuple[str, str | None]:
 
 
 def _is_ratio(number: str) -> bool:
-    return "e" in number.lower() or 0 < float(number) < _LEAST_CONFIDENCE
+    """No confidence reaches 1, so that is PocketSphinx's strict setting."""
+    return "e" in number.lower() or 0 < float(number) < _LEAST_CONFIDENCE or float(number) == 1

@@ -1,5 +1,6 @@
 """sclite's alternations in a reference: `{ gonna / going to }`, or `{ uh / @ }` for none."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -8,15 +9,18 @@ import numpy as np
 from wfst_asr.transcripts.word_alignment import GAP, SUBSTITUTION
 
 _MOST_CHOICES = 1000  # of one alternation, with those inside it
+_ALTERNATION = re.compile(r"\{[^{}]*/[^{}]*\}")  # its signs need no spaces beside them
 Choices = list[tuple[str, ...]]
 
 
 def choices_of(reference: Sequence[str]) -> list[Choices] | None:
     """Returns the choices at each place, or None if it has no well-formed alternation."""
-    if "/" not in reference:
+    text = " ".join(reference)
+    if not ("/" in text and "{" in text):
         return None
+    spaced = _ALTERNATION.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text)
     try:
-        (places,) = _alternatives(iter(reference), 0)
+        (places,) = _alternatives(iter(spaced.split()), 0)
     except (ValueError, RecursionError):
         return None
     return places

@@ -171,3 +171,12 @@ def test_punctuation_of_any_script(write, tmp_path):
     assert bare_words(text) == words.split()
     estimate_language_model(write("a.txt", "猫，狗。\nكيف؟\nठीक।\n"), tmp_path / "a.arpa")
     assert set(load_grammar(tmp_path / "a.arpa").words) == {"猫", "狗", "كيف", "ठीक"}
+
+
+def test_phrases_that_begin_with_numbers_are_no_machine(write):
+    assert load_grammar(write("lines.txt", "1 800 flowers\n800\n911\n")).parse("911")
+
+
+def test_dashes_and_ellipses_part_words():
+    text = "said—twice no...maybe wait…what well--yes x-ray"
+    assert " ".join(bare_words(text)) == "said twice no maybe wait what well yes x-ray"

@@ -100,12 +100,13 @@ def _is_text_fst(text: str, source: str, files: bool) -> bool:
         pending += (new := set(following.get(pending.pop(), ())) - reached)
         reached |= new
     accepts = any(fields[0] in reached for fields in lines if len(fields) <= 2)
+    is_connected = {fields[0] for fields in lines} <= reached
     if not all(fields[2].isdecimal() for fields in arcs):
-        return accepts or start == "0"
+        return start == "0" or (accepts and (is_connected or "\t" in text))
     if files and os.path.exists(Path(source).with_name("words.txt")):
         return accepts
     # With numbers for words, it must look as OpenFst's tools write it: states 0, 1, 2...
-    is_dense = {fields[0] for fields in lines} <= reached == set(map(str, range(len(reached))))
+    is_dense = is_connected and reached == set(map(str, range(len(reached))))
     return accepts and is_dense and (start == "0" or "\t" in text)
 
 

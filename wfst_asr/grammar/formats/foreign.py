@@ -45,5 +45,5 @@ def refuse_graph(flat: FlatFst, table: str | None, source: str) -> None:
         raise Place(source).error(
             "this is a compiled decoding graph, such as HCLG, which reads HMM states or phones "
             "and not words; give the grammar or the G.fst that it was made from, or decode it "
-            'with --machine HCLG=FILE or machines={"HCLG": ...}'
+            'as its stage, with --machine HCLG=FILE (or CLG, LG) or machines={"HCLG": ...}'
         )

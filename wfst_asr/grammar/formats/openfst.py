@@ -182,8 +182,10 @@ def _from_spelling(flat: FlatFst, place: Place) -> Grammar:
     """Reads an acceptor of bytes or code points with spaces between words, as pynini makes."""
     inputs, space = flat.arcs["input"], ord(" ")
     is_character = (inputs == 0) | (inputs >= space) & (inputs < 0x110000)
-    if (inputs != flat.arcs["output"]).any() or not is_character.all():
+    if not is_character.all():
         raise place.error(_NO_TABLE)
+    if (inputs != flat.arcs["output"]).any():
+        raise place.error(f'{_NO_TABLE}. If it rewrites strings, give its project("input")')
     if flat.start < 0:
         return Grammar(Path(place.source).stem, place.source, [EPSILON], {MAIN: flat})
     machine = FlatFst.from_fst(flat.to_fst().rmepsilon()).machine
