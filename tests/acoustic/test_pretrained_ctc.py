@@ -124,9 +124,9 @@ def test_other_models_are_refused(tmp_path, write):
         Model.load(tmp_path / "model.onnx")
     with pytest.raises(InputError, match="onnxruntime cannot load"):
         Model.load(write("broken.onnx", "nothing"))
-    write("config.json", '{"architectures": ["Wav2Vec2ForPreTraining"]}')
+    write("other/config.json", '{"architectures": ["Wav2Vec2ForPreTraining"]}')
     with pytest.raises(InputError, match="not a CTC model, but Wav2Vec2ForPreTraining"):
-        Model.load(tmp_path)
+        Model.load(tmp_path / "other")
 
 
 @pytest.mark.hub

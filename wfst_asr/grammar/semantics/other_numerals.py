@@ -41,8 +41,8 @@ def _number(numerals: Numerals) -> Expansion:
         edges += [(before, NULL, before + 2), (after, link, before + 2)]
     whole = either([tree.Automaton(tuple(edges), 0, -1), _any_of(numerals, [0])])
     pairs = either([_valued(numerals.phrases(n), str(n)) for n in range(10, 100)])
-    after = either([Repeat(digit(numerals), 1, None), pairs])
-    decimals = sequence([_valued([numerals.point], "."), after])
+    places = either([Repeat(digit(numerals), 1, None), pairs])
+    decimals = sequence([_valued([numerals.point], "."), places])
     return sequence([optional(_valued([numerals.minus], "-")), whole, optional(decimals)])
 
 
