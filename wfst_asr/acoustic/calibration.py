@@ -1,7 +1,7 @@
 """What has been measured of a model's scores, so that confidence and garbage suit them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -15,10 +15,11 @@ WEIGHTS = {
     "phrase": (-7.797, 0.164, 0.833, 0.606, -0.547, -0.368, 1.289, 1.65, 2.244),
 }
 # These weights are a perceptron with one hidden layer. `search/risks.py` makes its input.
-RISK, RISK_FEATURES, RISK_UNITS = "risk", 41, 24
+RISK, RISK_FEATURES, RISK_UNITS = "risk", 49, 24
 RISK_THRESHOLD = 0.45  # of rejection, for a model that has them
 RISK_WEIGHTS = (RISK_FEATURES + 2) * RISK_UNITS + 1
-_SIZES = {kind: len(own) for kind, own in WEIGHTS.items()} | {RISK: RISK_WEIGHTS}
+_SIZES: dict[str, Container[int]] = {kind: [len(own)] for kind, own in WEIGHTS.items()}
+_SIZES[RISK] = range(3 * RISK_UNITS + 1, RISK_WEIGHTS + 1, RISK_UNITS)  # of its first features
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Calibration:
         weights = {kind: tuple(map(float, own)) for kind, own in dict(self.weights).items()}
         object.__setattr__(self, "weights", weights)
         if not (
-            all(len(own) == _SIZES.get(kind) for kind, own in weights.items())
+            all(len(own) in _SIZES.get(kind, ()) for kind, own in weights.items())
             and all(math.isfinite(sum(own)) for own in weights.values())
             and all(0 <= getattr(self, item.name) < 1e6 for item in fields(self)[1:])
             and min(self.loop_scale, self.alignment_beam) > 0
@@ -66,11 +67,11 @@ class Calibration:
         """Returns, for each row of features, minus the log of the chance that it is no fault."""
         first, biases, last, bias = self._perceptron
         return np.logaddexp(
-            0, np.maximum(np.array(features) @ first + biases, 0) @ last + bias
+            0, np.maximum(np.array(features)[:, : len(first)] @ first + biases, 0) @ last + bias
         ).tolist()
 
     @cached_property
     def _perceptron(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         *weights, bias = self.weights[RISK]
-        rows = np.reshape(weights, (RISK_FEATURES + 2, RISK_UNITS))
+        rows = np.reshape(weights, (-1, RISK_UNITS))
         return rows[:-2], rows[-2], rows[-1], bias

@@ -73,6 +73,7 @@ def pieces_of(
     tempo = sum(sum(lengths[span]) for span in spans) / max(count, 1)
     all_scores = scale * sum(sum(evidence.own[span]) for span in spans)
     all_rows = sum(sum(evidence.frames[span]) for span in spans)
+    all_misfit = scale * sum(min(score, 0) for span in spans for score in evidence.own[span])
     size = math.log(max(len(spans), 1))
 
     def fit_beside(gain: float, phones: int) -> list[float]:
@@ -113,8 +114,15 @@ def pieces_of(
             min(logs),
             max(logs),
         ]
+        usual = (total - gain) / (all_rows - sum(rows) + 10)
+        misfit = sum(min(score, 0) for score in scores)
+        misfits = [_worst_run(own, rows, 0), _worst_run(scores, rows, 0)]
+        misfits += [_worst_run(own, rows, usual), _worst_run(scores, rows, others)]
+        misfits += [sum(score < 0 for score in scores) / 2, misfit / 8]
+        misfits += [2 * (all_misfit - misfit) / (count - len(own) + 3), usual]
         role = Role.VALUE if at in owners or not owners else Role.OTHER_WORD
-        pieces.append(_piece(role, owners.get(at, unplaced), fit_beside(gain, len(own)), features))
+        common = fit_beside(gain, len(own))
+        pieces.append(_piece(role, owners.get(at, unplaced), common, features, misfits=misfits))
 
     edges = [0, *(edge for span in path.spans for edge in (span.start, span.stop)), len(gains)]
     for at, (start, stop) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
@@ -145,6 +153,18 @@ def speech_in(totals: np.ndarray, step: float) -> float:
     return float((lead[rows:] - lead[: len(lead) - rows]).max())
 
 
+def _worst_run(values: Sequence[float], rows: Sequence[int], usual: float) -> float:
+    """Returns the most by which neighbouring phones fall short of the `usual` value for a row.
+
+    A word that is partly like the one that was said fits well on average, but has such a run.
+    """
+    worst, run = math.inf, 0.0
+    for value, count in zip(values, rows, strict=True):
+        run = min(run, 0) + value - usual * count
+        worst = min(worst, run)
+    return max(worst / 6, -5)
+
+
 def _piece(
     role: Role,
     slots: Collection[str],
@@ -152,11 +172,12 @@ def _piece(
     of_word: Sequence[float] = (),
     of_pause: Sequence[float] = (),
     of_rival: Sequence[float] = (),
+    misfits: Sequence[float] = (),
 ) -> Piece:
     """Each role has a column that is 1, and each kind of evidence has columns of its own."""
     row = [0.0] * RISK_FEATURES
     row[role], row[5:7] = 1.0, common
-    for first, values in ((7, of_word), (34, of_pause), (39, of_rival)):
+    for first, values in ((7, of_word), (34, of_pause), (39, of_rival), (41, misfits)):
         row[first : first + len(values)] = values
     return Piece(role, slots, row)
 

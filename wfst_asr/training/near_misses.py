@@ -1,20 +1,24 @@
 """Made-up grammars for a clip of speech, which have its sentence or narrowly miss it."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz import process
-from rapidfuzz.distance import Levenshtein
+from rapidfuzz.distance import Indel, Levenshtein
 
 from wfst_asr.fst.flat import EPSILON, FlatFst
 from wfst_asr.grammar.grammar import MAIN, Grammar
 from wfst_asr.grammar.markers import WILDCARD, Kind, marker
 from wfst_asr.lexicon.pronouncer import Pronouncer
 
-# What is wrong with a grammar, and how often. "harmless" changes a word such as "a" or "the".
-_FAULTS = {"": 0.55, "harmless": 0.05, "value": 0.16, "extra": 0.13, "missing": 0.06, "other": 0.05}
+# What is wrong with a grammar, and how often. "harmless" changes a word such as "a" or "the",
+# and "alike" has a value that sounds partly like the one that is said.
+_FAULTS = {
+    "": 0.5, "harmless": 0.04, "value": 0.12, "alike": 0.13, "extra": 0.12, "missing": 0.05,
+    "other": 0.04,
+}  # fmt: skip
 _LOOP_SHARE, _WILDCARD_SHARE = 0.25, 0.15
 _HARMLESS_PHONES = 2
 
@@ -69,6 +73,9 @@ class TaskMaker:
         at, is_inside = chosen[0], not fault
         if fault == "value" or (fault == "missing" and len(runs[at]) == 1 and is_list):
             parts[at] = parts[at][1:]
+        elif fault == "alike":
+            place = self._clear_word(runs[at])
+            parts[at][0] = (*runs[at][:place], self._alike(runs[at][place]), *runs[at][place + 1 :])
         elif fault == "extra":
             at = (0, 0, at, int(rng.integers(len(runs))))[rng.integers(4)]
             place, extra = int(rng.integers(len(runs[at]) + 1)) * bool(at), self._others(1, said)
@@ -135,6 +142,17 @@ class TaskMaker:
         return [
             other for _, _, other in close if self._sounds[word].isdisjoint(self._sounds[other])
         ]
+
+    def _alike(self, word: str) -> str:
+        """Returns one of the words that share most phones with it, but differ in at least two."""
+        own = self._phones[word]
+        close = process.extract(own, self._phones, scorer=Indel.normalized_similarity, limit=12)
+        found = [other for _, _, other in close if self._distance(word, other) > 1][:2]
+        return found[self._rng.integers(len(found))] if found else self._others(1, (word,))[0]
+
+    def _distance(self, word: str, other: str) -> int:
+        pairs = product(self._sounds[word], self._sounds[other])
+        return min(Levenshtein.distance(*pair) for pair in pairs)
 
     def _others(self, count: int, avoided: Words) -> Words:
         """Returns random words that sound like none of those `avoided`, if there are any."""

@@ -25,7 +25,9 @@ _LEAST_RESULTS = 40  # of right ones and of wrong ones
 # Near misses are many, so that they can be learnt. This makes them count for less.
 _OUTSIDE_WEIGHT = 0.3
 _UNCALLED_WEIGHT = 1.5  # most speech lacks the name that a grammar begins with
-_STEPS, _RATE, _PRIOR, _SLOT_WEIGHT = 400, 0.02, 0.5, 0.3
+_STEPS, _RATE, _SLOT_WEIGHT = 400, 0.02, 0.3
+# The trials of one clip are much alike, so the weights are held back more than by a prior alone.
+_PRIOR, _DECAY = 0.5, 7e-5
 
 
 class Trial(NamedTuple):
@@ -92,9 +94,9 @@ def fitted_risks(trials: Sequence[Trial]) -> tuple[float, ...] | None:
             risks = torch.nn.functional.softplus(last(first(x).relu()))[:, 0]
             totals = torch.zeros_like(truths).index_add(0, outcome, risks[row]) + 1e-4
             losses = truths * totals - (1 - truths) * (-(-totals).expm1()).log()
-            prior = _PRIOR * (first.weight.square().sum() + 0.1 * last.weight.square().sum())
+            size = first.weight.square().sum() + 0.1 * last.weight.square().sum()
             optimiser.zero_grad()
-            ((losses @ weights + prior) / len(trials)).backward()
+            ((losses @ weights + _PRIOR * size) / len(trials) + _DECAY * size).backward()
             optimiser.step()
     matrix = first.weight / spread
     parts = (matrix.T, first.bias - matrix @ mean, last.weight, last.bias)
