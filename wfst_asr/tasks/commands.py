@@ -27,7 +27,8 @@ _SETTLED = 1.1  # of other sound after a sentence, before that counts as ended
 _MARGIN, _MOST_LEAD = 0.15, 3.0  # are heard around a sentence; are searched for speech before it
 _HELD = 0.8  # a rejection waits so long in a follow-up, since it may have been the wake word
 _TAIL = 0.1  # after a wake word may still belong to it
-_RUN_ON = 0.5  # after a sentence, are searched for more speech
+_RUN_ON = 0.4  # after a sentence, are searched for more speech
+_STOPPED = 0.41  # of quiet show that this speech has ended
 _PAUSE_SHIFTS = (-0.05, -0.025, 0.0, 0.025)  # levels are taken from these times after its end
 _PAUSE_DB = 20.0  # a tenth of a second that is so much quieter than the sentence is a pause
 _FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
@@ -146,12 +147,15 @@ class _Command:
         return replace(later(result, start), duration=round(audio.now, 4))
 
     def _runs_on(self, end: float, peak: float) -> bool:
-        """Returns whether speech near this `peak` level goes on after `end`, with no pause."""
-        levels = self._audio.levels
+        """Returns whether speech near this `peak` level goes on after `end`, with no pause.
+
+        The closure of a "t" is like a short pause. So a word or two and then silence count too.
+        """
+        levels, now = self._audio.levels, self._audio.now
         quietest = min(levels(end + shift, end + shift + 0.25).min() for shift in _PAUSE_SHIFTS)
-        return bool(
-            quietest > peak - _PAUSE_DB and levels(end, end + _RUN_ON).max() > peak - FARTHER_DB
-        )
+        has_stopped = levels(now - _STOPPED, now).max() < peak - _PAUSE_DB
+        follows = levels(end, end + _RUN_ON).max() > peak - FARTHER_DB
+        return bool(follows and (quietest > peak - _PAUSE_DB or has_stopped))
 
 
 def _is_understood(result: Result) -> bool:
