@@ -155,7 +155,14 @@ def test_everyday_german_numbers(said, value):
 
 
 @pytest.mark.parametrize(
-    ("written", "spoken"), [("1.000", "eintausend"), ("3.", "dritte"), ("30", "dreissig")]
+    ("written", "spoken"),
+    [
+        ("1.000", "eintausend"),
+        ("3.", "dritte"),
+        ("80er", "achtzig er"),
+        ("1.000%", "tausend prozent"),
+        ("30", "dreissig"),
+    ],
 )
 def test_german_numerals_in_a_grammar_for_a_model_without_sharp_s(written, spoken):
     tokens = [token for token in GERMAN if token != "ß"]

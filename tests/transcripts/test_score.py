@@ -111,6 +111,7 @@ def test_alternations_characters_and_two_systems(run, write):
     one, other = write("one", "a i am going to go now"), write("other", "a i am gonna go uh no")
     found = json.loads(run("score", ref, one, other, "--format", "json").stdout)
     assert (found["errors"], found["second"]["errors"], found["second"]["words"]) == (0, 1, 6)
+    assert "WER 0.00%" in run("score", write("r", "a { 1/2 / half }"), write("h", "a 1/2")).stdout
     assert "WER 0.00%" in run("score", write("r", "a i am {gonna/going to} go now"), one).stdout
     assert (
         "CER 20.00%"

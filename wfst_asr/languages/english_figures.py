@@ -22,7 +22,8 @@ _DAYTIMES = {
     for half in "ap"
     for words in ([half, "m"], [f"{half}.", "m."], [f"{half}.m."], [f"{half}m"])
 }
-_BEFORE_TIMES = ("at", "until", "till", "by", "around", "before", "after", "from", "is", "it's")
+_BEFORE_TIMES = ("at", "until", "till", "by", "around", "before", "after", "from", "it's")
+_BEFORE_NOUNS = ("a", "the", "this", "that", "some", "which", "what", "any", "one", "no", "my")
 _BEFORE_YEARS = ("in", "since", "year")
 _UNITS_OF_AMOUNTS = {*_CURRENCIES, "percent", "per"}
 _DIGITS = ("oh", *UNITS[:10])
@@ -78,7 +79,9 @@ def _two_digits(words: Words, at: int) -> tuple[int, int] | None:
 
 def _amount(words: Words, at: int) -> Figure | None:
     """A number below ten stays a word, unless it has decimals or a unit."""
-    if words[at] == "point":  # only a unit shows that it begins a number
+    if (
+        words[at] == "point" and _before(words, at) not in _BEFORE_NOUNS
+    ):  # only a unit shows that it begins a number
         found = _amount(["zero", *words[at : at + _LONGEST]], 0)
         is_amount = found and found[0] > 1 and found[1].strip("0123456789.")
         return (found[0] - 1, found[1]) if found and is_amount else None
@@ -97,8 +100,11 @@ def _amount(words: Words, at: int) -> Figure | None:
         text = f"{value // SCALES[scale]} {scale}"
     count = _run_of_digits(words, end + 1) if words[end : end + 1] == ["point"] else 0
     is_idiom = words[at - 1 : end] == ["at", "one"] and not _has_unit(words, end + 1 + count)
-    if words[end : end + 3] == ["and", "a", "half"] and _has_unit(words, end + 3):
-        text, end = f"{text}.5" + "0" * (words[end + 3] in _CURRENCIES), end + 3
+    if words[end : end + 3] == ["and", "a", "half"] and value < 1000 and _has_unit(words, end + 3):
+        text, end = f"{text}.5", end + 3
+        if words[end] in ("hundred", "thousand"):
+            value = (2 * value + 1) * SCALES[words[end]] // 2
+            text, end = f"{value:,}", end + 1
     elif count and not (is_idiom and count == 1):
         text, end = f"{text}.{digits_of(words[end + 1 : end + 1 + count])}", end + 1 + count
     if "." in text and end < len(words) and SCALES.get(words[end], 0) >= 10**6:
@@ -108,6 +114,7 @@ def _amount(words: Words, at: int) -> Figure | None:
             return end + len(unit) - at, f"{text}%"
     if end < len(words) and (sign := _CURRENCIES.get(words[end])):
         text, end = f"{value:,}" if text.isdecimal() else text, end + 1
+        text += "0" * (text[-2:-1] == ".")
         after = end + (words[end : end + 1] == ["and"])
         cents = _whole(words, after) if text[-1].isdigit() and "." not in text else None
         if cents and cents[1] < 100 and words[after + cents[0] :][:1] in (["cent"], ["cents"]):
@@ -149,6 +156,8 @@ def _year(words: Words, at: int) -> Figure | None:
     if not (rest := _two_digits(words, at + 1)):
         return None
     after = words[at + 1 + rest[0] :][:1]
+    if _before(words, at) in _BEFORE_YEARS:
+        after = []
     if after in (["dollars"], ["euros"]):  # a price
         return 2 + rest[0], f"{_CURRENCIES[after[0]]}{century}.{rest[1]:02}"
     return None if _has_unit(after, 0) else (1 + rest[0], f"{century}{rest[1]:02}")
@@ -184,8 +193,9 @@ def _date(words: Words, at: int) -> Figure | None:
         return end - at, f"{month} {_with_ending(day[1])}"
     if year := _any_year(words, at + 1):
         return 1 + year[0], f"{month} {year[1]}"
-    day = None if words[at] in ("may", "march") else _whole(words, at + 1)
-    return (1 + day[0], f"{month} {day[1]}") if day and 1 < day[1] <= 31 else None
+    day = _whole(words, at + 1) if _before(words, at) in ("on", "by", "until", "is") else None
+    is_day = day and day[1] <= 31 and not _has_unit(words, at + 1 + day[0])
+    return (1 + day[0], f"{month} {day[1]}") if day and is_day else None
 
 
 def _any_year(words: Words, at: int) -> Figure | None:
@@ -196,7 +206,8 @@ def _any_year(words: Words, at: int) -> Figure | None:
 
 
 def _time(words: Words, at: int) -> Figure | None:
-    if words[at] not in UNITS[1 : 20 if _before(words, at) == "at" else 13]:
+    is_last = len(words) - at <= 3  # else "at fifteen twenty" may begin an address
+    if words[at] not in UNITS[1 : 19 if is_last and _before(words, at) == "at" else 13]:
         return None
     text, end = str(UNITS.index(words[at])), at + 1
     if words[end : end + 1] == ["o'clock"]:
@@ -210,6 +221,7 @@ def _time(words: Words, at: int) -> Figure | None:
             return end + len(said) - at, f"{text} {daytime}"
     before = _before(words, at)
     is_due = before in _BEFORE_TIMES or (before == "to" and "from" in words[max(at - 6, 0) : at])
+    is_due |= words[max(at - 2, 0) : at] in (["it", "is"], ["time", "is"])
     is_due &= not _has_unit(words, end) and end - at >= _run_of_digits(words, at)
     return (end - at, text) if ":" in text and is_due else None
 

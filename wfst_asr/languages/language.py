@@ -7,9 +7,10 @@ from typing import ClassVar
 
 from wfst_asr.languages.cldr import Numerals, numerals_of
 
-_PIECE = re.compile(r"(?P<minus>^-)?(?P<whole>[0-9]+)(?:[.,](?P<decimals>[0-9]+))?|%|°|[^0-9%°]+")
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,'])[0-9]{3}(\1[0-9]{3}){0,2}")  # in thousands
-_ORDINAL = re.compile(r"([1-9][0-9]{0,2})(\.|º|ª|er|re|ère|ème)")
+_GROUPED = r"[1-9][0-9]{0,2}(?P<mark>[.,'])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?![0-9])"  # in thousands
+_PIECE = re.compile(
+    rf"(?P<minus>^-)?(?P<whole>{_GROUPED}|[0-9]+)(?:[.,](?P<decimals>[0-9]+))?|%|°|[^0-9%°]+"
+)
 # Pretrained models often name their language by its code in ISO 639-3.
 _SHORT_CODES = {
     "ara": "ar", "cat": "ca", "ces": "cs", "cmn": "zh", "dan": "da", "deu": "de", "ell": "el",
@@ -55,17 +56,12 @@ class Language:
         applies. A way may be silent, and letters come back as they are written."""
         if not re.search("[0-9%°]", token) or (numerals := self.numerals) is None:
             return None
-        if _GROUPED.fullmatch(token):
-            ways = numerals.written(re.sub(r"\D", "", token))
-            if found := _PIECE.fullmatch(token):  # or the mark is the decimal one
-                ways += numerals.written(found["whole"], found["decimals"])
-            return [ways]
-        if found := _ORDINAL.fullmatch(token):
-            ways = numerals.phrases(int(found[1]), ordinal=True)
-            if ways:
-                return [ways + numerals.written(found[1]) * (found[2] == ".")]
+        endings = "[.ºª]|er|re|ère|e|ème" if self.family == "fr" else "[.ºª]"
+        found = re.fullmatch(f"([1-9][0-9]{{0,2}})({endings})", token)
+        if found and (ways := numerals.phrases(int(found[1]), ordinal=True)):
+            return [ways + numerals.written(found[1]) * (found[2] == ".")]
         return [
-            numerals.written(piece["whole"], piece["decimals"], bool(piece["minus"]))
+            _ways(piece, numerals)
             if piece["whole"]
             else [self.signs.get(piece[0], "".join(c if c.isalpha() else " " for c in piece[0]))]
             for piece in _PIECE.finditer(token)
@@ -94,3 +90,12 @@ class Language:
     def possessive(self, word: str) -> tuple[str, Callable[[str], tuple[str, ...]]] | None:
         """Returns a possessive's stem, and a function from the stem's last phone to the ending."""
         return None
+
+
+def _ways(number: re.Match[str], numerals: Numerals) -> list[str]:
+    """The mark in 1.000 may part the thousands, or be the decimal one."""
+    groups, minus = re.split(r"\D", number["whole"]), bool(number["minus"])
+    ways = numerals.written("".join(groups), number["decimals"], minus)
+    if len(groups) == 2 and not number["decimals"]:
+        ways += numerals.written(groups[0], groups[1], minus)
+    return ways

@@ -18,12 +18,17 @@ def choices_of(reference: Sequence[str]) -> list[Choices] | None:
     text = " ".join(reference)
     if not ("/" in text and "{" in text):
         return None
-    spaced = _ALTERNATION.sub(lambda found: re.sub("[{/}]", r" \g<0> ", found[0]), text)
+    spaced = _ALTERNATION.sub(_with_spaces, text)
     try:
         (places,) = _alternatives(iter(spaced.split()), 0)
     except (ValueError, RecursionError):
         return None
     return places
+
+
+def _with_spaces(alternation: re.Match[str]) -> str:
+    """Beside a slash that has spaces, any other is part of a word, as in `{ 1/2 / half }`."""
+    return re.sub("[{}]" if " / " in alternation[0] else "[{/}]", r" \g<0> ", alternation[0])
 
 
 def _alternatives(tokens: Iterator[str], depth: int) -> list[list[Choices]]:

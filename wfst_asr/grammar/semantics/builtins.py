@@ -108,7 +108,9 @@ def as_whole_answer(rule: tree.Ref, language: str) -> Expansion:
         return rule
     before = [optional(aside(*HESITATIONS))] if _is_a_string(rule.rule) else []
     if rule.rule != f"{PREFIX}boolean":
-        before.append(optional(aside(*OPENINGS)))
+        each = _ONE_MORE * _is_a_string(rule.rule)  # or "it is" would be cheaper than "eight eight"
+        openings = [tree.weighted(aside(text), each * len(text.split())) for text in OPENINGS]
+        before.append(optional(either(openings)))
     return tree.valued(then(*before, rule, optional(aside(*CLOSINGS))), ["only"])
 
 

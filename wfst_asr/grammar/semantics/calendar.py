@@ -83,7 +83,7 @@ def _in_numbers() -> Expansion:
         padded = numerals.two_digits(numbers)
         return part_of(either([cardinals(numbers), padded, said(*digits, *spelt)]), name)
 
-    slash, ways = optional(said("slash")), []
+    slash, ways = either([optional(said("slash")), numerals.aside(*HESITATIONS)]), []
     for length in (28, 30, 31):
         months = tuple(n for n, days in enumerate(MONTHS.values(), 1) if days == length)
         days = range(1, length + 1 + (length == 28))
@@ -114,7 +114,7 @@ def date() -> Expansion:
     )
     return either(
         [
-            then(optional(weekday), in_month),
+            then(optional(then(weekday, _hesitation())), in_month),
             then(part_of(said(*MONTHS), "month"), year),
             then(optional(said("this", "next", "last")), weekday),
             said(*_NEAR_DAYS),
