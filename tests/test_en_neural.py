@@ -9,13 +9,14 @@ import soxr
 import torch
 
 from recipes.common import corpora as data
-from wfst_asr import InputError, Profile, Recognizer
+from wfst_asr import InputError, Model, Profile, Recognizer
 from wfst_asr.acoustic.neural.layout import outputs_of
 from wfst_asr.acoustic.neural.streaming_torch import ConvModule
 from wfst_asr.audio.audio import read_audio
 from wfst_asr.util.default_data import MODELS
 
 SAID = "please call the doctor at the office"
+FIRST_FINGERPRINT = "90d68b097d5b62741bd5ce81ea4903ca"  # which users' profiles have
 
 
 @pytest.fixture(scope="module")
@@ -146,3 +147,9 @@ def test_real_orders_in_a_kitchen_and_noises(neural, corpora):
     assert sum(result.slots == order.truth for result, order in results) >= 26
     noises = data.held_out(data.others(corpora, "noises"))
     assert all(recognizer.recognize(path).rejected for path in noises)
+
+
+def test_it_takes_the_profiles_of_the_weights_that_it_is_fine_tuned_from(neural, tmp_path):
+    assert neural.fingerprint == FIRST_FINGERPRINT
+    neural.save(tmp_path / "copy.model")
+    assert Model.load(tmp_path / "copy.model").fingerprint == FIRST_FINGERPRINT

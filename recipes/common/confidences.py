@@ -59,8 +59,10 @@ def examples(folder: Path, model: wfst_asr.Model) -> Iterator[Example]:
                 )
 
     dictation = wfst_asr.Recognizer(model=model, lm="en-us").pipeline
-    for item in prose[::2]:
-        if best := decode(dictation, analyse(dictation, item.path))[1]:
+    rng = np.random.default_rng(0)  # clean prose alone would make it too sure of harder speech
+    in_noises = [(item, in_noise(read_audio(item.path), rng)) for item in prose]
+    for item, audio in [*((item, item.path) for item in prose), *in_noises]:
+        if best := decode(dictation, analyse(dictation, audio))[1]:
             rights = right_words(best.reading.spoken, folded_words(item.truth))
             for span, right in zip(best.spans, rights, strict=True):
                 yield "dictated word", "dictation", best.evidence.of_phones(span), right

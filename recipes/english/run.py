@@ -12,6 +12,7 @@ from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
 from recipes.english import labelling, scoring, sources, strings
 from recipes.english.tuning import tuned
+from wfst_asr.frontend.log_mel import LogMel
 
 
 @recipe
@@ -29,6 +30,7 @@ from recipes.english.tuning import tuned
 @click.option("--label", is_flag=True, help="Also train on Common Voice that en-large labels.")
 @click.option("--synthesise", is_flag=True, help="Also train on synthesised digits and letters.")
 @click.option("--teacher", default="", help="A stronger model to learn from, such as en-large.")
+@click.option("--blend", is_flag=True, help="Average with --init, and so take its profiles too.")
 @click.option("--device", default="cpu", show_default=True)
 @click.option("--jobs", default=1, show_default=True)
 def main(
@@ -39,11 +41,15 @@ def main(
     tests: Path | None,
     label: bool,
     synthesise: bool,
+    blend: bool,
     **options: Any,
 ) -> None:
     """Train a model on the corpora below --corpus. The same command goes on after a stop."""
     if corpus is None:
         raise wfst_asr.InputError("give --corpus, a folder with the corpora of docs/en-neural.md")
+    is_new = options["add_blocks"] or options["encoder"]
+    if blend and (is_new or not isinstance(wfst_asr.Model.load(options["init"]).front_end, LogMel)):
+        raise wfst_asr.InputError("--blend needs --init en-neural or its like, with no new layers")
     tests = corpora_folder(tests, *scoring.CORPORA)
     stages, data, model = Stages(out, start, stop), out / "data", out / "tuned.model"
     trained = out / "trained.model"
@@ -72,10 +78,12 @@ def main(
             rooms=data / "rooms" if parts["rooms"] else "", **options,
         ).history  # fmt: skip
 
+    def tune() -> None:
+        start = wfst_asr.Model.load(options["init"]) if blend else None
+        tuned(wfst_asr.Model.load(trained), tests, start).save(model)
+
     stages.run("prepare", parts, prepare, [data / name for name in parts])
     stages.run("train", sorted(options.items()), train, [trained])
-    stages.run(
-        "tune", None, lambda: tuned(wfst_asr.Model.load(trained), tests).save(model), [model]
-    )
+    stages.run("tune", blend, tune, [model])
     figures = stages.run("test", None, lambda: scoring.figures(model, tests, test, half=1))
     Report(out).table("The held-out halves", ["task", "figure"], figures.items())

@@ -31,6 +31,8 @@ class StreamingNeural(EmissionModel):
     ahead: the rows that each block looks ahead.
     priors: of the outputs, which are the tied states that `outputs_of` lists.
     size: the number of tied states. The others are sums of outputs.
+    ancestor: the fingerprint of a model that it is fine-tuned from, and shares profiles with. A
+        profile is offsets to the hidden units, which keep their roles under a little training.
     """
 
     stored_as = "streaming"
@@ -38,6 +40,7 @@ class StreamingNeural(EmissionModel):
     ahead: tuple[int, ...]
     priors: np.ndarray
     size: int
+    ancestor: str = ""
 
     def __post_init__(self) -> None:
         if not (
@@ -82,6 +85,10 @@ class StreamingNeural(EmissionModel):
     def stride(self) -> int:
         return STRIDE
 
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.ancestor or super().fingerprint
+
     def fits(self, dimension: int) -> bool:
         return self.weights["first.weight"].shape[1] == WINDOW * dimension
 
@@ -98,13 +105,14 @@ class StreamingNeural(EmissionModel):
         return {"weights": sum(w.size for w in self.weights.values()), "blocks": len(self.ahead)}
 
     def stored(self) -> tuple[dict[str, Any], Arrays]:
-        header = {"ahead": self.ahead, "size": self.size}
+        header = {"ahead": self.ahead, "size": self.size, "ancestor": self.ancestor}
         return header, {"priors": self.priors, **prefixed("weights.", self.weights)}
 
     @classmethod
     def restored(cls, header: dict[str, Any], arrays: Arrays) -> Self:
         weights = unprefixed("weights.", arrays)
-        return cls(weights, tuple(header["ahead"]), arrays["priors"], int(header["size"]))
+        size, ancestor = int(header["size"]), str(header.get("ancestor", ""))
+        return cls(weights, tuple(header["ahead"]), arrays["priors"], size, ancestor)
 
     @cached_property
     def _body(self) -> _core.ConvNet:
