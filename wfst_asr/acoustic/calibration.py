@@ -1,7 +1,7 @@
 """What has been measured of a model's scores, so that confidence and garbage suit them."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -18,8 +18,8 @@ WEIGHTS = {
 RISK, RISK_FEATURES, RISK_UNITS = "risk", 49, 24
 RISK_THRESHOLD = 0.45  # of rejection, for a model that has them
 RISK_WEIGHTS = (RISK_FEATURES + 2) * RISK_UNITS + 1
-_SIZES: dict[str, Container[int]] = {kind: [len(own)] for kind, own in WEIGHTS.items()}
-_SIZES[RISK] = range(3 * RISK_UNITS + 1, RISK_WEIGHTS + 1, RISK_UNITS)  # of its first features
+_SIZES = {kind: [len(own)] for kind, own in WEIGHTS.items()}
+_SIZES[RISK] = [RISK_WEIGHTS, RISK_WEIGHTS - 8 * RISK_UNITS]  # some lack the last eight features
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Whisper's rejection path: a loop of context-independent phones, which any speech fits."""
 
 import sys
+from functools import cached_property
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class RejectionPath:
         if shortfall < np.inf:
             self._rank, self._shortfall = 0, shortfall
         self._columns = states.searchsorted(loop.states).astype(np.int32)
+        self._width = len(states)
         self._search = _core.LoopSearch(loop.core, self._columns, options.rejection_beam)
 
     def advance(self, scores: np.ndarray) -> None:
@@ -62,10 +64,14 @@ class RejectionPath:
 
     def separates(self, scores: np.ndarray) -> np.ndarray:
         """Returns whether each row's best token is a CTC model's separator of words."""
-        is_separator = np.zeros(scores.shape[1], bool)
-        is_separator[self._columns[self._loop.pause_columns]] = True
-        is_separator[self._columns[self._loop.silence_columns]] = False
-        return is_separator[scores.argmax(axis=1)]
+        return self._is_separator[scores.argmax(axis=1)]
+
+    @cached_property
+    def _is_separator(self) -> np.ndarray:
+        found = np.zeros(self._width, bool)
+        found[self._columns[self._loop.pause_columns]] = True
+        found[self._columns[self._loop.silence_columns]] = False
+        return found
 
     def garbage(self, scores: np.ndarray) -> np.ndarray:
         """The garbage state's column for the block that was last advanced (CSLU's ANY)."""

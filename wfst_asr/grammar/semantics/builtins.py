@@ -20,6 +20,7 @@ from wfst_asr.grammar.semantics.numerals import (
     as_json,
     aside,
     cardinals,
+    hesitation,
     part_of,
     said,
     then,
@@ -106,7 +107,7 @@ def as_whole_answer(rule: tree.Ref, language: str) -> Expansion:
     """Returns a built-in rule with what callers say around it, such as "um" and "please"."""
     if rule.rule == DICTATION or not language_of(language or "en").is_english:
         return rule
-    before = [optional(aside(*HESITATIONS))] if _is_a_string(rule.rule) else []
+    before = [hesitation()] if _is_a_string(rule.rule) else []
     if rule.rule != f"{PREFIX}boolean":
         each = _ONE_MORE * _is_a_string(rule.rule)  # or "it is" would be cheaper than "eight eight"
         openings = [tree.weighted(aside(text), each * len(text.split())) for text in OPENINGS]
@@ -273,8 +274,8 @@ def _other_rule(
 
 @cache
 def _rule(name: str, *lengths: int | None) -> Expansion:
-    hesitation = NULL if _is_a_string(name) else optional(aside(*HESITATIONS))
-    return tree.valued(then(hesitation, BUILTINS[name].expansion(*lengths)), ["builtin", name])
+    before = NULL if _is_a_string(name) else hesitation()
+    return tree.valued(then(before, BUILTINS[name].expansion(*lengths)), ["builtin", name])
 
 
 def _lengths(query: str, place: Place) -> tuple[int, int | None]:

@@ -8,6 +8,7 @@ from wfst_asr.grammar.semantics import numerals
 from wfst_asr.grammar.semantics.decoys import HESITATIONS
 from wfst_asr.grammar.semantics.numerals import (
     cardinals,
+    hesitation,
     part_of,
     said,
     then,
@@ -58,18 +59,14 @@ def _years(leap: bool = False) -> Expansion:
     return part_of(either(ways), "year")
 
 
-def _hesitation() -> Expansion:
-    return optional(numerals.aside(*HESITATIONS))
-
-
 def _day_of_month(months: Sequence[str], days: range) -> Expansion:
     month, the = part_of(said(*months), "month"), optional(said("the"))
     ordinal, cardinal = part_of(numerals.ordinals(days), "day"), part_of(cardinals(days), "day")
     day_first = either([then(the, ordinal, optional(said("of"))), cardinal])
     return either(
         [
-            then(month, _hesitation(), either([then(the, ordinal), cardinal])),
-            then(day_first, _hesitation(), month),
+            then(month, hesitation(), either([then(the, ordinal), cardinal])),
+            then(day_first, hesitation(), month),
         ]
     )
 
@@ -100,7 +97,7 @@ def _short_year(by_digit: bool = False) -> Expansion:
 
 
 def date() -> Expansion:
-    year, weekday = then(optional(said("of")), _hesitation(), _years()), said(*WEEKDAYS)
+    year, weekday = then(optional(said("of")), hesitation(), _years()), said(*WEEKDAYS)
     days = [
         _day_of_month([m for m, n in MONTHS.items() if n == length], range(1, length + 1))
         for length in (28, 30, 31)
@@ -114,7 +111,7 @@ def date() -> Expansion:
     )
     return either(
         [
-            then(optional(then(weekday, _hesitation())), in_month),
+            then(optional(then(weekday, hesitation())), in_month),
             then(part_of(said(*MONTHS), "month"), year),
             then(optional(said("this", "next", "last")), weekday),
             said(*_NEAR_DAYS),

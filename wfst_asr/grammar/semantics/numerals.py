@@ -8,6 +8,7 @@ from functools import lru_cache
 from wfst_asr.errors import Place
 from wfst_asr.grammar import tree
 from wfst_asr.grammar.markers import Kind, marker
+from wfst_asr.grammar.semantics.decoys import HESITATIONS
 from wfst_asr.grammar.tree import NULL, VOID, Expansion, either, optional, sequence
 from wfst_asr.languages.english_numbers import LIMIT, SCALES, TENS, UNITS, ordinal_word
 
@@ -32,6 +33,11 @@ def aside(*phrases: str) -> Expansion:
     skip = tree.Mark(marker(Kind.SKIP))
     ways = [then(*(p for word in phrase.split() for p in (skip, word))) for phrase in phrases]
     return tree.weighted(either(ways), _ASIDE_COST)
+
+
+def hesitation() -> Expansion:
+    """Returns an optional "um" or the like."""
+    return optional(aside(*HESITATIONS))
 
 
 def part_of(item: Expansion, name: str, value: str | None = None) -> Expansion:
