@@ -1,10 +1,13 @@
 """A wake word, and then a command."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from recipes.assistant.run import events
 from recipes.assistant.scenes import CASES, NO_WAKE, scenes
+from recipes.common.corpora import in_kitchen
 from recipes.home.voices import speak
 from wfst_asr import Recognizer
 from wfst_asr.audio.audio import read_audio
@@ -53,6 +56,22 @@ def test_real_wake_words_and_orders(case, corpora, neural):
             if event.result and not event.result.rejected:
                 right += event.result.slots == scene.slots and seconds < scene.end + 2
     assert right == 0 if case == NO_WAKE else right >= 4
+
+
+def test_fluent_words_that_are_like_a_wake_word_do_not_wake(corpora, neural):
+    """Many orders begin with "I'd like a s"."""
+    recognizer, orders = Recognizer(model=neural), sorted(corpora.glob("coffee/audio/*"))[:120]
+    starts = [np.append(x[: 4 * 16000], quiet(1)) for x in in_kitchen(corpora, orders, 6)]
+    spotted = [x for x in starts if recognizer.spot(x, 16000, phrases=["alexa"], threshold=0.85)]
+    assert len(spotted) >= 3
+    assert not any(events(recognizer, x, wake=["alexa"]) for x in spotted)
+
+
+def test_an_order_is_not_taken_while_its_speaker_goes_on(corpora, neural):
+    recognizer = Recognizer(corpora / "coffee" / "coffee.gram", neural)
+    for scene in islice(scenes(corpora, CASES[-1], 0, 70), 4, 47, 42):
+        found = events(recognizer, scene.samples, wake=[scene.phrase])
+        assert [e.result.slots for _, e in found if e.result] == [scene.slots]
 
 
 @pytest.mark.needs("flite")

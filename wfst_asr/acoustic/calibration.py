@@ -18,7 +18,9 @@ WEIGHTS = {
 RISK, RISK_FEATURES, RISK_UNITS = "risk", 49, 24
 RISK_THRESHOLD = 0.45  # of rejection, for a model that has them
 RISK_WEIGHTS = (RISK_FEATURES + 2) * RISK_UNITS + 1
-_SIZES = {kind: [len(own)] for kind, own in WEIGHTS.items()}
+# A model may also have weights for a phrase that is said as a wake word.
+WAKE = "wake"
+_SIZES = {kind: [len(own)] for kind, own in WEIGHTS.items()} | {WAKE: [3]}
 _SIZES[RISK] = [RISK_WEIGHTS, RISK_WEIGHTS - 8 * RISK_UNITS]  # some lack the last eight features
 
 
@@ -29,6 +31,7 @@ class Calibration:
     Attributes:
         weights: of the logistic regression for each kind of confidence, in place of WEIGHTS.
             With those of RISK, a grammar's results are also held against their rivals.
+            Without those of WAKE, a wake word has the confidence of any other phrase.
         greedy: whether the scores are a CTC model's log-probabilities. The phone loop then has no
             weights, and a confidence is a path's probability against the loop's.
         loop_scale: of the acoustic scores against the phone loop's bigram.
@@ -59,7 +62,7 @@ class Calibration:
             raise ValueError("the calibration is impossible")
 
     def confidence(self, kind: str, features: list[float]) -> float:
-        weights = self.weights.get(kind, WEIGHTS[kind])
+        weights = self.weights.get(kind) or WEIGHTS[kind]
         logit = sum(w * x for w, x in zip(weights, features, strict=True))
         return min(round(0.5 + 0.5 * math.tanh(logit / 2), 4), 0.9999)  # nothing is certain
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wfst_asr.acoustic.calibration import Calibration
+from wfst_asr.acoustic.calibration import WAKE, Calibration
 from wfst_asr.acoustic.hmms import Hmms
 from wfst_asr.lexicon.dictionary import Dictionary
 from wfst_asr.lexicon.phones import PhoneSet
@@ -22,7 +22,9 @@ from wfst_asr.util.tensor_files import prefixed, unprefixed
 # A mean taken over a word or two is a poor estimate, which wider Gaussians allow for.
 OPTIONS = {"short_variance": 1.35, "threshold": 0.3}
 # The neural models are for small machines, so in dictation they trade some time for memory.
-NEURAL_OPTIONS = {"cache_mb": 44.0}
+_NEURAL_OPTIONS = {"cache_mb": 44.0}
+# Fitted on the tuning halves, to wake words alone, in noise, among talk and in fluent commands.
+_NEURAL_WAKE = (-12.4, 0.3, 1.22)
 # The mean cepstrum of speech, measured on LibriSpeech and on recorded coffee orders.
 CHANNEL = (53.5, 5.7, -1.1, 8.5, -4.4, 0.4, -5.3, -6.2, -0.3, -2.1, 1.3, -1.4, 0.3)
 CHANNEL_FRAMES = 20.0
@@ -69,6 +71,13 @@ def model_parts() -> dict[str, Any]:
         "durations": durations(hmms.phones),
         "calibration": Calibration(json.loads((MODELS / "en-us.risks.json").read_bytes())),
     }
+
+
+def neural_parts(parts: dict[str, Any]) -> dict[str, Any]:
+    """Returns the fields of "en-neural" or "en-large", from those that its file has."""
+    weights = {WAKE: _NEURAL_WAKE, **parts["calibration"].weights}
+    calibration = replace(parts["calibration"], weights=weights)
+    return parts | {"options": _NEURAL_OPTIONS | parts["options"], "calibration": calibration}
 
 
 def durations(phones: PhoneSet) -> np.ndarray:

@@ -158,9 +158,8 @@ class Model:
             if source == DEFAULT:
                 return cls(**english.model_parts() | _ENGLISH)
             if source in BUILT_IN:
-                parts = read_model(MODELS / f"{source}.model")
                 return cls(
-                    **parts | {"options": english.NEURAL_OPTIONS | parts["options"]} | _ENGLISH
+                    **english.neural_parts(read_model(MODELS / f"{source}.model")) | _ENGLISH
                 )
             if is_pretrained(source):
                 return cls._pretrained(source)

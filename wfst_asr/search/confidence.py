@@ -40,6 +40,15 @@ class Evidence:
         length = _mean([math.log(frames * 100 * self.step) for frames in self.frames[chosen]])
         return [*self.of_phones(chosen), min(length, 2.5), _SET_OFF_SCALE * set_off]
 
+    def of_wake_word(self, chosen: slice, confidence: float) -> list[float]:
+        """Returns the features of a phrase that has this `confidence` as a part of any speech.
+
+        A wake word is said clearly, so it gains much on the phone loop. Fluent words that are only
+        like it, as "I like a s" is like "alexa", may fit each phone and still gain little.
+        """
+        gains, odds = self.over_loop[chosen], max(confidence, 1e-4) / (1 - confidence)
+        return [1.0, math.log(odds), sum(gains) / len(gains) ** 0.5]
+
     def of_utterance(self, words: Sequence[slice], pauses: Sequence[int]) -> list[float]:
         """Returns the features, with the worst word, speech in pauses and uneven phones."""
         frames, gains, over_pause = (

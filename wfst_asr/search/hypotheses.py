@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from wfst_asr.acoustic.calibration import RISK, Calibration
+from wfst_asr.acoustic.calibration import RISK, WAKE, Calibration
 from wfst_asr.grammar.fillers import filler_of
 from wfst_asr.grammar.markers import DICTATION, read_list
 from wfst_asr.grammar.semantics.meaning import Reading
@@ -157,11 +157,19 @@ class DecodedPath:
         (start,), (end,) = self.timeline.seconds(*np.array(rows)[:, None])
         return start, end
 
-    def phrase_confidence(self, first: int, last: int) -> float:
-        """Returns the confidence of a spotted phrase, which is these words."""
-        if self.timeline.calibration.greedy:
-            return min(map(self.evidence.against_greedy, self.spans[first : last + 1]))
-        return self.timeline.calibration.confidence("phrase", self.phrase_features(first, last))
+    def phrase_confidence(self, first: int, last: int, wakes: bool = False) -> float:
+        """Returns the confidence of a spotted phrase, which is these words.
+
+        If it `wakes`, that is the chance that it was said as a wake word.
+        """
+        calibration, chosen = self.timeline.calibration, self.spans[first : last + 1]
+        if calibration.greedy:
+            return min(map(self.evidence.against_greedy, chosen))
+        spotted = calibration.confidence("phrase", self.phrase_features(first, last))
+        if not (wakes and WAKE in calibration.weights):
+            return spotted
+        phones = slice(chosen[0].start, chosen[-1].stop)
+        return calibration.confidence(WAKE, self.evidence.of_wake_word(phones, spotted))
 
     def phrase_features(self, first: int, last: int) -> list[float]:
         """Returns the confidence features of these words and the pauses between them."""

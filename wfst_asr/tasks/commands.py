@@ -29,6 +29,7 @@ _HELD = 0.8  # a rejection waits so long in a follow-up, since it may have been 
 _TAIL = 0.1  # after a wake word may still belong to it
 _RUN_ON = 0.4  # after a sentence, are searched for more speech
 _STOPPED = 0.41  # of quiet show that this speech has ended
+_FINISHED, _MOST_RUN_ON = 0.71, 4.0  # without the user's voice are waited for, but only so long
 _PAUSE_SHIFTS = (-0.05, -0.025, 0.0, 0.025)  # levels are taken from these times after its end
 _PAUSE_DB = 20.0  # a tenth of a second that is so much quieter than the sentence is a pause
 _FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
@@ -132,10 +133,14 @@ class _Command:
         is_settled = audio.now >= end + _SETTLED and found[0].final_excess < _FINAL_MARGIN
         if end <= self._judged + _BLOCK or not (is_due or is_settled):
             return None
-        self._judged = end
         # The user's words around the sentence may be a part of it, or may negate it.
         peak = audio.levels(start, end).max()
         least, runs_on = peak - FARTHER_DB, self._runs_on(end, peak)
+        is_speaking = audio.levels(audio.now - _FINISHED, audio.now).max() > least
+        if runs_on and is_speaking and not is_due and audio.now < end + _MOST_RUN_ON:
+            self._words_end = audio.now
+            return None
+        self._judged = end
         first = max(start - _MOST_LEAD, self.start + _TAIL)
         loud = np.flatnonzero(audio.levels(first, start) > least)
         start = first + loud[0] / TICKS_A_SECOND - _MARGIN if len(loud) else start
@@ -149,13 +154,14 @@ class _Command:
     def _runs_on(self, end: float, peak: float) -> bool:
         """Returns whether speech near this `peak` level goes on after `end`, with no pause.
 
-        The closure of a "t" is like a short pause. So a word or two and then silence count too.
+        The closure of a "t" is like a pause of 0.1 s. After one of those, a word or two and then
+        silence count too.
         """
-        levels, now = self._audio.levels, self._audio.now
-        quietest = min(levels(end + shift, end + shift + 0.25).min() for shift in _PAUSE_SHIFTS)
-        has_stopped = levels(now - _STOPPED, now).max() < peak - _PAUSE_DB
+        levels, now, quiet = self._audio.levels, self._audio.now, peak - _PAUSE_DB
+        pause = max((levels(end + at, end + at + 0.25) < quiet).sum() for at in _PAUSE_SHIFTS)
+        has_stopped = levels(now - _STOPPED, now).max() < quiet
         follows = levels(end, end + _RUN_ON).max() > peak - FARTHER_DB
-        return bool(follows and (quietest > peak - _PAUSE_DB or has_stopped))
+        return bool(follows and (not pause or (pause == 1 and has_stopped)))
 
 
 def _is_understood(result: Result) -> bool:

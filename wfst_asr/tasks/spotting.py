@@ -38,19 +38,22 @@ class Spotter:
         ]
 
     def candidates(
-        self, audio: Any, sample_rate: int | None = None
+        self, audio: Any, sample_rate: int | None = None, wakes: bool = False
     ) -> Iterator[tuple[Hit, list[float]]]:
-        """Every phrase on the best path, with the features of its confidence."""
+        """Returns what `hits_on` yields for the best path of a recording."""
         pipeline = self.pipeline
         hz, pieces = stretches(pipeline, audio, sample_rate)
         with Utterance(pipeline, pipeline.voice.model(hz), None, self.graph) as utterance:
             for frames, last in pieces:
                 utterance.feed(frames, last)
             _, path = utterance.finish()
-        return self.hits_on(path) if path else iter(())
+        return self.hits_on(path, wakes) if path else iter(())
 
-    def hits_on(self, path: DecodedPath) -> Iterator[tuple[Hit, list[float]]]:
-        """Yields each phrase that has ended on a path, with the features of its confidence."""
+    def hits_on(self, path: DecodedPath, wakes: bool = False) -> Iterator[tuple[Hit, list[float]]]:
+        """Yields each phrase that has ended on a path, with the features of its confidence.
+
+        With `wakes`, the confidences are those of wake words.
+        """
         first = said = 0
         for symbol in path.symbols:
             match read_marker(symbol):
@@ -60,7 +63,7 @@ class Spotter:
                     first = said
                 case Kind.CLOSE, number:
                     times = path.times(first, said - 1)
-                    confidence = path.phrase_confidence(first, said - 1)
+                    confidence = path.phrase_confidence(first, said - 1, wakes)
                     hit = Hit(self.phrases[int(number)], *times, confidence)
                     yield hit, path.phrase_features(first, said - 1)
 

@@ -23,7 +23,7 @@ KEPT_SECONDS = 8.0
 
 class PhraseDetector:
     """A cheap search runs all the time. When it finds a phrase, the spotter hears the last seconds
-    again, which gives the confidence that `spot` has. `thresholds` has the least for each phrase.
+    again, which gives its confidence as a wake word. `thresholds` has the least for each phrase.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class PhraseDetector:
     def _heard_again(self, suspect: Hit, scene: Scene) -> list[Hit]:
         samples, start = scene.samples(self.audio, suspect.start - _LEAD_SECONDS)
         hits = []
-        for hit in self._spotter.spot(samples, self.audio.rate, 0):
+        for hit, _ in self._spotter.candidates(samples, self.audio.rate, wakes=True):
             hit = replace(hit, start=round(start + hit.start, 4), end=round(start + hit.end, 4))
             is_new = (hit.start + hit.end) / 2 > self._reported and hit.start < suspect.end
             if is_new and hit.confidence >= self._thresholds[hit.phrase]:
