@@ -143,3 +143,15 @@ def test_barge_in_waits_for_speech(corpora, menu, demo):
 )  # fmt: skip
 def test_what_callers_say(rule, said, value):
     assert load_grammar(f"builtin:{rule}").parse(said).meaning == value
+
+
+@pytest.mark.parametrize(
+    ("year", "value"),
+    [
+        ("twenty twenty four", "2024-02-29"), ("ninety six", "XX96-02-29"), ("", "XXXX-02-29"),
+        ("twenty twenty three", None), ("ninety seven", None),
+    ],
+)  # fmt: skip
+def test_a_leap_day_in_numbers_needs_a_leap_year(year, value):
+    parse = load_grammar("builtin:date").parse(f"two slash twenty nine {year}")
+    assert (parse and parse.meaning) == value

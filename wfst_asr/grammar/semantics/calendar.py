@@ -83,10 +83,18 @@ def _in_numbers() -> Expansion:
     slash, ways = either([optional(said("slash")), numerals.aside(*HESITATIONS)]), []
     for length in (28, 30, 31):
         months = tuple(n for n, days in enumerate(MONTHS.values(), 1) if days == length)
-        days = range(1, length + 1 + (length == 28))
-        ways.append(then(number(months, "month"), slash, number(days, "day")))
-    year = either([_years(), _short_year(by_digit=True)])
-    return then(either(ways), tree.Alternatives((then(slash, year), tree.NULL), (0.0, _RARE)))
+        ways.append(then(number(months, "month"), slash, number(range(1, length + 1), "day")))
+
+    def with_year(day: Expansion, *years: Expansion) -> Expansion:
+        return then(day, tree.Alternatives((then(slash, either(years)), tree.NULL), (0.0, _RARE)))
+
+    leap_day = then(number((2,), "month"), slash, number((29,), "day"))
+    return either(
+        [
+            with_year(either(ways), _years(), _short_year(by_digit=True)),
+            with_year(leap_day, _years(leap=True), number(range(4, 100, 4), "year")),
+        ]
+    )
 
 
 def _short_year(by_digit: bool = False) -> Expansion:
