@@ -2,12 +2,15 @@ import datetime
 import random
 from functools import cache
 
+import numpy as np
+import pynini
 import pytest
 from num2words import num2words
 
 from wfst_asr import InputError, load_grammar
+from wfst_asr.acoustic import english
 from wfst_asr.grammar.semantics.builtins import BUILTINS
-from wfst_asr.languages import english_numbers
+from wfst_asr.languages import english_letters, english_numbers
 
 
 @cache
@@ -175,3 +178,26 @@ def test_errors(name, message):
 @pytest.mark.parametrize("rule", ["digits", "digits?length=4", "phone"])
 def test_a_hesitation_is_no_digit(rule):
     assert load_grammar(f"builtin:{rule}").parse("four one um two uh five").meaning == "4125"
+
+
+def test_the_costs_of_letters_are_those_counted_in_the_dictionary():
+    symbols, counts = english_letters.SYMBOLS, np.zeros((27, 27))
+    for word in filter(str.isalpha, english.dictionary()):
+        numbers = [symbols.index(letter) for letter in f"_{word}_"]
+        np.add.at(counts, (numbers[:-1], numbers[1:]), 1)
+    costs = -np.log(0.8 * counts / counts.sum(axis=1, keepdims=True) + 0.2 / 27)
+    stored = [[english_letters.letter_cost(one, other) for other in symbols] for one in symbols]
+    assert np.array_equal(stored, (2 * costs).round().clip(max=9) / 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "has_favourites"), [("spelling", True), ("spelling?length=3", False)]
+)
+def test_a_spelt_word_is_likelier_than_a_code_unless_there_is_a_length(name, has_favourites):
+    machine = load_grammar(f"builtin:{name}").to_fst().project("input")
+
+    def cost(text):
+        path = pynini.accep(text, token_type=machine.input_symbols()) @ machine
+        return float(pynini.shortestdistance(path, reverse=True)[path.start()])
+
+    assert (cost("t h e") < cost("t h g") - 0.5) == has_favourites

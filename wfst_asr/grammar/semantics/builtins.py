@@ -27,6 +27,7 @@ from wfst_asr.grammar.semantics.numerals import (
 )
 from wfst_asr.grammar.tree import NULL, Expansion, Repeat, either, optional
 from wfst_asr.languages.codes import language_of
+from wfst_asr.languages.english_letters import EDGE, SYMBOLS, letter_cost
 from wfst_asr.languages.english_numbers import LIMIT, UNITS, digits_of, value_of
 from wfst_asr.languages.language import Language
 
@@ -56,6 +57,7 @@ _CODE_WORDS = (
 _MAX_LENGTH = 100
 # The cost of each digit or letter beyond the least number. Without it, breaths become more of them.
 _ONE_MORE = 3.3
+_LETTER, _LETTER_WEIGHT = 2.8, 0.5  # the same in a spelt word, and the weight of English spelling
 
 
 def _counted(
@@ -167,9 +169,31 @@ def _phone_value(words: Words, slots: Slots) -> str:
 
 
 def _spelling(least: int = 1, most: int | None = None) -> Expansion:
+    """A string that has a length is a code as a rule, so its letters have even chances."""
+    if (least, most) == (1, None):
+        return _spelt_word()
     letter = either([said(*ascii_lowercase), tree.weighted(said(*_CODE_WORDS), 1.0)])
     twice = then("double", said(*ascii_lowercase.replace("u", "")))
     return _counted([(letter, 1), (said("double u"), 1), (twice, 2)], least, most)
+
+
+def _spelt_word() -> Expansion:
+    """Letters such as B, D and E sound alike, so the letter before helps to tell them apart.
+
+    State n follows the n-th letter, and state -n - 1 comes just before it.
+    """
+    start, end = SYMBOLS.index(EDGE), len(SYMBOLS)
+    edges = []
+    for n, letter in enumerate(ascii_lowercase):
+        ways = [said(letter), *[said("double u")] * (letter == "w")]
+        ways += [tree.weighted(said(word), 1.0) for word in _CODE_WORDS if word[0] == letter]
+        ways += [then("double", letter)] * (letter != "u")
+        edges.append((-n - 1, either(ways), n))
+        edges.append((n, tree.weighted(NULL, _LETTER_WEIGHT * letter_cost(letter, EDGE)), end))
+        for source, before in enumerate(SYMBOLS):
+            cost = _LETTER_WEIGHT * letter_cost(before, letter) + _LETTER * (source != start)
+            edges.append((source, tree.weighted(NULL, cost), -n - 1))
+    return tree.Automaton(tuple(edges), start, end)
 
 
 def _spelling_value(words: Words, _: Slots) -> str:
