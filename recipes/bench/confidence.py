@@ -25,6 +25,7 @@ _VALUES = {
     "numberOfShots": "single shot,double shot,triple shot",
 }
 _RULES = {"coffeeDrink": "drink", "size": "size", "roast": "roast", "numberOfShots": "shots"}
+_EIGHT = f"public <eight> = {'<digit> ' * 8};\n<digit> = oh | {' | '.join(corpora.DIGITS)};"
 _FIRST_WORDS = ("computer", "please", "barista", "okay")
 
 Scored = list[tuple[float, bool]]  # each result's confidence, and whether it is right
@@ -69,7 +70,7 @@ class Trials:
             for slot in _RULES
         }
         led = (self._text.replace("<order> =", f"<order> = {word}") for word in cycle(_FIRST_WORDS))
-        strings = corpora.digit_strings(self.folder, self.half, [7, 9, 9, 7, 7] * 24, seed=1)
+        strings = list(corpora.digit_strings(self.folder, self.half, [7, 9, 9, 7, 7] * 24, seed=1))
         right = corpora.digit_strings(self.folder, self.half, [8] * 120, seed=2)
         others = corpora.others(self.folder, "other words")[self.half :: 2]
         commands = corpora.commands(self.folder)[self.half :: 2]
@@ -78,6 +79,7 @@ class Trials:
                 (o.path, g) for o, g in zip(orders, led, strict=False)
             ),
             "seven or nine digits for eight": share((audio, eight) for audio, _ in strings),
+            "the same, with the rule written out": share((audio, _EIGHT) for audio, _ in strings),
             "other words for the ten commands": share((path, words) for path in others),
             "right orders rejected": lost((o.path, None, o.truth) for o in orders),
             "right commands rejected": lost((c.path, words, c.truth) for c in commands),

@@ -10,6 +10,7 @@ from recipes.bench import confidence as bench
 from wfst_asr import Model, Recognizer, load_grammar
 from wfst_asr.acoustic.calibration import RISK, RISK_FEATURES
 from wfst_asr.audio.audio import read_audio
+from wfst_asr.grammar.semantics.decoys import spans_with_decoys
 from wfst_asr.search.risks import Piece, Role
 from wfst_asr.search.verdict import RiskSummary
 from wfst_asr.training.near_misses import TaskMaker
@@ -159,6 +160,18 @@ def test_what_a_built_in_rule_lacks_is_rejected(grammar, inside, outside, tmp_pa
         assert recognizer.recognize(tmp_path / "a.wav").rejected == (text == outside)
 
 
+@pytest.mark.parametrize(
+    ("text", "spans"),
+    [
+        ("code five two six oh please", [("digits", range(1, 5))]),
+        ("five two six", []),
+        ("A B C D one two three four", [("spelling", range(4)), ("digits", range(4, 8))]),
+    ],
+)
+def test_strings_that_a_grammar_writes_out_have_decoys_too(text, spans):
+    assert list(spans_with_decoys(text.split())) == spans
+
+
 def test_made_up_grammars_have_the_sentence_only_if_they_say_so(model):
     said = tuple("please call the doctor at home".split())  # noqa: SIM905
     words = [*said, "a", "an", "daughter", "office", "ring", "plumber", "work", "hall", "to", "two"]
@@ -186,6 +199,7 @@ def test_fitted_risks_are_probabilities(model):
 def test_near_misses_of_real_speech(corpora):
     shares = bench.Trials(Model.load("en-neural"), corpora, half=1).accepted()
     limits = {"coffeeDrink": 6, "first word": 5, "seven or nine": 15, "right orders": 3}
+    limits["written out"] = 15
     for name, limit in limits.items():
         assert [float(v[:-1]) <= limit for key, v in shares.items() if name in key] == [True], (
             shares

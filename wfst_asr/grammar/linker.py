@@ -9,7 +9,6 @@ import numpy as np
 from wfst_asr import _core
 from wfst_asr.fst.flat import FlatFst
 from wfst_asr.grammar.markers import DICTATION, UNKNOWN, Kind, marker, read_list
-from wfst_asr.grammar.semantics.decoys import rule_ended_by
 from wfst_asr.grammar.word_machine import MAIN, WordMachine
 
 _NO_LIMIT = 2**31 - 1
@@ -50,11 +49,6 @@ class Linked:
     def plain(self) -> list[Switch]:
         """The rules that have no tag in any sentence, and such grammars as have no rules."""
         return [(name, rule) for name, part in self.grammars.items() for rule in part.plain_rules]
-
-    @cached_property
-    def has_decoys(self) -> bool:
-        """Whether some built-in rule in it has decoys."""
-        return any(rule_ended_by(self.symbols[label]) for label in self.markers)
 
     def blocked(self, off: Collection[Switch]) -> list[int]:
         """The labels that no path may write while these are switched off."""

@@ -119,10 +119,7 @@ class Utterance(ExitStack):
             self._searches.append(search(Request(), True))
         self.rivals: list[Rival] = []
         self.risk_summary, self._lacks_context = RiskSummary(0.0), False
-        # The scorer's rows are kept if some of them may be searched again.
-        self._rows: list[np.ndarray] | None = (
-            [] if has_rivals and self.network.words.has_decoys else None
-        )
+        self._rows: list[np.ndarray] = []  # the scorer's, which are searched again for decoys
         self._rejection = RejectionPath(loop, states, options, shortfall)
         self._are_breaks = [np.zeros(0, bool)]
         self.shortlist: Shortlist | None = None
@@ -159,7 +156,7 @@ class Utterance(ExitStack):
             rows, numbers = rows[audible[numbers]], numbers[audible[numbers]]
         if len(rows):
             self._searched.append(numbers)
-            if self._rows is not None:
+            if self._has_rivals:
                 self._rows.append(rows)
             self.searched_seconds = int(numbers[-1]) * self._frame_step
         size = self.rich.block_rows if self.rich else BLOCK_ROWS
@@ -262,9 +259,8 @@ class Utterance(ExitStack):
             rivals = [other for other in others if other is not path and self._has_rivals]
             self.rivals = rivals_of(path, rivals)
             durations = self._pipeline.model.durations
-            outside = []
-            if self._rows:
-                outside = list(outside_rivals(path, self._search_decoys, self._options.word_cost))
+            decoys = outside_rivals(path, self._search_decoys, self._options.word_cost)
+            outside = list(decoys) if self._rows else []
             hypothesis, self.risk_summary = weighed(
                 hypothesis, path, self.rivals, outside, durations
             )
@@ -277,7 +273,7 @@ class Utterance(ExitStack):
             return None
         with Utterance(pipeline, self._model, weighs=False) as again:
             again.scorer, again._stride = StatelessScorer(self.scorer.score), 1
-            again.feed(np.concatenate(self._rows or [])[chosen], last=True)
+            again.feed(np.concatenate(self._rows)[chosen], last=True)
             again.flush()
             paths = [path for path in again.search.paths() if path.complete]
             return DecodedPath(paths[0], again.network, again.timeline()) if paths else None

@@ -19,6 +19,8 @@ def outside_rivals(path: DecodedPath, search: SearchAgain, word_cost: float) -> 
     """
     spoken, spans = path.reading.spoken, path.spans
     for rule, own in spans_with_decoys(path.symbols):
+        if not path.free_words.isdisjoint(own):
+            continue
         is_string, narrow = rule in ("digits", "spelling"), _widened(own, spoken, is_wildcard)
         wide = _widened(narrow, spoken, ASIDE_WORDS.__contains__) if is_string else narrow
         for words in dict.fromkeys([narrow, wide]):  # each stretch takes in the pauses around it
@@ -34,7 +36,7 @@ def outside_rivals(path: DecodedPath, search: SearchAgain, word_cost: float) -> 
                 continue  # this is a sentence of the grammar
             fit = sum(path.evidence.own[start:stop]) - sum(other.evidence.own)
             cost = path.timeline.acoustic_scale * fit + word_cost * (len(heard) - len(words))
-            slots = [slot for slot, its in path.reading.slot_words.items() if own.start in its]
+            slots = [slot for slot, its in path.reading.slot_words.items() if set(own) & set(its)]
             yield Rival(cost, slots)
 
 

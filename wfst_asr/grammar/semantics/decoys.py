@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
+from string import ascii_lowercase
 
 from wfst_asr.grammar.markers import Kind, read_marker
+from wfst_asr.languages.english_numbers import UNITS
 
 # What callers say around the value of a built-in rule.
 HESITATIONS, OPENINGS = ("um", "uh", "er"), ("it's", "it is", "that's", "that is", "well")
@@ -24,30 +27,41 @@ DECOYS = {
     "date": f"{_ANY} ({_DAYS} | {_OTHER_ORDER}) {_ANY};"
     "<short> = february | april | june | september | november",
 }
+_STRING_OF = dict.fromkeys(("oh", *UNITS[:10]), "digits") | dict.fromkeys(
+    ascii_lowercase, "spelling"
+)
+_LEAST_STRING = 4
 
 
 def decoy_text(rule: str) -> str:
     return f"#JSGF V1.0;\ngrammar decoys;\npublic <decoy> = {DECOYS[rule]};\n"
 
 
-@lru_cache(maxsize=1024)
-def rule_ended_by(symbol: str) -> str | None:
-    """Returns the built-in rule with decoys whose span this marker ends, if there is one."""
-    kind, text = read_marker(symbol) or (None, "")
-    if kind is Kind.END:
-        return next((rule for rule in DECOYS if f'["builtin","{rule}"]' in text), None)
-    return None
-
-
 def spans_with_decoys(symbols: Sequence[str]) -> Iterator[tuple[str, range]]:
-    """Yields each such rule along a path, with the positions of its words."""
-    starts, words = [], 0
+    """Yields each rule with decoys along a path, with the positions of its words.
+
+    A run of digits or letters counts as the built-in rule, though the grammar wrote it out itself.
+    """
+    starts: list[int] = []
+    kinds: list[str | None] = []  # of string that each word can be part of
     for symbol in symbols:
         kind = (read_marker(symbol) or (None,))[0]
-        words += kind is None
-        if kind is Kind.BEGIN:
-            starts.append(words)
+        if kind is None:
+            kinds.append(_STRING_OF.get(symbol.lower().removesuffix(".")))
+        elif kind is Kind.BEGIN:
+            starts.append(len(kinds))
         elif kind is Kind.END and starts:
-            start, rule = starts.pop(), rule_ended_by(symbol)
-            if rule and start < words:
-                yield rule, range(start, words)
+            span, rule = range(starts.pop(), len(kinds)), _rule_ended_by(symbol)
+            if rule and span:
+                kinds[span.start :] = [None] * len(span)
+                yield rule, span
+    for rule, run in groupby(range(len(kinds)), kinds.__getitem__):
+        if rule and len(positions := list(run)) >= _LEAST_STRING:
+            yield rule, range(positions[0], positions[-1] + 1)
+
+
+@lru_cache(maxsize=1024)
+def _rule_ended_by(symbol: str) -> str | None:
+    """Returns the built-in rule with decoys whose span this marker ends, if there is one."""
+    text = (read_marker(symbol) or (None, ""))[1]
+    return next((rule for rule in DECOYS if f'["builtin","{rule}"]' in text), None)
