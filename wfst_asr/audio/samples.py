@@ -15,7 +15,7 @@ _MOST_PLAIN = 16  # floats beyond it are on the scale of 16-bit or wider integer
 
 
 def checked_rate(rate: Any, name: str) -> int:
-    if not isinstance(rate, int | float | np.integer) or rate not in _RATES:
+    if not (isinstance(rate, int | float | np.integer) and rate % 1 == 0 and int(rate) in _RATES):
         raise InputError(f"{name}: a sample rate of {rate!r} is impossible; give it in hertz")
     return int(rate)
 

@@ -35,6 +35,7 @@ BLOCK_ROWS = 128  # are scored at once, which keeps the work in the processor's 
 _WILDCARD_WIDENING = 2.0
 _RESCORING_WIDENING = 1.5  # of the lattice beam
 SPEECH_COST = 5.0  # speech gains at least this much on silence in a syllable's time
+_NO_ROWS = np.zeros(0, np.int64)
 _SPELLING_NARROWING = 0.55
 _CLOSED_WIDENING = 3.0  # of the token beam, where unknown words cannot be spelt out
 
@@ -121,7 +122,7 @@ class Utterance(ExitStack):
         self.risk_summary, self._lacks_context = RiskSummary(0.0), False
         self._rows: list[np.ndarray] = []  # the scorer's, which are searched again for decoys
         self._rejection = RejectionPath(loop, states, options, shortfall)
-        self._are_breaks = [np.zeros(0, bool)]
+        self._are_breaks: list[np.ndarray] = []
         self.shortlist: Shortlist | None = None
         self.rich = None
         if options.rich_margin and not self._scores_garbage:
@@ -333,7 +334,7 @@ class Utterance(ExitStack):
             self._pipeline.step,
             self._options.acoustic_scale,
             self._pipeline.model.calibration,
-            np.flatnonzero(np.concatenate(self._are_breaks)),
+            np.flatnonzero(np.concatenate(self._are_breaks)) if self._are_breaks else _NO_ROWS,
         )
 
 
