@@ -122,7 +122,10 @@ def _compared(
         else:
             annotated.add(len(written))
     heard, mismatches, positions, at, now = iter(spoken), [], [], 0, 0.0
-    for skipped, run in groupby(path.symbols, SKIPPED.__eq__):
+    # Where other words were said, the text that they replace is reported first.
+    parts = groupby(path.symbols, (SKIPPED, WILDCARD).__contains__)
+    symbols = [s for _, part in parts for s in sorted(part, key=SKIPPED.__ne__)]
+    for skipped, run in groupby(symbols, SKIPPED.__eq__):
         if skipped:
             text = " ".join(written[at : (at := at + len(list(run)))])
             mismatches.append(Mismatch("not spoken", text, now, now))

@@ -67,6 +67,8 @@ def transcript_grammar(pipeline: Pipeline, tokens: Sequence[WrittenWord], source
 def _grammar(tokens: Sequence[WrittenWord], source: str, pipeline: Pipeline) -> Grammar:
     """For each word: a state before it, two for skipping it, and one after extra speech.
 
+    Extra speech may come before skipped words, but not after them. The other order would mean
+    the same, and would keep a wildcard alive for each word that could be skipped.
     A word that cannot be pronounced can only be skipped, so it is flagged and costs no others.
     """
     pronouncer = pipeline.pronouncer
@@ -85,16 +87,16 @@ def _grammar(tokens: Sequence[WrittenWord], source: str, pipeline: Pipeline) -> 
     said, unsaid = np.flatnonzero(words), np.flatnonzero(words == 0)
     pieces: list[tuple] = [  # of source, input, output, cost and next state
         (before, _WILDCARD_LABEL, _WILDCARD_LABEL, costs.extra_cost, after_extra),
-        (before[said], words[said], words[said], 0, before[said + 1]),
-        (after_extra[said], words[said], words[said], 0, before[said + 1]),
-        (before[said], 0, 0, costs.skip_cost + toll, tolled[said]),
         (tolled[said], 0, _SKIPPED_LABEL, -toll, skipping[said + 1]),
-        (before[unsaid], 0, _SKIPPED_LABEL, 0, skipping[unsaid + 1]),
-        (skipping, 0, 0, 0, before),
         (skipping[:-1], 0, _SKIPPED_LABEL, _SKIP_MORE, skipping[1:]),
     ]
+    for states in (before, after_extra, skipping):
+        pieces.append((states[said], words[said], words[said], 0, before[said + 1]))
+    for states in (before, after_extra):
+        pieces.append((states[said], 0, 0, costs.skip_cost + toll, tolled[said]))
+        pieces.append((states[unsaid], 0, _SKIPPED_LABEL, 0, skipping[unsaid + 1]))
     finals = np.full(after_extra[-1] + 1, np.inf)
-    finals[[before[-1], after_extra[-1]]] = 0
+    finals[[before[-1], skipping[-1], after_extra[-1]]] = 0
     sources = np.concatenate([piece[0] for piece in pieces])
     fst = FlatFst.from_arrays(finals, sources, np.concatenate([make_arcs(*p[1:]) for p in pieces]))
     return Grammar("transcript", source, list(labels), {MAIN: fst}, places)
