@@ -67,6 +67,18 @@ def test_unknown_words_are_spelt_in_lattices_and_free_speech_unless_that_is_forb
     assert set(closed.text.split()) <= set(TEXT.split())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_unknown_words_in_a_row_stay_apart_in_lattices_and_under_rescoring(lm, seed):
+    text, model = "the zorblat qux frobnitz boat", Model.ctc(LETTERS)
+    scores = said(LETTERS, spelt(text, seed + 1), 1.0, seed)
+    plain = Recognizer(lm=lm, model=model).decode_scores(scores, lattice=True)
+    assert plain.text == plain.lattice.nbest()[0][0] == text
+    rescoring = Recognizer(lm=lm, model=model, rescore=lambda texts: [0.0] * len(texts))
+    words = rescoring.decode_scores(scores).words
+    assert [word.word for word in words] == text.split()
+    assert [w.start for w in words] == pytest.approx([w.start for w in plain.words], abs=0.07)
+
+
 def test_a_path_that_is_cornered_inside_a_word_does_not_swallow_the_next(write, tmp_path):
     wfst_asr.estimate_language_model(write("text.txt", TEXT + "the quickly\n"), tmp_path / "lm")
     recognizer = Recognizer(lm=tmp_path / "lm", model=Model.ctc(LETTERS), spelling_cost=20)

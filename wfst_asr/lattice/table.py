@@ -173,6 +173,37 @@ class ArcTable(DropsCaches):
             arcs[field] = numbers.searchsorted(arcs[field])
         return replace(self, arcs=arcs, words=tuple(self.words[n] for n in labels.tolist()))
 
+    def parted(self, frames: np.ndarray) -> ArcTable:
+        """Returns it with a chain of arcs for each arc whose word has spaces.
+
+        The words meet at the nearest of these `frames`, and the first bears all the costs.
+        """
+        is_many = np.array([" " in word for word in self.words])[self.arcs["word"]]
+        if not is_many.any():
+            return self
+        labels, arcs = {word: n for n, word in enumerate(self.words)}, self.arcs.copy()
+        # The new states of an arc are numbered between its source and the next state.
+        added = np.array([word.count(" ") for word in self.words])[arcs["word"]]
+        before = np.append(0, added.cumsum())
+        inner = arcs["source"] + before[:-1]
+        for field in ("target", "source"):
+            arcs[field] += before[self.arcs["source"].searchsorted(self.arcs[field])]
+        chains = [arcs[~is_many]]
+        for arc, last in zip(arcs[is_many], inner[is_many], strict=True):
+            words = self.words[arc["word"]].split()
+            chain, letters = np.repeat(arc, len(words)), np.cumsum([len(word) for word in words])
+            guesses = arc["start"] + (arc["end"] - arc["start"]) * letters[:-1] / letters[-1]
+            meetings = frames[abs(frames - guesses[:, None]).argmin(axis=1)]
+            chain["start"][1:] = chain["end"][:-1] = meetings.clip(arc["start"], arc["end"])
+            chain["source"][1:] = chain["target"][:-1] = last + np.arange(1, len(words))
+            chain["word"] = [labels.setdefault(word, len(labels)) for word in words]
+            chain["acoustic"][1:] = chain["graph"][1:] = 0
+            chains.append(chain)
+        arcs = np.concatenate(chains, dtype=WORD_ARC)
+        return replace(self, words=tuple(labels)).with_arcs(
+            arcs[arcs["source"].argsort(kind="stable")]
+        )
+
     def flat(
         self, inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray | float, final: float = 0
     ) -> FlatFst:

@@ -44,20 +44,32 @@ def spell_out(
             symbols[at] = network.speller.word([names[token] for token in tokens[span]])
 
 
-def with_spelt_words(steps: np.ndarray, network: Network) -> tuple[np.ndarray, Linked]:
-    """Returns a traceback in which each placeholder is its best path's word, and its labels."""
+def with_spelt_words(
+    steps: np.ndarray, network: Network, breaks: np.ndarray
+) -> tuple[np.ndarray, Linked]:
+    """Returns a traceback in which each placeholder is its best path's word, and its labels.
+
+    The word has a space wherever `parted` would part it.
+    """
     words, units = network.words, network.units
     if not network.speller:
         return steps, words
     steps, symbols, names = steps.copy(), list(words.symbols), units.hmms.phones.names
     labels = [n for n in np.unique(steps["output"]).tolist() if symbols[n].startswith(SPELT)]
     previous, taken = steps["previous"].tolist(), steps["unit"].tolist()
+    passed = breaks.searchsorted(steps["frame"]).tolist()
     for end in np.flatnonzero(np.isin(steps["output"], labels)).tolist():
-        tokens, at = [symbols[steps["output"][end]].removeprefix(SPELT)], previous[end]
+        exits, at = [], previous[end]  # the steps that leave its other tokens, from the last
         while at > 0 and (not taken[at] or units.part[taken[at] - 1] == Part.INSIDE):
-            if taken[at]:
-                tokens.append(names[units.hmms.phone[units.hmm[taken[at] - 1]]])
+            exits += [at] * bool(taken[at])
             at = previous[at]
+        parts: list[list[str]] = [[]]
+        for step in reversed(exits):
+            parts[-1].append(names[units.hmms.phone[units.hmm[taken[step] - 1]]])
+            if passed[step] > passed[at] and step != exits[0]:
+                parts.append([])
+            at = step
+        parts[-1].append(symbols[steps["output"][end]].removeprefix(SPELT))
         steps["output"][end] = len(symbols)
-        symbols.append(network.speller.word(tokens[::-1]))
+        symbols.append(" ".join(filter(None, map(network.speller.word, parts))))
     return steps, replace(words, symbols=symbols)
