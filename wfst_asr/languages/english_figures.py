@@ -79,53 +79,73 @@ def _two_digits(words: Words, at: int) -> tuple[int, int] | None:
 
 def _amount(words: Words, at: int) -> Figure | None:
     """A number below ten stays a word, unless it has decimals or a unit."""
-    if (
-        words[at] == "point" and _before(words, at) not in _BEFORE_NOUNS
-    ):  # only a unit shows that it begins a number
-        found = _amount(["zero", *words[at : at + _LONGEST]], 0)
-        is_amount = found and found[0] > 1 and found[1].strip("0123456789.")
-        return (found[0] - 1, found[1]) if found and is_amount else None
+    if words[at] == "point" and _before(words, at) not in _BEFORE_NOUNS:
+        return _bare_decimals(words, at)
     if not (whole := _whole(words, at)):
         return None
-    end, value = at + whole[0], whole[1]
-    if words[at] == "a" and (
-        words[at - 1 : at] == ["half"] or words[at - 2 : at] == ["quarter", "of"]
-    ):
-        return whole[0], ""
+    size, value = whole
+    is_part = words[at - 1 : at] == ["half"] or words[at - 2 : at] == ["quarter", "of"]
+    if words[at] == "a" and is_part:
+        return size, ""
+    end, text = _with_fraction(words, at, at + size, value)
+    for unit in (["percent"], ["per", "cent"]):
+        if words[end : end + len(unit)] == unit:
+            return end + len(unit) - at, f"{text}%"
+    if end < len(words) and words[end] in _CURRENCIES:
+        end, text = _price(words, end, text)
+        return end - at, text
+    is_vague = words[at] == "a" and size == 2  # as in "a thousand times"
+    upper = _amount(words, end + 1) if words[end : end + 1] == ["to"] and words[end + 1 :] else None
+    is_small = text.isdecimal() and int(text) < 10 and not (upper and upper[1].endswith("%"))
+    return end - at, "" if is_vague or is_small else text
+
+
+def _bare_decimals(words: Words, at: int) -> Figure | None:
+    """Only a unit shows that "point" begins a number, as in "point five percent"."""
+    found = _amount(["zero", *words[at : at + _LONGEST]], 0)
+    is_amount = found and found[0] > 1 and found[1].strip("0123456789.")
+    return (found[0] - 1, found[1]) if found and is_amount else None
+
+
+def _whole_text(words: Words, at: int, end: int, value: int) -> str:
+    """Returns the whole number that these words say. A year has no comma, and millions no zeros."""
+    scale = words[end - 1]
+    if SCALES.get(scale, 0) >= 10**6 and value // SCALES[scale] < 1000:
+        return f"{value // SCALES[scale]} {scale}"
     is_year = 2000 < value < 2100 or (
         1000 < value <= 2000 and _before(words, at) in _BEFORE_YEARS and end == len(words)
     )
-    text, scale = str(value) if is_year else f"{value:,}", words[end - 1]
-    if SCALES.get(scale, 0) >= 10**6 and value // SCALES[scale] < 1000:
-        text = f"{value // SCALES[scale]} {scale}"
+    return str(value) if is_year else f"{value:,}"
+
+
+def _with_fraction(words: Words, at: int, end: int, value: int) -> tuple[int, str]:
+    """Returns the end and the text of a whole number, with any half or decimals after it."""
+    text = _whole_text(words, at, end, value)
     count = _run_of_digits(words, end + 1) if words[end : end + 1] == ["point"] else 0
     is_idiom = words[at - 1 : end] == ["at", "one"] and not _has_unit(words, end + 1 + count)
     if words[end : end + 3] == ["and", "a", "half"] and value < 1000 and _has_unit(words, end + 3):
         text, end = f"{text}.5", end + 3
         if words[end] in ("hundred", "thousand"):
-            value = (2 * value + 1) * SCALES[words[end]] // 2
-            text, end = f"{value:,}", end + 1
+            return end + 1, f"{(2 * value + 1) * SCALES[words[end]] // 2:,}"
     elif count and not (is_idiom and count == 1):
         text, end = f"{text}.{digits_of(words[end + 1 : end + 1 + count])}", end + 1 + count
     if "." in text and end < len(words) and SCALES.get(words[end], 0) >= 10**6:
-        text, end = f"{text} {words[end]}", end + 1
-    for unit in (["percent"], ["per", "cent"]):
-        if words[end : end + len(unit)] == unit:
-            return end + len(unit) - at, f"{text}%"
-    if end < len(words) and (sign := _CURRENCIES.get(words[end])):
-        text, end = f"{value:,}" if text.isdecimal() else text, end + 1
-        text += "0" * (text[-2:-1] == ".")
-        after = end + (words[end : end + 1] == ["and"])
-        cents = _whole(words, after) if text[-1].isdigit() and "." not in text else None
-        if cents and cents[1] < 100 and words[after + cents[0] :][:1] in (["cent"], ["cents"]):
-            text, end = f"{text}.{cents[1]:02}", after + cents[0] + 1
-        elif cents and 9 < cents[1] < 100 and after == end == len(words) - cents[0]:
-            text, end = f"{text}.{cents[1]}", len(words)
-        return end - at, sign + text
-    is_vague = words[at] == "a" and whole[0] == 2  # as in "a thousand times"
-    upper = _amount(words, end + 1) if words[end : end + 1] == ["to"] and words[end + 1 :] else None
-    is_small = text.isdecimal() and value < 10 and not (upper and upper[1].endswith("%"))
-    return end - at, "" if is_vague or is_small else text
+        return end + 1, f"{text} {words[end]}"
+    return end, text
+
+
+def _price(words: Words, at: int, amount: str) -> tuple[int, str]:
+    """Returns the end and the text of an `amount` whose currency is `at` here, with any cents."""
+    text = f"{int(amount):,}" if amount.isdecimal() else amount + "0" * (amount[-2:-1] == ".")
+    text, end = _CURRENCIES[words[at]] + text, at + 1
+    after = end + (words[end : end + 1] == ["and"])
+    if text[-1].isdigit() and "." not in text and (found := _whole(words, after)):
+        size, cents = found
+        if cents < 100 and words[after + size :][:1] in (["cent"], ["cents"]):
+            return after + size + 1, f"{text}.{cents:02}"
+        if 9 < cents < 100 and after == end == len(words) - size:
+            return len(words), f"{text}.{cents}"
+    return end, text
 
 
 def _before(words: Words, at: int) -> str:
