@@ -1,7 +1,11 @@
-"""What `recipes.english` may train on, in a made-up release of Common Voice."""
+"""What `recipes.english` may train on, and the strings that it splices."""
 
-from recipes.english import sources
+import pytest
+
+from recipes.english import sources, splicing
 from recipes.english.labelling import Heard
+from wfst_asr import InputError, Phone, Recognizer, Word
+from wfst_asr.corpus.recordings import Recording
 
 
 def test_model_labelled_speech_keeps_clear_of_the_test_speakers_and_sentences(tmp_path):
@@ -58,3 +62,36 @@ def test_grid_gives_its_letters_as_the_dictionary_writes_them(tmp_path, write):
     write("s1/bbaf2n.mpg", "")
     (found,) = sources.speech(tmp_path)[0]
     assert (found.speaker, found.words) == ("grid-s1", ("bin", "f.", "two"))
+
+
+@pytest.mark.parametrize(
+    ("phones", "seconds", "found"),
+    [
+        ("T IY M", 0.1, [("t.", 0.0, 0.2)]),
+        ("T IY M", 0.05, []),
+        ("W EH L", 0.1, [("l.", 0.1, 0.3)]),
+        ("S IH T IY", 0.25, [("e.", 0.8, 1.0)]),
+    ],
+)
+def test_letters_are_cut_from_the_clear_ends_of_words(phones, seconds, found):
+    timed = [Phone(name, n * seconds, (n + 1) * seconds) for n, name in enumerate(phones.split())]
+    wanted = {("T", "IY"): ["t."], ("EH", "L"): ["l."], ("IY",): ["e."]}
+    spans = splicing.spans(Word("", 0, 1, 1, tuple(timed)), wanted)
+    assert [(name, round(start, 2), round(end, 2)) for name, start, end in spans] == found
+
+
+def test_spliced_strings_are_heard_as_their_words_and_kept(corpora, tmp_path):
+    names = {"2": "two", "4": "four", "9": "nine"}
+    paths = sorted(corpora.glob("fsdd/recordings/[249]_jackson_2?.wav"))
+    recordings = [Recording(p.stem, p, "jackson", (names[p.name[0]],)) for p in paths]
+    strings = splicing.spliced(recordings, tmp_path, 1)
+    recognizer = Recognizer(
+        f"#JSGF V1.0; public <a> = ({' | '.join(names.values())})+;", "en-neural"
+    )
+    digits = [s for s in strings if set(s.words) <= set(names.values())]
+    assert digits and [recognizer.recognize(s.path).text for s in digits] == [
+        " ".join(s.words) for s in digits
+    ]
+    assert splicing.spliced([], tmp_path, 1) == strings
+    with pytest.raises(InputError, match="--splice"):
+        splicing.spliced(recordings[:1], tmp_path / "few", 1)

@@ -10,7 +10,7 @@ from recipes.common import corpora
 from recipes.common.experiment import write_data
 from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
-from recipes.english import labelling, scoring, sources, strings
+from recipes.english import labelling, scoring, sources, splicing, strings
 from recipes.english.tuning import tuned
 from wfst_asr.frontend.log_mel import LogMel
 
@@ -29,6 +29,9 @@ from wfst_asr.frontend.log_mel import LogMel
 @click.option("--rank", default=0, help="Of the changes to the encoder.")
 @click.option("--label", is_flag=True, help="Also train on Common Voice that en-large labels.")
 @click.option("--synthesise", is_flag=True, help="Also train on synthesised digits and letters.")
+@click.option(
+    "--splice", is_flag=True, help="Also train on digits and letters cut from the corpus."
+)
 @click.option("--teacher", default="", help="A stronger model to learn from, such as en-large.")
 @click.option("--blend", is_flag=True, help="Average with --init, and so take its profiles too.")
 @click.option("--device", default="cpu", show_default=True)
@@ -41,6 +44,7 @@ def main(
     tests: Path | None,
     label: bool,
     synthesise: bool,
+    splice: bool,
     blend: bool,
     **options: Any,
 ) -> None:
@@ -54,6 +58,8 @@ def main(
     stages, data, model = Stages(out, start, stop), out / "data", out / "tuned.model"
     trained = out / "trained.model"
     training, test = sources.speech(corpus)
+    if splice:
+        training += splicing.spliced(training, out / "spliced", options["jobs"])
     if label:
         clips = sources.unlisted(corpus)
         heard = labelling.label([clip.path for clip in clips], out / "labels", options["jobs"])

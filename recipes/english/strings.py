@@ -10,7 +10,8 @@ from wfst_asr.corpus.recordings import Recording
 
 _VOICES = (*VOICES[0], "piper-en_GB-cori-high")  # none that measures a model
 DIGITS = ("zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_LETTERS = string.ascii_lowercase + "aeioaeioenrslt"  # vowels run together, so they come oftener
+# Vowels run together, so they come oftener. The dictionary writes a letter with a full stop.
+LETTERS = tuple(f"{letter}." for letter in string.ascii_lowercase + "aeioaeioenrslt")
 _STRINGS_A_VOICE, _REPEATED = 180, 0.1
 
 
@@ -19,19 +20,23 @@ def synthesised(folder: Path) -> Iterator[Recording]:
     for voice in _VOICES:
         for number in range(_STRINGS_A_VOICE):
             name = f"{voice}-{number}"
-            words, text = _string(random.Random(name))
+            words = random_string(rng := random.Random(name))
             if not (path := folder / f"{name}.flac").exists():
-                speak(text, voice, path)
+                speak(_text(words, rng), voice, path)
             yield Recording(name, path, name, words)
 
 
-def _string(rng: random.Random) -> tuple[tuple[str, ...], str]:
-    """Returns the words as the dictionary has them, and the text that makes a voice say them."""
-    choices = [f"{letter}." for letter in _LETTERS] if rng.random() < 0.6 else DIGITS
+def random_string(rng: random.Random) -> tuple[str, ...]:
+    """Returns four to nine digits, or letters, as the dictionary writes them."""
+    choices = LETTERS if rng.random() < 0.6 else DIGITS
     words = [rng.choice(choices)]
     for _ in range(rng.randint(3, 8)):
         words.append(words[-1] if rng.random() < _REPEATED else rng.choice(choices))
+    return tuple(words)
+
+
+def _text(words: tuple[str, ...], rng: random.Random) -> str:
+    """Returns the text that makes a voice say these words."""
     pausing = rng.choice((0, 0.3, 0.9))
     said = ["eigh" if w == "a." else w[0].upper() if w.endswith(".") else w for w in words]
-    text = " ".join(word + "," * (rng.random() < pausing) for word in said)
-    return tuple(words), text.rstrip(",")
+    return " ".join(word + "," * (rng.random() < pausing) for word in said).rstrip(",")
