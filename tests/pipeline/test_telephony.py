@@ -149,7 +149,8 @@ def test_what_callers_say(rule, said, value):
     ("year", "value"),
     [
         ("twenty twenty four", "2024-02-29"), ("ninety six", "XX96-02-29"), ("", "XXXX-02-29"),
-        ("twenty twenty three", None), ("ninety seven", None),
+        ("twenty twenty three", None), ("ninety seven", None), ("slash oh oh", "XX00-02-29"),
+        ("slash four", None),
     ],
 )  # fmt: skip
 def test_a_leap_day_in_numbers_needs_a_leap_year(year, value):

@@ -92,6 +92,8 @@ def test_a_negated_command_is_not_accepted(voice, neural, tmp_path):
     [
         ("turn off the lights in ten minutes", {}, "out-of-grammar"),
         ("turn off the lights tomorrow", {}, "out-of-grammar"),
+        ("turn off the lights, tomorrow", {}, "out-of-grammar"),
+        ("turn off the lights for the next ten minutes", {}, "out-of-grammar"),
         ("turn off the lights in the kitchen and the living room", {"max_speech": 1.5}, "too-long"),
     ],
 )

@@ -165,7 +165,7 @@ def test_what_a_built_in_rule_lacks_is_rejected(grammar, inside, outside, tmp_pa
     [
         ("code five two six oh please", [("digits", range(1, 5))]),
         ("five two six", []),
-        ("A B C D one two three four", [("spelling", range(4)), ("digits", range(4, 8))]),
+        ("A B C D one two three four", [("digits", range(4, 8))]),
     ],
 )
 def test_strings_that_a_grammar_writes_out_have_decoys_too(text, spans):

@@ -29,9 +29,12 @@ _HELD = 0.8  # a rejection waits so long in a follow-up, since it may have been 
 _TAIL = 0.1  # after a wake word may still belong to it
 _RUN_ON = 0.4  # after a sentence, are searched for more speech
 _STOPPED = 0.41  # of quiet show that this speech has ended
-_FINISHED, _MOST_RUN_ON = 0.71, 4.0  # without the user's voice are waited for, but only so long
+_FINISHED = 0.71  # without the user's voice must pass before speech that ran on is recognised
+_MOST_RUN_ON = 4.0  # is the longest wait for that
 _PAUSE_SHIFTS = (-0.05, -0.025, 0.0, 0.025)  # levels are taken from these times after its end
 _PAUSE_DB = 20.0  # a tenth of a second that is so much quieter than the sentence is a pause
+# It must also be this near the background, or else this far down, since an "f" is quiet too.
+_ABOVE_FLOOR_DB, _SILENCE_DB = 6.0, 38.0
 _FINAL_MARGIN = 3.0  # a sentence has ended if that costs at most this much more than the best path
 
 
@@ -154,14 +157,15 @@ class _Command:
     def _runs_on(self, end: float, peak: float) -> bool:
         """Returns whether speech near this `peak` level goes on after `end`, with no pause.
 
-        The closure of a "t" is like a pause of 0.1 s. After one of those, a word or two and then
-        silence count too.
+        A word or two and then silence count even after a pause, as in "lights off, tomorrow".
         """
-        levels, now, quiet = self._audio.levels, self._audio.now, peak - _PAUSE_DB
-        pause = max((levels(end + at, end + at + 0.25) < quiet).sum() for at in _PAUSE_SHIFTS)
-        has_stopped = levels(now - _STOPPED, now).max() < quiet
+        levels, now = self._audio.levels, self._audio.now
+        quietest = min(levels(end + shift, end + shift + 0.25).min() for shift in _PAUSE_SHIFTS)
+        floor = np.percentile(levels(now - KEPT_SECONDS, now), 10)
+        quiet = np.clip(floor + _ABOVE_FLOOR_DB, peak - _SILENCE_DB, peak - _PAUSE_DB)
+        has_stopped = levels(now - _STOPPED, now).max() < peak - _PAUSE_DB
         follows = levels(end, end + _RUN_ON).max() > peak - FARTHER_DB
-        return bool(follows and (not pause or (pause == 1 and has_stopped)))
+        return bool(follows and (quietest > quiet or has_stopped))
 
 
 def _is_understood(result: Result) -> bool:

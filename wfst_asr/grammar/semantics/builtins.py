@@ -57,7 +57,8 @@ _CODE_WORDS = (
 _MAX_LENGTH = 100
 # The cost of each digit or letter beyond the least number. Without it, breaths become more of them.
 _ONE_MORE = 3.3
-_LETTER, _LETTER_WEIGHT = 2.8, 0.5  # the same in a spelt word, and the weight of English spelling
+# In a spelt word, a further letter costs this much, and this share of its `letter_cost`.
+_LETTER, _LETTER_WEIGHT = 2.8, 0.5
 
 
 def _counted(

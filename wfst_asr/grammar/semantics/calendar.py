@@ -92,15 +92,17 @@ def _in_numbers() -> Expansion:
     return either(
         [
             with_year(either(ways), _years(), _short_year(by_digit=True)),
-            with_year(leap_day, _years(leap=True), number(range(4, 100, 4), "year")),
+            with_year(leap_day, _years(leap=True), _short_year(by_digit=True, every=4)),
         ]
     )
 
 
-def _short_year(by_digit: bool = False) -> Expansion:
-    ways = [numerals.two_digits(range(1, 100))]
+def _short_year(by_digit: bool = False, every: int = 1) -> Expansion:
+    ways = [numerals.two_digits(range(every, 100, every))]
     if by_digit:
-        ways.append(tree.weighted(Repeat(said("oh", *UNITS[:10]), 2, 2), _RARE))
+        digits = [said("oh", "zero"), *map(said, UNITS[1:10])]
+        pairs = [then(digits[year // 10], digits[year % 10]) for year in range(0, 100, every)]
+        ways.append(tree.weighted(either(pairs), _RARE))
     return part_of(either(ways), "year")
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import groupby
-from string import ascii_lowercase
 
 from wfst_asr.grammar.markers import Kind, read_marker
 from wfst_asr.languages.english_numbers import UNITS
@@ -27,10 +26,7 @@ DECOYS = {
     "date": f"{_ANY} ({_DAYS} | {_OTHER_ORDER}) {_ANY};"
     "<short> = february | april | june | september | november",
 }
-_STRING_OF = dict.fromkeys(("oh", *UNITS[:10]), "digits") | dict.fromkeys(
-    ascii_lowercase, "spelling"
-)
-_LEAST_STRING = 4
+_DIGITS, _LEAST_DIGITS = frozenset(("oh", *UNITS[:10])), 4
 
 
 def decoy_text(rule: str) -> str:
@@ -40,24 +36,25 @@ def decoy_text(rule: str) -> str:
 def spans_with_decoys(symbols: Sequence[str]) -> Iterator[tuple[str, range]]:
     """Yields each rule with decoys along a path, with the positions of its words.
 
-    A run of digits or letters counts as the built-in rule, though the grammar wrote it out itself.
+    A run of digits counts as the built-in rule, though the grammar wrote it out itself. A run of
+    letters does not, since it is a fixed name as a rule, and free spelling would often fit better.
     """
     starts: list[int] = []
-    kinds: list[str | None] = []  # of string that each word can be part of
+    loose: list[bool] = []  # whether each word is a digit outside such a rule
     for symbol in symbols:
         kind = (read_marker(symbol) or (None,))[0]
         if kind is None:
-            kinds.append(_STRING_OF.get(symbol.lower().removesuffix(".")))
+            loose.append(symbol.lower() in _DIGITS)
         elif kind is Kind.BEGIN:
-            starts.append(len(kinds))
+            starts.append(len(loose))
         elif kind is Kind.END and starts:
-            span, rule = range(starts.pop(), len(kinds)), _rule_ended_by(symbol)
+            span, rule = range(starts.pop(), len(loose)), _rule_ended_by(symbol)
             if rule and span:
-                kinds[span.start :] = [None] * len(span)
+                loose[span.start :] = [False] * len(span)
                 yield rule, span
-    for rule, run in groupby(range(len(kinds)), kinds.__getitem__):
-        if rule and len(positions := list(run)) >= _LEAST_STRING:
-            yield rule, range(positions[0], positions[-1] + 1)
+    for are_digits, run in groupby(range(len(loose)), loose.__getitem__):
+        if are_digits and len(positions := list(run)) >= _LEAST_DIGITS:
+            yield "digits", range(positions[0], positions[-1] + 1)
 
 
 @lru_cache(maxsize=1024)
