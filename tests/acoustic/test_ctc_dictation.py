@@ -79,6 +79,17 @@ def test_unknown_words_in_a_row_stay_apart_in_lattices_and_under_rescoring(lm, s
     assert [w.start for w in words] == pytest.approx([w.start for w in plain.words], abs=0.07)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_parted_words_take_time_and_give_each_sentence_once(lm, seed):
+    scores = said(LETTERS, spelt("the zq k vvv j boat", 2), 2.5, seed)
+    lattice = (
+        Recognizer(lm=lm, model=Model.ctc(LETTERS)).decode_scores(scores, lattice=True).lattice
+    )
+    texts, arcs = [text for text, _ in lattice.nbest(30)], lattice._table.arcs
+    assert len(set(texts)) == len(texts) and max(text.count("vvv") for text in texts) == 1
+    assert (arcs["start"] < arcs["end"])[arcs["word"] > 0].all()
+
+
 def test_a_path_that_is_cornered_inside_a_word_does_not_swallow_the_next(write, tmp_path):
     wfst_asr.estimate_language_model(write("text.txt", TEXT + "the quickly\n"), tmp_path / "lm")
     recognizer = Recognizer(lm=tmp_path / "lm", model=Model.ctc(LETTERS), spelling_cost=20)

@@ -137,7 +137,8 @@ class Lattice(DropsCaches):
             text = " ".join(words[label] for label in paths.ilabels() if label)
             found.append((text, float(paths.weight())))
             paths.next()
-        return sorted(found, key=lambda sentence: sentence[1])
+        cheapest = dict(sorted(found, key=lambda sentence: -sentence[1]))  # spelt words can repeat
+        return sorted(cheapest.items(), key=lambda sentence: sentence[1])
 
     def best(self, mbr: bool = False) -> list[Choice]:
         """Returns the words of the cheapest sentence, with their seconds and posteriors.

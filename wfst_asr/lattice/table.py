@@ -173,10 +173,11 @@ class ArcTable(DropsCaches):
             arcs[field] = numbers.searchsorted(arcs[field])
         return replace(self, arcs=arcs, words=tuple(self.words[n] for n in labels.tolist()))
 
-    def parted(self, frames: np.ndarray) -> ArcTable:
-        """Returns it with a chain of arcs for each arc whose word has spaces.
+    def parted(self) -> ArcTable:
+        """Returns it with a chain of arcs for each word such as "one 40 two 75 three".
 
-        The words meet at the nearest of these `frames`, and the first bears all the costs.
+        The numbers are the frames at which the words meet. A word that ends before its arc begins
+        is left out, and the first one bears all the costs.
         """
         is_many = np.array([" " in word for word in self.words])[self.arcs["word"]]
         if not is_many.any():
@@ -190,19 +191,18 @@ class ArcTable(DropsCaches):
             arcs[field] += before[self.arcs["source"].searchsorted(self.arcs[field])]
         chains = [arcs[~is_many]]
         for arc, last in zip(arcs[is_many], inner[is_many], strict=True):
-            words = self.words[arc["word"]].split()
-            chain, letters = np.repeat(arc, len(words)), np.cumsum([len(word) for word in words])
-            guesses = arc["start"] + (arc["end"] - arc["start"]) * letters[:-1] / letters[-1]
-            meetings = frames[abs(frames - guesses[:, None]).argmin(axis=1)]
-            chain["start"][1:] = chain["end"][:-1] = meetings.clip(arc["start"], arc["end"])
+            parts = self.words[arc["word"]].split(" ")
+            meetings = [frame for frame in map(int, parts[1::2]) if frame > arc["start"]]
+            words = parts[::2][-1 - len(meetings) :]
+            chain = np.repeat(arc, len(words))
+            chain["start"][1:] = chain["end"][:-1] = meetings
             chain["source"][1:] = chain["target"][:-1] = last + np.arange(1, len(words))
-            chain["word"] = [labels.setdefault(word, len(labels)) for word in words]
+            chain["word"] = [labels.setdefault(word or EPSILON, len(labels)) for word in words]
             chain["acoustic"][1:] = chain["graph"][1:] = 0
             chains.append(chain)
         arcs = np.concatenate(chains, dtype=WORD_ARC)
-        return replace(self, words=tuple(labels)).with_arcs(
-            arcs[arcs["source"].argsort(kind="stable")]
-        )
+        arcs = arcs[arcs["source"].argsort(kind="stable")]
+        return replace(self, words=tuple(labels)).with_arcs(arcs)
 
     def flat(
         self, inputs: np.ndarray, outputs: np.ndarray, weights: np.ndarray | float, final: float = 0

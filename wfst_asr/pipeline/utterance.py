@@ -306,10 +306,9 @@ class Utterance(ExitStack):
         rows, step = np.concatenate(self._searched) // self._stride, self._stride * self._frame_step
         parts = network.units.part if network.units.marks_words else None
         timing = Timing(parts, rows, step, options.acoustic_scale)
-        breaks = self.timeline().breaks
-        steps, words = with_spelt_words(steps, network, breaks)
+        steps, words = with_spelt_words(steps, network, self.timeline().breaks, rows)
         table = ArcTable.from_traceback(steps, words, options.lattice_beam, timing)
-        table = table.parted(rows[breaks] + 1) if len(breaks) else table
+        table = table.parted() if network.speller else table
         if self._rescorer and result.complete:
             from wfst_asr.search.rescored import rescored
 

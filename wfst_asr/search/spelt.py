@@ -45,11 +45,12 @@ def spell_out(
 
 
 def with_spelt_words(
-    steps: np.ndarray, network: Network, breaks: np.ndarray
+    steps: np.ndarray, network: Network, breaks: np.ndarray, frames: np.ndarray
 ) -> tuple[np.ndarray, Linked]:
     """Returns a traceback in which each placeholder is its best path's word, and its labels.
 
-    The word has a space wherever `parted` would part it.
+    Where `parted` would part a word, it is written for `ArcTable.parted`. `frames` has the number
+    in the audio of each row.
     """
     words, units = network.words, network.units
     if not network.speller:
@@ -63,13 +64,14 @@ def with_spelt_words(
         while at > 0 and (not taken[at] or units.part[taken[at] - 1] == Part.INSIDE):
             exits += [at] * bool(taken[at])
             at = previous[at]
-        parts: list[list[str]] = [[]]
+        text, tokens = "", []
         for step in reversed(exits):
-            parts[-1].append(names[units.hmms.phone[units.hmm[taken[step] - 1]]])
-            if passed[step] > passed[at] and step != exits[0]:
-                parts.append([])
+            tokens.append(names[units.hmms.phone[units.hmm[taken[step] - 1]]])
+            is_break = passed[step] > passed[at] and step != exits[0]
+            if is_break and (word := network.speller.word(tokens)):
+                text, tokens = f"{text}{word} {frames[steps['frame'][step] - 1] + 1} ", []
             at = step
-        parts[-1].append(symbols[steps["output"][end]].removeprefix(SPELT))
+        tokens.append(symbols[steps["output"][end]].removeprefix(SPELT))
         steps["output"][end] = len(symbols)
-        symbols.append(" ".join(filter(None, map(network.speller.word, parts))))
+        symbols.append(text + network.speller.word(tokens))
     return steps, replace(words, symbols=symbols)
