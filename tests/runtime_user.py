@@ -82,6 +82,11 @@ def decode():
 def serve():
     command = [sys.executable, "-m", "wfst_asr"]
     assert b"decode" in subprocess.check_output([*command, "--help"])
+    with open("said.txt", "w") as file:
+        file.write(f"demo {SAID}\n")
+    subprocess.run([*command, "score", "said.txt", "said.txt"], check=True)
+    twice = [*command, "decode", "--grammar", "digits.fst", "demo.flac", "./demo.flac"]
+    assert subprocess.run(twice, capture_output=True, text=True).stderr.count("en-neural, or") == 1
     command += ["serve", "--grammar", "digits.fst", "--phrase", "computer"]
     command += ["--port", "0", "--wyoming-port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:

@@ -9,7 +9,6 @@ import click
 
 from wfst_asr.corpus.transcripts import read_transcripts
 from wfst_asr.errors import InputError, log
-from wfst_asr.lattice.lattice import read_lattices
 from wfst_asr.transcripts.error_rate import aligned, confusions, counted
 from wfst_asr.transcripts.significance import compared, interval_of
 from wfst_asr.transcripts.word_alignment import Pair
@@ -102,6 +101,8 @@ def score_command(
 
 def _hypotheses(ref: str, references: Mapping[str, list[str]], hyp: str) -> dict[str, list[str]]:
     if Path(hyp).is_dir():
+        from wfst_asr.lattice.lattice import read_lattices
+
         hypotheses = {
             name: lattice.oracle(references.get(name, ())).split()
             for name, lattice in read_lattices(Path(hyp))

@@ -16,6 +16,7 @@ from wfst_asr.pipeline.recording import Features, given_features
 from wfst_asr.search.result import Result
 from wfst_asr.search.search import Request
 from wfst_asr.tasks.recognition import adapts_in_batch, decode_scores, recognize
+from wfst_asr.util.extras import MissingPackage
 from wfst_asr.util.files import temporary_space
 from wfst_asr.util.parallel import PerProcess, Workers
 
@@ -42,6 +43,8 @@ def attempt(work: Callable[[Recording], T], recording: Recording) -> Outcome[T]:
         with temporary_space():
             return Outcome(recording, work(recording))
     except InputError as error:
+        if isinstance(error, MissingPackage) and error.package != "av":
+            raise  # every recording would lack it
         if not str(error).startswith(name_of(recording.path)):
             error = InputError(f"{name_of(recording.path)}: {error}")
         return Outcome(recording, None, error)

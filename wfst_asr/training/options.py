@@ -119,6 +119,8 @@ class TrainingOptions:
             object.__setattr__(self, "preset", "neural")
         chosen = {o.name for o in fields(self) if getattr(self, o.name) != o.default}
         chosen -= set() if self.lda else {"lda"}
+        if self.rank and self.preset != "neural":
+            raise InputError("rank needs an encoder; add --encoder openai/whisper-base")
         if self.preset == "neural":
             if unfit := chosen & set(options_of("gaussian")):
                 raise InputError(f"{min(unfit)} does not go with the neural preset; leave it out")

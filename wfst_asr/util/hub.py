@@ -38,4 +38,5 @@ def model_file(source: str, name: str) -> Path | None:
         is_offline = isinstance(error, errors.LocalEntryNotFoundError)
         if isinstance(error, errors.EntryNotFoundError) and not is_offline:
             return None
-        raise HubError(type(error).__name__) from None
+        reason = "the hub did not give it" if is_offline else type(error).__name__
+        raise HubError(reason) from None

@@ -69,7 +69,8 @@ class EncoderFrontEnd(DropsCaches, WindowedFrontEnd):
         return self._network.encode(window)[start - first : end - first]
 
     def facts(self) -> dict[str, Any]:
-        return {"encoder": self.pretrained.name, "encoder_layers": self.pretrained.layers}
+        source, rank = self.pretrained, len(self.weights.get("layers.0.attend.down", ()))
+        return {"encoder": source.name, "encoder_layers": source.layers, "encoder_rank": rank}
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self.pretrained)

@@ -46,7 +46,7 @@ class Pretrained:
     def find(cls, name: str, layers: int = 0) -> Pretrained:
         """Describes the encoder with this hub name or folder. `layers` 0 takes them all."""
         name = str(Path(name).absolute()) if Path(name).is_dir() else name
-        path = _file(name, _CONFIG)
+        path = _file(name, _CONFIG, "give that folder as the encoder")
         try:
             config = json.loads(path.read_bytes())
             if config.get("model_type") != "whisper":
@@ -63,7 +63,7 @@ class Pretrained:
         if layers > depth:
             raise InputError(f"{name} has {depth} layers; give at most that many as encoder_layers")
         layers = layers or depth
-        weights = _read(path := _file(name, _WEIGHTS), layers)
+        weights = _read(path := _file(name, _WEIGHTS, "give that folder as the encoder"), layers)
         if not {"conv1.weight", f"layers.{layers - 1}.fc2.weight"} <= set(weights):
             raise InputError(f"{path}: the encoder's weights are not in it; copy the model again")
         return cls(name, layers, heads, bands, _digest(weights))
@@ -76,17 +76,18 @@ class Pretrained:
                 f"{FOLDER_VARIABLE} is {folder}, which is not a folder with {_WEIGHTS}; name the "
                 f"folder of a copy of {self.name}, or unset it"
             )
-        path = _file(folder or self.name, _WEIGHTS)
+        path = _file(folder or self.name, _WEIGHTS, f"name that folder in {FOLDER_VARIABLE}")
         weights = _read(path, self.layers)
         if _digest(weights) != self.digest:
             raise InputError(
-                f"{path}: these are not the weights of {self.name} that the model was trained "
-                f"on; download that again, or name a good copy's folder in {FOLDER_VARIABLE}"
+                f"{path}: these are not the weights of {self.name} that the model needs; "
+                f"{f'unset {FOLDER_VARIABLE}' if folder else 'download that again'}, or name a "
+                f"good copy's folder in {FOLDER_VARIABLE}"
             )
         return weights
 
 
-def _file(source: str, name: str) -> Path:
+def _file(source: str, name: str, use_of_copy: str) -> Path:
     """Returns the path of a file of a folder or a hub model, which is downloaded only once."""
     try:
         path = model_file(source, name)
@@ -94,7 +95,7 @@ def _file(source: str, name: str) -> Path:
         raise InputError(
             f"cannot download {name} of {source} ({error}); check the name and run "
             f"this once with a network, or copy the files of https://huggingface.co/{source} "
-            f"to a folder and name that in the environment variable {FOLDER_VARIABLE}"
+            f"to a folder and {use_of_copy}"
         ) from None
     if path is None:
         raise InputError(
