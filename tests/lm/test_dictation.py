@@ -73,6 +73,12 @@ def test_any_function_may_rescore(demo, neural, write):
         Recognizer(**options, rescore=lambda sentences: []).recognize(demo)
 
 
+def test_a_model_without_its_tokenizer_is_refused(tmp_path):
+    (tmp_path / "config.json").write_text('{"model_type": "gpt2"}')
+    with pytest.raises(InputError, match="copy all its files"):
+        CausalModel(str(tmp_path))(["we eat"])
+
+
 @pytest.mark.hub
 def test_shared_prefixes_score_as_single_sentences_do():
     import torch

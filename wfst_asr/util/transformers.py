@@ -12,14 +12,21 @@ from wfst_asr.util.hub import is_hub_name
 def pretrained(loader: str, source: str, **options: Any) -> Any:
     """Returns `transformers.<loader>.from_pretrained(source)`, for a hub name or a folder."""
     transformers = needed("transformers", source)
-    load, options = getattr(transformers, loader).from_pretrained, options | _NO_CODE
+
+    def load(**more: Any) -> Any:
+        found = getattr(transformers, loader).from_pretrained(source, **options, **more, **_NO_CODE)
+        # Where it finds only config.json, as after a broken download, it makes an empty tokenizer.
+        if loader == "AutoTokenizer" and len(found) <= len(found.all_special_ids):
+            raise ValueError("the files of its tokenizer are missing")
+        return found
+
     if is_hub_name(source):
         with suppress(Exception), _quiet(transformers.logging, bars=False):
-            return load(source, local_files_only=True, **options)
+            return load(local_files_only=True)
         log.info("Downloading from %s, which is kept for later runs", source)
     try:
         with _quiet(transformers.logging, bars=is_hub_name(source)):
-            return load(source, **options)
+            return load()
     except Exception as error:  # it raises those of many libraries
         reason = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise InputError(
