@@ -12,7 +12,6 @@ from recipes.common.harness import Report, corpora_folder, recipe
 from recipes.common.stages import Stages, stage_options
 from recipes.english import labelling, scoring, sources, splicing, strings
 from recipes.english.tuning import tuned
-from wfst_asr.frontend.log_mel import LogMel
 
 
 @recipe
@@ -51,8 +50,10 @@ def main(
     """Train a model on the corpora below --corpus. The same command goes on after a stop."""
     if corpus is None:
         raise wfst_asr.InputError("give --corpus, a folder with the corpora of docs/en-neural.md")
-    is_new = options["add_blocks"] or options["encoder"]
-    if blend and (is_new or not isinstance(wfst_asr.Model.load(options["init"]).front_end, LogMel)):
+    is_new = options["add_blocks"] or options["encoder"] or options["rank"]
+    if blend and (
+        is_new or wfst_asr.Model.load(options["init"]).emissions.stored_as != "streaming"
+    ):
         raise wfst_asr.InputError("--blend needs --init en-neural or its like, with no new layers")
     tests = corpora_folder(tests, *scoring.CORPORA)
     stages, data, model = Stages(out, start, stop), out / "data", out / "tuned.model"

@@ -8,6 +8,7 @@ from recipes.common import corpora
 from recipes.common.confidences import examples, risks_of, weights_of
 from recipes.common.phrases import inside_sentences
 from wfst_asr.acoustic.calibration import RISK, RISK_THRESHOLD
+from wfst_asr.acoustic.emissions import Arrays
 from wfst_asr.acoustic.neural.streaming import StreamingNeural
 from wfst_asr.frontend.encoder.front_end import EncoderFrontEnd
 
@@ -29,8 +30,8 @@ def tuned(
         assert isinstance(emissions, StreamingNeural)
         own, priors = _SMALL, emissions.priors.copy()
         priors[0] *= _SILENCE_PRIOR
-        emissions = replace(emissions, priors=priors)
-        model = replace(model, emissions=blended(start, emissions) if start else emissions)
+        model = replace(model, emissions=replace(emissions, priors=priors))
+    model = blended(start, model) if start else model
     model = replace(model, options={**model.options, **own, "threshold": RISK_THRESHOLD})
     pipeline = wfst_asr.Recognizer(corpora.COMMAND_WORDS, model).pipeline
     trials = inside_sentences(pipeline, corpora.librispeech_halves(tests)[0])
@@ -40,14 +41,19 @@ def tuned(
     return replace(model, calibration=replace(model.calibration, weights=weights))
 
 
-def blended(start: wfst_asr.Model, tuned: StreamingNeural) -> StreamingNeural:
-    """Returns the mean of a network before and after fine-tuning. It takes the former's profiles.
+def blended(start: wfst_asr.Model, tuned: wfst_asr.Model) -> wfst_asr.Model:
+    """Returns the mean of a model before and after fine-tuning. It takes the former's profiles.
 
     A short run forgets a little of what a long one learnt, and the mean keeps the best of both.
     """
-    before = start.emissions
-    assert isinstance(before, StreamingNeural)
-    old, new = before.unquantised(), tuned.unquantised()
-    weights = {name: (old[name] + new[name]) / 2 for name in new}
-    mean = tuned.quantised(weights, tuned.ahead, (before.priors + tuned.priors) / 2, tuned.size)
-    return replace(mean, ancestor=start.fingerprint)
+    before, after, front_end = start.emissions, tuned.emissions, tuned.front_end
+    assert isinstance(before, StreamingNeural) and isinstance(after, StreamingNeural)
+    weights = _mean(before.unquantised(), after.unquantised())
+    mean = after.quantised(weights, after.ahead, (before.priors + after.priors) / 2, after.size)
+    if isinstance(front_end, EncoderFrontEnd):
+        front_end = replace(front_end, weights=_mean(start.front_end.arrays(), front_end.weights))
+    return replace(tuned, front_end=front_end, emissions=replace(mean, ancestor=start.fingerprint))
+
+
+def _mean(old: Arrays, new: Arrays) -> Arrays:
+    return {name: (old[name] + new[name]) / 2 for name in new}
